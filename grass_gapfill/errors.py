@@ -1,0 +1,37 @@
+"""The errors and warnings that are meant for the user."""
+
+import warnings
+
+
+class GapfillError(ValueError):
+    """Input that cannot be processed. The message names the cause and the remedy."""
+
+
+class EmptyBandError(GapfillError):
+    """A band without one usable value."""
+
+    def __init__(self, band: str) -> None:
+        super().__init__(f"{band} has no observed cells")
+        self.band = band
+
+
+class GapfillWarning(UserWarning):
+    """Input that was processed, but may not be what the user meant."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning, which the GRASS tools print as their own."""
+    warnings.warn(message, GapfillWarning, stacklevel=2)
+
+
+def check_range(name: str, value: float, low: float, high: float) -> None:
+    """Refuse a setting outside its limits."""
+    if not low <= value <= high:
+        raise GapfillError(f"{name}={value:g} is outside the limits {low:g} to {high:g}")
+
+
+def check_odd(name: str, value: int, low: int, high: int) -> None:
+    """Refuse the side of a window that has no centre cell, or is outside its limits."""
+    check_range(name, value, low, high)
+    if value % 2 == 0:
+        raise GapfillError(f"{name}={value} has no centre cell: give an odd number")

@@ -1,0 +1,1 @@
+"""Where the gaps are: the footprint, quality bands and simulated damage."""

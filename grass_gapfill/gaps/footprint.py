@@ -1,0 +1,95 @@
+"""The footprint of a scene: where its NULL cells are gaps and not the collar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.numerics.types import Array, Mask
+
+# SLC-off stripes are up to 14 cells wide.
+_WIDEST_STRIPE = 16
+
+
+@dataclass(frozen=True)
+class Spans:
+    """The first and last column of a shape in each row; first > last in an empty row."""
+
+    first: Array
+    last: Array
+
+    @classmethod
+    def empty(cls, rows: int) -> "Spans":
+        limit = np.iinfo(np.int32).max
+        return cls(np.full(rows, limit), np.full(rows, -1))
+
+    @classmethod
+    def of(cls, cells: Mask, left: int = 0) -> "Spans":
+        """The spans of the true cells in a window that starts at column `left`."""
+        spans, rows = cls.empty(len(cells)), cells.any(axis=1)
+        spans.first[rows] = left + cells.argmax(axis=1)[rows]
+        spans.last[rows] = left + cells.shape[1] - 1 - cells[:, ::-1].argmax(axis=1)[rows]
+        return spans
+
+    def include(self, other: "Spans", top: int) -> None:
+        """Widen the spans by those of a window that starts at row `top`."""
+        rows = slice(top, top + len(other.first))
+        self.first[rows] = np.minimum(self.first[rows], other.first)
+        self.last[rows] = np.maximum(self.last[rows], other.last)
+
+    def cells(self, rows: slice, columns: slice) -> Mask:
+        column = np.arange(columns.start, columns.stop)
+        return (self.first[rows, None] <= column) & (column <= self.last[rows, None])
+
+    def ends(self) -> Array:
+        """The (row, column) of both ends of every span, in that order."""
+        rows = np.flatnonzero(self.first <= self.last)
+        columns = np.column_stack([self.first[rows], self.last[rows]])
+        return np.column_stack([rows.repeat(2), columns.ravel()])
+
+
+def footprint(observed: Spans, domain: Spans, gap_width: float) -> Spans:
+    """The convex hull of the observed cells, and the stripes that leave the domain.
+
+    A stripe along the edge of the domain, or across a corner, lies outside the hull
+    just as the collar does. It is told by its depth, which is no more than that of
+    the other gaps, whose mean width is `gap_width`. A frame all round is a collar.
+    """
+    points, border = observed.ends(), domain.ends()
+    framed = (points.min(axis=0) > border.min(axis=0)).all() and (
+        points.max(axis=0) < border.max(axis=0)
+    ).all()
+    deepest = 0.0 if framed else min(_WIDEST_STRIPE, 3 * gap_width)
+
+    first, last = domain.first.astype(float), domain.last.astype(float)
+    row = np.arange(len(first))
+    for normal in _outward_normals(points):
+        limit = (points @ normal).max()
+        if (border @ normal).max() - limit <= deepest * np.hypot(*normal):
+            continue
+        # Keep the half-plane  normal . (row, column) <= limit.
+        room = limit - normal[0] * row
+        if normal[1] > 0:
+            last = np.minimum(last, room // normal[1])
+        elif normal[1] < 0:
+            first = np.maximum(first, -(room // -normal[1]))
+        else:
+            last[room < 0] = -1
+    return Spans(first.astype(int), last.astype(int))
+
+
+def _outward_normals(points: Array) -> list[Array]:
+    """Of the convex hull of sorted points, and of their bounding box."""
+    normals = [np.array(axis) for axis in ((1, 0), (-1, 0), (0, 1), (0, -1))]
+    for chain in (points.tolist(), points[::-1].tolist()):
+        # Andrew's monotone chain, which unlike Qhull accepts collinear points.
+        hull: list[list[int]] = []
+        for point in chain:
+            while len(hull) > 1 and _turn(hull[-2], hull[-1], point) <= 0:
+                hull.pop()
+            hull.append(point)
+        normals += [np.array([dx, -dy]) for dy, dx in np.diff(hull, axis=0) if dy or dx]
+    return normals
+
+
+def _turn(a: list[int], b: list[int], c: list[int]) -> int:
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])

@@ -1,0 +1,1 @@
+"""Scenes, their tiles, and running a method over them."""

@@ -1,0 +1,175 @@
+"""The first pass over an image: its statistics, a sample and an overview."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grass_gapfill.gaps.footprint import Spans
+from grass_gapfill.numerics import pyramid
+from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.tiling.grid import is_known, null_of
+from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.tile import TILE_SIZE
+from grass_gapfill.tiling.window import Window
+
+BLOCK = 16
+"""The side of the blocks that make up an overview."""
+_SAMPLE_SIZE = 60_000
+
+
+@dataclass(frozen=True)
+class Overview:
+    """An image in blocks of 16 x 16 cells, without holes: (band, row, column)."""
+
+    blocks: Floats
+
+    HALO = 80
+    """How far a cell's interpolated value looks."""
+
+    def under(self, window: Window) -> Floats:
+        """The blocks under a tile's window; the last ones repeat past the edge."""
+        rows = np.arange(window.top // BLOCK, window.bottom // BLOCK)
+        columns = np.arange(window.left // BLOCK, window.right // BLOCK)
+        return self.blocks.take(rows, 1, mode="clip").take(columns, 2, mode="clip")
+
+    def interpolate(self, image: Floats, window: Window) -> Floats:
+        """A tile's image with every NaN filled from its neighbours, however far."""
+        bands = zip(image, self.under(window), strict=True)
+        return np.array([pyramid.interpolate(band, coarse) for band, coarse in bands])
+
+
+@dataclass(frozen=True)
+class Census:
+    """What is known of the observed cells of an image. Figures are per band."""
+
+    count: Array
+    low: Floats
+    high: Floats
+    mean: Floats
+    deviation: Floats
+    sample: Floats
+    """(band, cell), NaN where missing. All images of a scene give the same cells."""
+    block_means: Floats
+    block_counts: Array
+    spans: Spans
+    """Of the cells that are observed in any band."""
+    gap_width: float
+    """The mean width of the gaps between those cells."""
+
+    @property
+    def scale(self) -> Floats:
+        """The deviation, or 1 for a constant band: always safe to divide by."""
+        return np.where(self.high > self.low, np.maximum(self.deviation, 1e-30), 1.0)
+
+    @cached_property
+    def overview(self) -> Overview:
+        return Overview(np.array([pyramid.interpolate(band) for band in self.block_means]))
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """The share of one window in a census."""
+
+    blocks: Floats
+    """(band, count | sum | squares | lowest | highest, row, column)"""
+    sample: Floats
+    spans: Spans
+    runs: Array
+
+
+def take_census(
+    read: Callable[[Window], list[Array]], shape: tuple[int, int], runner: Runner
+) -> Census:
+    """Survey the image whose bands `read` returns, in their own types."""
+    scene = Window.of(shape)
+    windows = scene.tiles(TILE_SIZE)
+    share = min(_SAMPLE_SIZE / (shape[0] * shape[1]), 1)
+    tallies = runner.map(lambda w: _tally(read(w), w, share), windows, stage="Surveying")
+
+    bands = len(read(Window(0, 0, 1, 1)))
+    coarse = (bands, -(-shape[0] // BLOCK), -(-shape[1] // BLOCK))
+    block_means, block_counts = np.empty(coarse, np.float32), np.empty(coarse, np.uint16)
+    sums, low, high = np.zeros((bands, 3)), np.full(bands, np.inf), np.full(bands, -np.inf)
+    spans, runs, samples = Spans.empty(shape[0]), np.zeros((2, 2)), []
+    for window, tally in zip(windows, tallies, strict=True):
+        rows, columns = (slice(s.start // BLOCK, -(-s.stop // BLOCK)) for s in window.slices)
+        counts = tally.blocks[:, 0]
+        block_counts[:, rows, columns] = counts
+        block_means[:, rows, columns] = tally.blocks[:, 1] / np.where(counts, counts, np.nan)
+        sums += tally.blocks[:, :3].sum(axis=(2, 3))
+        low = np.minimum(low, tally.blocks[:, 3].min(axis=(1, 2)))
+        high = np.maximum(high, tally.blocks[:, 4].max(axis=(1, 2)))
+        spans.include(tally.spans, window.top)
+        runs += tally.runs
+        samples.append(tally.sample)
+
+    count = sums[:, 0]
+    mean, square = (sums[:, 1:] / np.maximum(count, 1)[:, None]).T
+    widths = [cells / number for cells, number in runs if number]
+    return Census(
+        count=count.astype(int),
+        low=low,
+        high=high,
+        mean=mean,
+        deviation=np.sqrt(np.maximum(square - mean**2, 0)),
+        sample=np.concatenate(samples, axis=1),
+        block_means=block_means,
+        block_counts=block_counts,
+        spans=spans,
+        gap_width=min(widths, default=0.0),
+    )
+
+
+def _tally(bands: list[Array], window: Window, share: float) -> _Tally:
+    observed = np.logical_or.reduce([is_known(band) for band in bands])
+    # Random cells, since a lattice could keep step with periodic damage.
+    random = np.random.default_rng([window.top, window.left])
+    cells = np.sort(random.choice(observed.size, int(np.ceil(share * observed.size)), False))
+    sampled = [band.ravel()[cells] for band in bands]
+    return _Tally(
+        blocks=np.array([_summarise(band, null_of(band.dtype)) for band in bands]),
+        sample=np.array([np.where(is_known(s), s, np.nan) for s in sampled], np.float32),
+        spans=Spans.of(observed, window.left),
+        runs=np.array([_inner_runs(observed[::4]), _inner_runs(observed.T[::4])]),
+    )
+
+
+def _inner_runs(observed: Mask) -> tuple[int, int]:
+    """The cells in runs that lie between observed cells of a row, and those runs."""
+    spans = Spans.of(observed)
+    lengths = np.maximum(spans.last - spans.first + 1, 0)
+    starts = np.count_nonzero(observed[:, 1:] > observed[:, :-1]) + observed[:, 0].sum()
+    return lengths.sum() - np.count_nonzero(observed), starts - np.count_nonzero(lengths)
+
+
+@kernel
+def _summarise(cells: Array, null: float) -> Floats:
+    """The count, sum, squares, lowest and highest of the known cells in each block."""
+    rows, columns = cells.shape
+    blocks = np.zeros((5, -(-rows // BLOCK), -(-columns // BLOCK)))
+    blocks[3], blocks[4] = np.inf, -np.inf
+    lines = np.empty((5, columns))
+    count, total, squares, low, high = lines[0], lines[1], lines[2], lines[3], lines[4]
+    for top in range(0, rows, BLOCK):
+        lines[:3], lines[3], lines[4] = 0.0, np.inf, -np.inf
+        for row in range(top, min(top + BLOCK, rows)):
+            for column in range(columns):
+                cell = cells[row, column]
+                known = (cell == cell) & (cell != null)
+                value = np.float64(cell) if known else 0.0
+                count[column] += 1.0 if known else 0.0
+                total[column] += value
+                squares[column] += value * value
+                low[column] = value if known & (value < low[column]) else low[column]
+                high[column] = value if known & (value > high[column]) else high[column]
+        block = blocks[:, top // BLOCK]
+        for column in range(columns):
+            x = column // BLOCK
+            for moment in range(3):
+                block[moment, x] += lines[moment, column]
+            block[3, x] = min(block[3, x], low[column])
+            block[4, x] = max(block[4, x], high[column])
+    return blocks

@@ -1,0 +1,60 @@
+"""The resources of a run: worker threads, a memory budget and scratch space."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+from numpy.typing import DTypeLike
+
+from grass_gapfill.tiling.grid import Grid, blank
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def count_workers(nprocs: int) -> int:
+    """As `nprocs=` in GRASS: 0 is all cores, and a negative number leaves some free."""
+    if nprocs > 0:
+        return nprocs
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return max(cores + nprocs, 1)
+
+
+def _silent(_stage: str, _done: int, _total: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs work on threads. No result depends on any of these fields."""
+
+    workers: int = 1
+    megabytes: int = 300
+    scratch: Callable[[tuple[int, int], DTypeLike], Grid] = blank
+    """Makes a grid of zeros that lasts as long as the run."""
+    progress: Callable[[str, int, int], None] = _silent
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        *,
+        stage: str,
+        item_bytes: int = 1,
+    ) -> Iterator[Result]:
+        """Yield the function's results in order, with as many at work as memory allows."""
+        workers = min(self.workers, max(self.megabytes * 2**20 // item_bytes, 1))
+        pool = ThreadPoolExecutor(workers)
+        ahead: deque[Future[Result]] = deque()
+        try:
+            for done in range(len(items)):
+                for item in items[done + len(ahead) : done + 4 * workers]:
+                    ahead.append(pool.submit(function, item))
+                yield ahead.popleft().result()
+                self.progress(stage, done + 1, len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)

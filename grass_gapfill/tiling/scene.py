@@ -1,0 +1,146 @@
+"""A scene: the damaged image, the other dates, and which cells are to be filled."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from grass_gapfill.errors import GapfillError
+from grass_gapfill.gaps.footprint import Spans, footprint
+from grass_gapfill.numerics.types import Floats, Mask
+from grass_gapfill.tiling.census import BLOCK
+from grass_gapfill.tiling.grid import Grid, is_marked, read
+from grass_gapfill.tiling.image import Band, Image
+from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.tile import TILE_SIZE, Tile
+from grass_gapfill.tiling.window import Window
+
+Result = TypeVar("Result")
+
+MAX_BANDS = 256
+"""Of the target and all bases together."""
+
+
+def check_band_count(count: int) -> None:
+    if count > MAX_BANDS:
+        raise GapfillError(
+            f"The target and its bases have {count} bands in all, and the limit is "
+            f"{MAX_BANDS}: give fewer bands or dates"
+        )
+
+
+class Scope(Enum):
+    """Which of the missing cells are gaps."""
+
+    MARKED = auto()
+    """Those that a band's damage grid marks."""
+    FOOTPRINT = auto()
+    ALL = auto()
+
+
+@dataclass(frozen=True)
+class Scene:
+    target: Image
+    bases: tuple[Image, ...] = ()
+    scope: Scope = Scope.ALL
+    runner: Runner = field(default_factory=Runner)
+    mask: Grid | None = None
+    """Marks the cells that may be filled."""
+    extent: Window | None = None
+    """The part of the scene that the target's maps cover."""
+
+    @classmethod
+    def from_arrays(
+        cls,
+        target: Floats,
+        bases: Sequence[Floats] = (),
+        gaps: Mask | None = None,
+        runner: Runner | None = None,
+    ) -> "Scene":
+        """A scene of (band, row, column) arrays. Without `gaps`, all NaN are gaps."""
+        runner = runner or Runner()
+        check_band_count(sum(len(image) for image in (target, *bases)))
+        marks = [None] * len(target) if gaps is None else np.broadcast_to(gaps, target.shape)
+        bands = [Band(f"Band {n + 1}", cells, marks[n]) for n, cells in enumerate(target)]
+        dates = [
+            [Band(f"Band {n + 1} of base {date + 1}", cells) for n, cells in enumerate(base)]
+            for date, base in enumerate(bases)
+        ]
+        return cls(
+            Image.survey(bands, runner),
+            tuple(Image.survey(date, runner) for date in dates),
+            Scope.ALL if gaps is None else Scope.MARKED,
+            runner,
+        )
+
+    @property
+    def window(self) -> Window:
+        return Window.of(self.target.bands[0].cells.shape)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.window.shape
+
+    @cached_property
+    def footprint(self) -> Spans:
+        domain = Spans.empty(self.shape[0])
+        for window in (self.extent or self.window).tiles(TILE_SIZE):
+            domain.include(Spans.of(self.unmasked(window), window.left), window.top)
+        census = self.target.census
+        return footprint(census.spans, domain, census.gap_width)
+
+    def unmasked(self, window: Window) -> Mask:
+        """The cells of a window that lie in the scene and not under its mask."""
+        if self.mask is not None:
+            return is_marked(read(self.mask, window))
+        cells = np.zeros(window.shape, bool)
+        cells[(window & self.window).within(window)] = True
+        return cells
+
+    def gaps(self, missing: Mask, window: Window) -> Mask:
+        """Those of the target's missing cells in a window that are to be filled."""
+        fillable = self.unmasked(window)
+        if self.scope is Scope.MARKED:
+            marks = [band.damage for band in self.target.bands if band.damage is not None]
+            return np.array([is_marked(read(grid, window)) for grid in marks]) & fillable
+        if self.scope is Scope.FOOTPRINT:
+            inside = window & self.window
+            fillable[inside.within(window)] &= self.footprint.cells(*inside.slices)
+        return missing & fillable
+
+    def read(self, core: Window, halo: int = 0, extras: Mapping[str, Grid] | None = None) -> Tile:
+        window = core.grown(halo, BLOCK)
+        target = self.target.read(window)
+        return Tile(
+            window=window,
+            core=core,
+            target=target,
+            gaps=self.gaps(np.isnan(target), window),
+            bases=tuple(base.read(window) for base in self.bases),
+            extras={name: read(grid, window) for name, grid in (extras or {}).items()},
+        )
+
+    def tile_bytes(self, size: int, halo: int) -> int:
+        """The memory that the images of one tile take."""
+        rows, columns = (Window(0, 0, size, size) & self.window).grown(halo, BLOCK).shape
+        return 4 * rows * columns * sum(map(len, (self.target, *self.bases)))
+
+    def map(
+        self,
+        function: Callable[[Tile], Result],
+        *,
+        halo: int = 0,
+        size: int = TILE_SIZE,
+        extras: Mapping[str, Grid] | None = None,
+        stage: str = "Surveying",
+    ) -> Iterator[Result]:
+        """A pass over the scene: the function's result for each tile, row by row."""
+        return self.runner.map(
+            lambda core: function(self.read(core, halo, extras)),
+            self.window.tiles(size),
+            stage=stage,
+            item_bytes=3 * self.tile_bytes(size, halo),
+        )

@@ -1,0 +1,89 @@
+"""What passes between the pipeline and a method: tiles in, estimates out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+from numpy.typing import DTypeLike
+
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.tiling.grid import Grid
+from grass_gapfill.tiling.window import Window
+
+TILE_SIZE = 512
+
+
+class Source(IntEnum):
+    """Where a cell's value came from: the categories of the `source=` map."""
+
+    OBSERVED = 0
+    NEIGHBOURS = 1
+    OTHER_BANDS = 2
+    CORRECTED = 3
+    FIRST_BASE = 11
+    """Further bases follow: 12, 13, ..."""
+
+    @classmethod
+    def label(cls, category: int) -> str:
+        if category >= cls.FIRST_BASE:
+            return f"from base {category - cls.FIRST_BASE + 1}"
+        return ("observed", "from neighbours", "from other bands", "corrected")[category]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A part of a scene with its halo. Images are float32 (band, row, column).
+
+    They hold NaN wherever there is no usable value, which includes any part of the
+    halo that overhangs the scene. The method may overwrite the arrays.
+    """
+
+    window: Window
+    """The cells that the arrays hold. Its edges are multiples of 16."""
+    core: Window
+    """The cells that this tile is to deliver."""
+    target: Floats
+    gaps: Mask
+    """The NaN cells of the target that are to be filled."""
+    bases: tuple[Floats, ...] = ()
+    extras: Mapping[str, Array] = field(default_factory=dict)
+    """Windows of the grids in `Plan.extras`, each in its own type."""
+
+    def crop(self, array: Array) -> Array:
+        """The core of an array that covers the window."""
+        return array[(..., *self.core.within(self.window))]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A method's result for the core of one tile."""
+
+    values: Floats
+    """(band, row, column), read at the gaps. NaN leaves a gap to its neighbours."""
+    source: Array | int
+    """A `Source` category, for each cell or for all."""
+    layers: Mapping[str, Array] = field(default_factory=dict)
+    """(band, row, column) for each of `Plan.layers`."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a method made of a whole scene, and how its tiles are to be cut."""
+
+    fill: Callable[[Tile], Estimate]
+    """Pure and picklable: it may run on any thread, or on another machine."""
+    halo: int = 0
+    size: int = TILE_SIZE
+    copies: int = 3
+    """The memory that `fill` needs, as a multiple of the tile's images."""
+    extras: Mapping[str, Grid] = field(default_factory=dict)
+    """Further grids that the tiles bring along."""
+    layers: Mapping[str, tuple[int, DTypeLike]] = field(default_factory=dict)
+    """Further results: the number of bands and the cell type of each."""
+    everywhere: bool = False
+    """Whether `fill` also sees the tiles without gaps."""
+    corrects: bool = False
+    """Whether estimates that are not NaN replace observed values too."""
+    findings: Mapping[str, Any] = field(default_factory=dict)
+    """Figures for the user, in types that JSON can hold."""

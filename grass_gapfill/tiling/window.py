@@ -1,0 +1,55 @@
+"""Rectangles of cells, and the grid of tiles."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Window:
+    """Rows `top` up to `bottom` and columns `left` up to `right`, ends excluded."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...]) -> "Window":
+        """The whole of an array whose last two axes are row and column."""
+        return cls(0, 0, shape[-2], shape[-1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return max(self.bottom - self.top, 0), max(self.right - self.left, 0)
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """The slices of this window in an array that holds `outer`."""
+        return (
+            slice(self.top - outer.top, self.bottom - outer.top),
+            slice(self.left - outer.left, self.right - outer.left),
+        )
+
+    def grown(self, halo: int, step: int = 1) -> "Window":
+        """Wider by at least `halo` on each side, up to the next multiple of `step`."""
+        return Window(
+            (self.top - halo) // step * step,
+            (self.left - halo) // step * step,
+            -((-self.bottom - halo) // step) * step,
+            -((-self.right - halo) // step) * step,
+        )
+
+    def __and__(self, other: "Window") -> "Window":
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
+        return Window(top, left, max(bottom, top), max(right, left))
+
+    def tiles(self, size: int) -> list["Window"]:
+        """Squares that cover the window, row by row; smaller at its far edges."""
+        return [
+            Window(top, left, top + size, left + size) & self
+            for top in range(self.top, self.bottom, size)
+            for left in range(self.left, self.right, size)
+        ]
