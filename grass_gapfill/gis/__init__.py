@@ -1,0 +1,1 @@
+"""Everything that touches GRASS: options, raster I/O, groups and messages."""

@@ -1,0 +1,176 @@
+"""From a tool's input options to a scene."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import grass.script as gs
+from grass.exceptions import CalledModuleError
+
+from grass_gapfill.errors import EmptyBandError, GapfillError, warn
+from grass_gapfill.gaps.fill_values import suspected_fill_values
+from grass_gapfill.gis.maps import Extent, MapInfo
+from grass_gapfill.gis.resources import for_raster_io, make_runner
+from grass_gapfill.gis.tool import Tool
+from grass_gapfill.tiling.grid import Grid
+from grass_gapfill.tiling.image import Band, Image
+from grass_gapfill.tiling.scene import Scene, Scope, check_band_count
+from grass_gapfill.tiling.window import Window
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The maps of a scene, found and checked but not yet read."""
+
+    target: list[MapInfo]
+    bases: list[list[MapInfo]]
+    gaps: list[MapInfo]
+
+    @property
+    def all(self) -> list[MapInfo]:
+        return [*self.target, *(info for base in self.bases for info in base), *self.gaps]
+
+
+def find_inputs(tool: Tool, *, paired: bool = False) -> Inputs:
+    """The maps of `input=` or `group=`, `base=` or `base_group=`, and `gaps=`.
+
+    With `paired`, each base is cut to the target's bands, in their order.
+    """
+    names = band_names(tool, "input", "group")
+    dates = [group_members(group) for group in tool.names("base_group")]
+    if maps := tool.names("base"):
+        step = len(maps) if len(maps) % len(names) else len(names)
+        dates = [maps[start : start + step] for start in range(0, len(maps), step)]
+    check_band_count(sum(map(len, (names, *dates))))
+    gaps = tool.names("gaps")
+    if len(gaps) not in (0, 1, len(names)):
+        raise GapfillError(
+            f"gaps= names {len(gaps)} maps for {len(names)} bands: give one, or one per band"
+        )
+
+    target = describe(tool, names)
+    bases = [describe(tool, date) for date in dates]
+    if paired:
+        bases = [pair_bands(target, base) for base in bases]
+    return Inputs(target, bases, describe(tool, gaps))
+
+
+def band_names(tool: Tool, maps_option: str, group_option: str) -> list[str]:
+    """The bands of an image that is given either as maps or as a group."""
+    if group := tool.options.get(group_option):
+        return group_members(group)
+    if not tool.names(maps_option):
+        raise GapfillError(f"{maps_option}= names no map")
+    return tool.names(maps_option)
+
+
+def group_members(group: str) -> list[str]:
+    try:
+        listing = gs.read_command("i.group", flags="g", group=group, stderr=gs.PIPE)
+    except CalledModuleError:
+        listing = ""
+    if not listing.split():
+        raise GapfillError(f"Group <{group}> not found, or empty: make it with i.group")
+    return listing.split()
+
+
+def describe(tool: Tool, names: Sequence[str]) -> list[MapInfo]:
+    return [tool.rasters.call("describe", name) for name in names]
+
+
+def pair_bands(target: list[MapInfo], base: list[MapInfo]) -> list[MapInfo]:
+    """The base's band for each of the target's: by semantic label, else by position."""
+    by_label = {info.label: info for info in base if info.label}
+    labels = [info.label for info in target]
+    if len(set(labels)) == len(labels) and all(label in by_label for label in labels):
+        return [by_label[label] for label in labels]
+    if len(base) != len(target):
+        raise GapfillError(
+            f"The target has {len(target)} bands and the base with <{base[0].name}> has "
+            f"{len(base)}: give the same bands, or label them with r.semantic.label"
+        )
+    return base
+
+
+def read_maps(tool: Tool, maps: Sequence[MapInfo], nodata: Sequence[float] = ()) -> list[Grid]:
+    """The maps' cells in the region, with the mask applied."""
+    region: Extent = tool.rasters.call("region")
+    if resampled := [info for info in maps if not info.extent.is_aligned_with(region)]:
+        warn(
+            f"The cells of <{resampled[0].name}> are not those of the region, and are "
+            f"resampled. To keep them, run: g.region align={resampled[0].name}"
+        )
+    runner = for_raster_io(make_runner(tool), len(maps) * region.rows * region.columns)
+    return list(
+        runner.map(
+            lambda info: tool.rasters.call("read", info, tool.temporary_file(), nodata),
+            maps,
+            stage="Reading",
+        )
+    )
+
+
+def read_mask(tool: Tool) -> Grid | None:
+    mask = tool.rasters.call("mask")
+    return mask and tool.rasters.call("read", mask, tool.temporary_file(), ())
+
+
+def read_scene(tool: Tool, inputs: Inputs, lost: Mapping[int, Grid] | None = None) -> Scene:
+    """Read and survey the inputs. `lost` marks, by band, cells to be read as NULL."""
+    extent = covered_window(tool, inputs.target)
+    dates = [inputs.target, *inputs.bases]
+    maps = [info for date in dates for info in date]
+    grids = iter(read_maps(tool, maps, tool.numbers("nodata", float)))
+
+    damage, scope = lost or {}, Scope.ALL if tool.flags.get("a") else Scope.FOOTPRINT
+    if inputs.gaps:
+        marks = read_maps(tool, inputs.gaps)
+        damage = dict(enumerate(marks * (len(inputs.target) // len(marks))))
+        scope = Scope.MARKED
+    images = [
+        survey_image(tool, date, [next(grids) for _ in date], {} if number else damage)
+        for number, date in enumerate(dates)
+    ]
+    return Scene(images[0], tuple(images[1:]), scope, make_runner(tool), read_mask(tool), extent)
+
+
+def covered_window(tool: Tool, maps: Sequence[MapInfo]) -> Window:
+    """The part of the region that the maps cover, each of which must meet it."""
+    region: Extent = tool.rasters.call("region")
+    whole = Window.of(region.shape)
+    if tool.rasters.call("wraps_round"):
+        return whole
+    windows = [Window(*map(round, info.extent.place_in(region))) & whole for info in maps]
+    for info, window in zip(maps, windows, strict=True):
+        if 0 in window.shape:
+            raise GapfillError(
+                f"<{info.name}> lies outside the region. Run: g.region raster={info.name}"
+            )
+    return Window(
+        min(window.top for window in windows),
+        min(window.left for window in windows),
+        max(window.bottom for window in windows),
+        max(window.right for window in windows),
+    )
+
+
+def survey_image(
+    tool: Tool, maps: Sequence[MapInfo], grids: Sequence[Grid], damage: Mapping[int, Grid]
+) -> Image:
+    """Take the census of one date, and warn of values that look like fill."""
+    bands = [
+        Band(f"<{info.name}>", grid, damage.get(number))
+        for number, (info, grid) in enumerate(zip(maps, grids, strict=True))
+    ]
+    try:
+        image = Image.survey(bands, make_runner(tool))
+    except EmptyBandError as error:
+        raise GapfillError(
+            f"{error} in the region: leave it out, or check g.region, the mask, nodata= and gaps="
+        ) from None
+    census = image.census
+    for band, *figures in zip(bands, census.sample, census.low, census.high, strict=True):
+        if suspects := suspected_fill_values(*figures):
+            values = ",".join(f"{value:.9g}" for value in suspects)
+            warn(f"{band.name} seems to hold fill values. If so, add nodata={values}")
+            break
+    return image

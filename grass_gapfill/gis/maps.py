@@ -1,0 +1,73 @@
+"""Descriptions of raster maps and regions, which pass between processes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The edges and size of a region or a map."""
+
+    north: float
+    south: float
+    east: float
+    west: float
+    rows: int
+    columns: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    def place_in(self, region: "Extent") -> tuple[float, float, float, float]:
+        """Top, left, bottom and right, in cells of a region."""
+        height = (region.north - region.south) / region.rows
+        width = (region.east - region.west) / region.columns
+        return (
+            (region.north - self.north) / height,
+            (self.west - region.west) / width,
+            (region.north - self.south) / height,
+            (self.east - region.west) / width,
+        )
+
+    def is_aligned_with(self, region: "Extent") -> bool:
+        """Whether the cells of both are the same, so that none is resampled."""
+        top, left, bottom, right = self.place_in(region)
+        misfits = (top - round(top), left - round(left))
+        sizes = (bottom - top - self.rows, right - left - self.columns)
+        return all(abs(misfit) < 0.01 for misfit in (*misfits, *sizes))
+
+
+@dataclass(frozen=True)
+class MapInfo:
+    name: str
+    mapset: str
+    extent: Extent
+    title: str
+    label: str
+    """The semantic label."""
+    units: str
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name}@{self.mapset}"
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a new map carries besides its cells."""
+
+    title: str
+    label: str = ""
+    units: str = ""
+    colors_of: MapInfo | None = None
+    timestamp_of: MapInfo | None = None
+    categories: Mapping[int, str] = field(default_factory=dict)
+    history: tuple[str, ...] = ()
+    """Lines that follow the command."""
+
+    @classmethod
+    def like(cls, original: MapInfo, history: tuple[str, ...] = ()) -> "Metadata":
+        """For a restored copy of a map."""
+        title = original.title or f"{original.name}, restored"
+        return cls(title, original.label, original.units, original, original, {}, history)

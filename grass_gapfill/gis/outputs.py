@@ -1,0 +1,116 @@
+"""A tool's output maps: named and checked first, then published all at once."""
+
+import os
+import re
+import shlex
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+
+import grass.script as gs
+
+from grass_gapfill.errors import GapfillError
+from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.resources import for_raster_io, make_runner
+from grass_gapfill.gis.tool import Tool, uninterrupted
+from grass_gapfill.tiling.grid import Grid
+
+_ILLEGAL = re.compile(r"""^$|^\.|[^!-~]|[/\\"'@,=*~]""")
+_LONGEST_NAME = 250
+
+
+class Outputs:
+    """New maps are written under temporary names until `publish` renames them."""
+
+    def __init__(self, tool: Tool, inputs: Iterable[MapInfo]) -> None:
+        self._tool = tool
+        self._inputs = {("cell", info.name) for info in inputs if info.mapset == tool.mapset}
+        for group in (*tool.names("group"), *tool.names("base_group")):
+            self._inputs.add(("group", self._local(group)))
+        self._claimed: set[tuple[str, str]] = set()
+        self._groups: dict[str, list[str]] = {}
+        self._unwritten: dict[str, tuple[Grid, Metadata]] = {}
+        self._temporary: dict[str, str] = {}
+
+    def claim(self, option: str, count: int = 1) -> list[str]:
+        """The names of the `count` maps that an option asks for; none if it is not set.
+
+        One name for several maps stands for NAME.1, NAME.2, ... and the group NAME.
+        """
+        names = [self._local(name) for name in self._tool.names(option)]
+        if len(names) == 1 and count > 1:
+            group, names = names[0], [f"{names[0]}.{number + 1}" for number in range(count)]
+            self._claim("group", group)
+            self._groups[group] = names
+        if len(names) not in (0, count):
+            raise GapfillError(
+                f"{option}= has {len(names)} names for {count} bands: give one, or one per band"
+            )
+        return [self.claim_map(name) for name in names]
+
+    def claim_map(self, name: str) -> str:
+        self._claim("cell", name)
+        return name
+
+    def add(self, name: str, grid: Grid, metadata: Metadata) -> None:
+        """Have a claimed map written from a grid."""
+        self._unwritten[name] = grid, metadata
+
+    def adopt(self, name: str, temporary: str, metadata: Metadata) -> None:
+        """Have a temporary map, which another tool made, become a claimed one."""
+        self._tool.rasters.call("annotate", temporary, metadata, _history(metadata))
+        self._temporary[name] = temporary
+
+    def publish(self) -> None:
+        """Write the maps, then give them all their names in one step."""
+        names = list(self._unwritten)
+        grids = self._unwritten.values()
+        self._temporary.update(zip(names, write_maps(self._tool, list(grids)), strict=True))
+        with uninterrupted():
+            pairs = [(temporary, name) for name, temporary in self._temporary.items()]
+            # A command line has a limited length, on Windows above all.
+            for start in range(0, len(pairs), 50):
+                batch = [name for pair in pairs[start : start + 50] for name in pair]
+                gs.run_command("g.rename", raster=batch, overwrite=True, quiet=True)
+            for group, members in self._groups.items():
+                if (self._tool.mapset_path / "group" / group).exists():
+                    gs.run_command("g.remove", flags="f", type="group", name=group, quiet=True)
+                qualified = [f"{name}@{self._tool.mapset}" for name in members]
+                gs.read_command("i.group", group=group, input=qualified, stderr=gs.PIPE)
+
+    def _local(self, name: str) -> str:
+        return name.removesuffix(f"@{self._tool.mapset}")
+
+    def _claim(self, element: str, name: str) -> None:
+        what = f"{'Group' if element == 'group' else 'Raster map'} <{name}>"
+        if _ILLEGAL.search(name) or len(name) > _LONGEST_NAME or name == "MASK":
+            raise GapfillError(f"<{name}> cannot name an output: use letters, digits and _ . -")
+        if (element, name) in self._inputs:
+            raise GapfillError(f"{what} is an input: give the output another name")
+        if (element, name) in self._claimed:
+            raise GapfillError(f"{what} is named for two outputs: give each its own name")
+        if (self._tool.mapset_path / element / name).exists() and not gs.overwrite():
+            raise GapfillError(f"{what} exists: give another name, or add --overwrite")
+        self._claimed.add((element, name))
+
+
+def write_maps(tool: Tool, grids: Sequence[tuple[Grid, Metadata]]) -> list[str]:
+    """Write grids as temporary maps, and return the names of these."""
+
+    def write(item: tuple[Grid, Metadata]) -> str:
+        name = tool.temporary_map()
+        tool.rasters.call("write", name, *item, _history(item[1]))
+        return name
+
+    cells = sum(grid.shape[0] * grid.shape[1] for grid, _ in grids)
+    return list(for_raster_io(make_runner(tool), cells).map(write, grids, stage="Writing"))
+
+
+def _history(metadata: Metadata) -> list[str]:
+    """The command and the map's own lines, cut to a width that r.info can show."""
+    command = os.environ.get("CMDLINE") or shlex.join(sys.argv)
+    return [
+        piece
+        for line in (command, *metadata.history)
+        for piece in textwrap.wrap(line, 70, break_on_hyphens=False)
+    ]
