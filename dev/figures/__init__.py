@@ -1,0 +1,1 @@
+"""One module per tool, whose `draw(maps, folder)` makes the figures of its manual."""

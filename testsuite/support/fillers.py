@@ -1,0 +1,41 @@
+"""The filling tools. Each one listed here is held to every test in `promises`."""
+
+from dataclasses import dataclass
+
+import pytest
+
+from grass_gapfill.methods.kriging import GuidedKriging
+
+
+@dataclass(frozen=True)
+class Filler:
+    name: str
+    method: object
+    """With the tool's default settings."""
+    uses_bases: bool = False
+    paired: bool = False
+    """Whether its bases need the target's bands."""
+
+    def options(self, **options):
+        """Options for the groups <target> and <base>, with those given instead."""
+        defaults = {"group": "target", "base_group": "base", "output": "filled"}
+        chosen = {**defaults, **options}
+        if not self.uses_bases:
+            chosen.update(base=None, base_group=None)
+        return {key: value for key, value in chosen.items() if value is not None}
+
+    def bases(self, *bases):
+        return bases if self.uses_bases else ()
+
+
+FILLERS = [
+    Filler("r.gapfill", GuidedKriging(), uses_bases=True),
+]
+
+
+def _for(fillers):
+    return pytest.mark.parametrize("filler", fillers, ids=lambda filler: filler.name)
+
+
+every_filler = _for(FILLERS)
+every_filler_with_bases = _for([filler for filler in FILLERS if filler.uses_bases])

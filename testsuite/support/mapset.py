@@ -1,0 +1,40 @@
+"""A mapset to run tools in."""
+
+import shutil
+from pathlib import Path
+
+from dev.maps import Maps
+
+
+class Mapset(Maps):
+    def __init__(self, env, project, name):
+        self.name = name
+        self.path = Path(env["GISDBASE"], project, name)
+        self.path.mkdir()
+        shutil.copy(self.path.parent / "PERMANENT" / "DEFAULT_WIND", self.path / "WIND")
+        gisrc = self.path.parent / f"{name}.gisrc"
+        gisrc.write_text(
+            f"GISDBASE: {env['GISDBASE']}\nLOCATION_NAME: {project}\nMAPSET: {name}\n",
+            encoding="utf-8",
+        )
+        super().__init__({**env, "GISRC": str(gisrc)})
+
+    def fail(self, tool, *flags, **options):
+        """The one line with which a tool refuses to work. Checks that it changed nothing."""
+        before = self.contents()
+        process = self.attempt(tool, *flags, **options)
+        errors = [line for line in process.stderr.splitlines() if line.startswith("ERROR")]
+        assert process.returncode == 1, process.stderr
+        assert "Traceback" not in process.stderr
+        assert len(errors) == 1, process.stderr
+        assert self.contents() == before
+        return errors[0]
+
+    def contents(self):
+        """Every file of the mapset, temporary ones too, with its bytes."""
+        files = (path for path in self.path.rglob("*") if path.is_file() and path.name != "VAR")
+        return {str(path.relative_to(self.path)): path.read_bytes() for path in files}
+
+    def names(self):
+        """The raster maps of the mapset."""
+        return {path.name for path in self.path.glob("cellhd/*")}
