@@ -1,0 +1,36 @@
+"""The rows that the dead detectors of a scanner leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.errors import GapfillError, check_range
+from grass_gapfill.numerics.types import Mask
+
+MAX_DETECTORS = 256
+
+
+@dataclass(frozen=True)
+class DetectorPattern:
+    """A scanner that records `detectors` rows in each scan."""
+
+    detectors: int
+    dead: tuple[int, ...] = ()
+    """The rows of a scan that are lost, counted from 0."""
+
+    def __post_init__(self) -> None:
+        check_range("detectors", self.detectors, 2, MAX_DETECTORS)
+        for row in self.dead:
+            check_range("dead", row, 0, self.detectors - 1)
+        if len(set(self.dead)) == self.detectors:
+            raise GapfillError(f"dead= names all {self.detectors} detectors: one has to work")
+
+    def dead_rows(self, rows: int, first: int = 0) -> Mask:
+        """Which of `rows` rows are lost, if the first is row `first` of a scan."""
+        return np.isin((first + np.arange(rows)) % self.detectors, self.dead)
+
+
+AQUA_BAND_6 = DetectorPattern(20, (1, 4, 5, 9, 11, 12, 13, 14, 15, 17, 18, 19))
+"""The 1.6 µm band of MODIS on Aqua at 500 m. Detectors that are only noisy are not listed."""
+
+PRESETS = {"aqua6": AQUA_BAND_6}
