@@ -68,7 +68,7 @@ def read(info: MapInfo, path: Path, nodata: Sequence[float]) -> DiskGrid:
     """Copy a map's cells in the region to a grid, of the narrowest type that holds them."""
     map_type = libraster.Rast_map_type(info.name, info.mapset)
     narrow = _narrow_types(info) if map_type == libraster.CELL_TYPE else []
-    for dtype in (*narrow, _DTYPES[map_type]):
+    for dtype in [*map(np.dtype, narrow), _DTYPES[map_type]]:
         grid = DiskGrid.create(path, region().shape, dtype)
         descriptor = libraster.Rast_open_old(info.name, info.mapset)
         fits = all(

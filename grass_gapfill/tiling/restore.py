@@ -94,7 +94,7 @@ class _Output:
         estimate = None
         if plan.everywhere or plan.corrects or gaps.any():
             estimate = plan.fill(scene.read(core, plan.halo, plan.extras))
-            filled = np.logical_or.reduce(gaps)
+            filled = np.asarray(gaps.any(axis=0))
             np.copyto(source, estimate.source, where=filled, casting="unsafe")
             if plan.corrects:
                 corrected = self._correct(bands, estimate.values, observed) & ~filled
