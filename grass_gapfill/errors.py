@@ -1,6 +1,7 @@
 """The errors and warnings that are meant for the user."""
 
 import warnings
+from collections.abc import Sequence
 
 
 class GapfillError(ValueError):
@@ -35,3 +36,9 @@ def check_odd(name: str, value: int, low: int, high: int) -> None:
     check_range(name, value, low, high)
     if value % 2 == 0:
         raise GapfillError(f"{name}={value} has no centre cell: give an odd number")
+
+
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    """Refuse a setting that is not one of its choices."""
+    if value not in choices:
+        raise GapfillError(f"{name}={value} is not one of {', '.join(choices)}")
