@@ -1,0 +1,125 @@
+"""A labelled gap map, from missing cells, quality bands and simulated damage."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.errors import check_range
+from grass_gapfill.gaps.conditions import Coding, Condition
+from grass_gapfill.gaps.simulated import Simulation
+from grass_gapfill.numerics.types import Array, Mask
+from grass_gapfill.tiling.grid import Grid, is_known, null_of, read
+from grass_gapfill.tiling.image import Band
+from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.tile import TILE_SIZE
+from grass_gapfill.tiling.window import Window
+
+MAX_BUFFER = 200
+_TILE_BYTES = 60 * (TILE_SIZE + 2 * MAX_BUFFER) ** 2
+
+
+@dataclass(frozen=True)
+class QualityBand:
+    name: str
+    cells: Grid
+    coding: Coding
+
+    def read(self, window: Window) -> Array:
+        values = read(self.cells, window)
+        return self.coding.codes(values, is_known(values), self.name)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one gap map is made from."""
+
+    bands: Sequence[Band] = ()
+    quality: Sequence[QualityBand] = ()
+
+    def find(self, conditions: Sequence[Condition], window: Window) -> dict[Condition, Mask]:
+        found = {condition: np.zeros(window.shape, bool) for condition in conditions}
+        for band in self.quality:
+            codes = band.read(window)
+            for condition, cells in found.items():
+                cells |= band.coding.find(condition, codes)
+        if Condition.GAP in found:
+            for observed in self.bands:
+                found[Condition.GAP] |= ~is_known(observed.read(window))
+        return found
+
+
+@dataclass(frozen=True)
+class Marking:
+    """Which cells a gap map marks."""
+
+    conditions: tuple[Condition, ...]
+    buffer: int = 0
+    buffered: tuple[Condition, ...] = ()
+    """The conditions that get the buffer; all if none is named."""
+    simulated: tuple[Condition, ...] = ()
+    simulation: Simulation | None = None
+
+    def __post_init__(self) -> None:
+        check_range("buffer", self.buffer, 0, MAX_BUFFER)
+
+    def gap_map(self, scene: Scene, evidence: Evidence) -> tuple[Grid, Counter[Condition]]:
+        """The conditions of the cells in a scene's footprint, and how many are in each."""
+        grid = scene.runner.scratch(scene.shape, np.int16)
+
+        def mark(core: Window) -> Array:
+            grid[core.slices] = labels = self._label(scene, evidence, core)
+            return np.bincount(labels[is_known(labels)], minlength=len(Condition))
+
+        cores = scene.window.tiles(TILE_SIZE)
+        counts = np.sum(
+            list(scene.runner.map(mark, cores, stage="Marking", item_bytes=_TILE_BYTES)), 0
+        )
+        return grid, Counter({key: int(counts[key]) for key in Condition if counts[key]})
+
+    def _label(self, scene: Scene, evidence: Evidence, core: Window) -> Array:
+        window = core.grown(self.buffer) & scene.window
+        inside = scene.gaps(np.ones(window.shape, bool), window)
+        found = evidence.find(self.conditions, window)
+        if self.buffer:
+            seeds = np.zeros(window.shape, bool)
+            for condition in found.keys() & (self.buffered or found.keys()):
+                seeds |= found[condition] & inside
+            found[Condition.BUFFER] = _near(seeds, self.buffer)
+        if self.simulation:
+            lines = [np.arange(part.start, part.stop) for part in window.slices]
+            found.update({kind: self.simulation.draw(kind, *lines) for kind in self.simulated})
+
+        labels = np.zeros(window.shape, np.int16)
+        for condition in sorted(found, reverse=True):
+            labels[found[condition]] = condition
+        labels[~inside] = null_of(labels.dtype)
+        return labels[core.within(window)]
+
+
+def _near(cells: Mask, distance: int) -> Mask:
+    from scipy.ndimage import distance_transform_edt
+
+    return distance_transform_edt(~cells) <= distance if cells.any() else cells
+
+
+def cells_with_data(quality: Sequence[QualityBand], shape: tuple[int, int], runner: Runner) -> Grid:
+    """1 where any quality band tells of data, or everywhere if none can tell."""
+    grid = runner.scratch(shape, np.uint8)
+    telling = [band for band in quality if band.coding.fill is not None]
+    for core in Window.of(shape).tiles(TILE_SIZE):
+        empty = np.full(core.shape, bool(telling))
+        for band in telling:
+            empty &= band.coding.find(Condition.GAP, band.read(core))
+        grid[core.slices] = ~empty
+    return grid
+
+
+def without_marked(band: Band, marks: Grid, scene: Scene) -> Grid:
+    """A copy of a band in which the marked cells are missing."""
+    grid = scene.runner.scratch(scene.shape, band.cells.dtype)
+    for core in scene.window.tiles(TILE_SIZE):
+        grid[core.slices] = Band(band.name, band.cells, marks).read(core)
+    return grid

@@ -1,0 +1,278 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.mask
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Make gap maps from quality bands, or simulate damage
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Makes a labelled map of the cells to fill in a satellite image.
+# % description: Reads NULL cells and Landsat, Sentinel-2 or Fmask quality bands, or simulates damage.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: cloud
+# % keyword: mask
+# % keyword: Landsat
+# % keyword: Sentinel
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % required: no
+# % label: Name for the gap map, or one name per band
+# % description: 0 is clear; other categories say why a cell is to be filled
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % key: masked
+# % required: no
+# % label: Name for the image with the marked cells set to NULL, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Output
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: conditions
+# % type: string
+# % multiple: yes
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % answer: gap,cloud,shadow,saturated,cirrus,adjacent
+# % description: Conditions to mark
+# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: buffer
+# % type: integer
+# % answer: 0
+# % description: Distance in cells by which to widen what is marked
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: buffered
+# % type: string
+# % multiple: yes
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % description: Conditions that get the buffer (default: all that are marked)
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: qa_pixel
+# % required: no
+# % description: Landsat Collection 2 QA_PIXEL band
+# % guisection: Quality bands
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: qa_radsat
+# % required: no
+# % description: Landsat Collection 2 QA_RADSAT band
+# % guisection: Quality bands
+# %end
+
+# %option
+# % key: landsat_bands
+# % type: string
+# % multiple: yes
+# % options: 1,2,3,4,5,6,6H,7,8,9,10,11
+# % label: Landsat number of each band, for its saturation flag
+# % description: Default: from the semantic label or a name like ..._B4, else any band's flag counts
+# % guisection: Quality bands
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gap_mask
+# % required: no
+# % label: Landsat 7 gap mask, or one per band
+# % description: 0 is a gap and 1 is data
+# % guisection: Quality bands
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: scl
+# % required: no
+# % description: Sentinel-2 scene classification (SCL)
+# % guisection: Quality bands
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: fmask
+# % required: no
+# % description: Fmask band
+# % guisection: Quality bands
+# %end
+
+# %option
+# % key: fmask_coding
+# % type: string
+# % options: classic,python,hls
+# % description: Coding of the Fmask band
+# % descriptions: classic;0 is clear and 4 is cloud;python;python-fmask, where 1 is clear and 2 is cloud;hls;Bit flags of Harmonized Landsat and Sentinel-2
+# % guisection: Quality bands
+# %end
+
+# %option
+# % key: simulate
+# % type: string
+# % multiple: yes
+# % options: stripes,clouds,detectors,columns,random
+# % description: Damage to simulate
+# % descriptions: stripes;Landsat 7 SLC-off stripes;clouds;Cloud-shaped holes;detectors;Rows of dead detectors;columns;Dead columns;random;Scattered cells
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: coverage
+# % type: double
+# % answer: 22
+# % description: Percentage of the cells that stripes, clouds, columns and random cells each take
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: angle
+# % type: double
+# % answer: 12
+# % description: Degrees by which the stripes fall towards the east
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: cloud_size
+# % type: double
+# % answer: 50
+# % description: Typical width of a cloud, in cells
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: column_width
+# % type: integer
+# % answer: 1
+# % description: Number of adjacent columns that fail together
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: detectors
+# % type: integer
+# % description: Number of rows in one scan (default: those of Aqua MODIS band 6)
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: dead
+# % type: integer
+# % multiple: yes
+# % description: Dead rows of each scan, counted from 0
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: seed
+# % type: integer
+# % answer: 1
+# % description: Seed of the random numbers
+# % guisection: Simulation
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % options: plain,json
+# % answer: plain
+# % description: Format of the printed figures
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Take the whole region as the scene, so that every NULL cell is a gap
+# % guisection: Gaps
+# %end
+
+# %flag
+# % key: b
+# % description: Mark each band on its own, and write one gap map per band
+# % guisection: Output
+# %end
+
+# %flag
+# % key: w
+# % description: Widen the stripes from nothing at the centre, as across a whole scene
+# % guisection: Simulation
+# %end
+
+# %rules
+# % required: output, masked
+# % required: input, group, qa_pixel, qa_radsat, gap_mask, scl, fmask, simulate
+# % exclusive: input, group
+# % requires: masked, input, group
+# % requires: -b, input, group
+# % collective: fmask, fmask_coding
+# % collective: detectors, dead
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.mask import make_gap_maps
+
+    make_gap_maps(tool)
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
