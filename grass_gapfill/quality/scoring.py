@@ -1,0 +1,52 @@
+"""Scoring a whole image against its truth, tile by tile."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grass_gapfill.numerics.types import Floats
+from grass_gapfill.quality.metrics import HALO, Scale, Tally, measure, total
+from grass_gapfill.tiling.census import Census
+from grass_gapfill.tiling.grid import Grid, is_known, is_marked, read
+from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.window import Window
+
+MAX_PLOTTED_BANDS = 16
+_TILE_SIZE = 256
+
+
+def scales_of(truth: Census, data_range: float | None = None) -> list[Scale]:
+    spans = truth.high - truth.low
+    return [Scale(mean, data_range or span) for mean, span in zip(truth.mean, spans, strict=True)]
+
+
+def score_grids(
+    result: Sequence[Grid],
+    truth: Sequence[Grid],
+    gaps: Sequence[Grid],
+    scales: Sequence[Scale],
+    runner: Runner,
+    *,
+    sample: bool = False,
+) -> Tally:
+    """The tally of the cells that `gaps` marks: one grid, one per band, or none for all."""
+
+    def tally(core: Window) -> Tally:
+        window = core.grown(HALO)
+        scored = np.zeros((len(truth), *window.shape), bool)
+        marks = [is_marked(grid[core.slices]) for grid in gaps]
+        scored[(..., *core.within(window))] = marks or True
+        if not scored.any():
+            window, scored = Window(0, 0, 1, 1), scored[:, :1, :1]
+        random = np.random.default_rng([core.top, core.left]) if sample else None
+        return measure(_read(result, window), _read(truth, window), scored, scales, random)
+
+    cores = Window.of(truth[0].shape).tiles(_TILE_SIZE)
+    size = 60 * len(truth) * _TILE_SIZE**2
+    return total(runner.map(tally, cores, stage="Scoring", item_bytes=size))
+
+
+def _read(grids: Sequence[Grid], window: Window) -> Floats:
+    """In double precision, which keeps every bit of any cell type."""
+    bands = (read(grid, window) for grid in grids)
+    return np.array([np.where(is_known(band), band.astype(float), np.nan) for band in bands])
