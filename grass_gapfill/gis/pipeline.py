@@ -34,13 +34,21 @@ class Layer:
 class Filling:
     """A filling tool's run in steps, for a tool that has work to do between them.
 
-    Making one checks all names; nothing is read before `read_scene`.
+    Making one checks all names; nothing is read before `read_scene`. `others` are
+    input maps besides those of the common options, which no output may replace.
     """
 
-    def __init__(self, tool: Tool, layers: Sequence[Layer] = (), *, paired: bool = False) -> None:
+    def __init__(
+        self,
+        tool: Tool,
+        layers: Sequence[Layer] = (),
+        *,
+        paired: bool = False,
+        others: Sequence[MapInfo] = (),
+    ) -> None:
         self.tool = tool
         self.inputs: Inputs = find_inputs(tool, paired=paired)
-        self.outputs = Outputs(tool, self.inputs.all)
+        self.outputs = Outputs(tool, [*self.inputs.all, *others])
         count = len(self.inputs.target)
         self._bands = self.outputs.claim("output", count)
         self._source = self.outputs.claim("source")
