@@ -1,0 +1,124 @@
+"""The work of r.gapfill.ms around its method: segments, clumps and their cross product."""
+
+import re
+from dataclasses import dataclass, replace
+
+import grass.script as gs
+
+from grass_gapfill.gis.inputs import read_scene
+from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.outputs import Outputs, write_maps
+from grass_gapfill.gis.pipeline import Filling
+from grass_gapfill.gis.tool import Tool
+from grass_gapfill.methods.mumford_shah import RegionReconstruction, Segmentation, Segments
+from grass_gapfill.tiling.image import Image
+from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.tile import Plan
+
+MOST_CROSSED = 30_000
+"""The clumps, of both dates together, past which r.cross is too slow."""
+
+
+def segment_and_fill(tool: Tool, method: RegionReconstruction) -> None:
+    """Make whichever of the tool's outputs are named."""
+    filling = Filling(tool, paired=True)
+    inputs, outputs = filling.inputs, filling.outputs
+    cross = outputs.claim("cross")
+    target = _Date.claim(tool, outputs, "", inputs.target)
+    base = _Date.claim(tool, outputs, "base_", next(iter(inputs.bases), []))
+    scene = read_scene(tool, inputs)
+
+    clumps, segmented = [], []
+    if cross or base.is_asked_for:
+        segmented = [base.segment(method.segmentation(of_base=True), scene.bases[0], scene.runner)]
+        if cross or base.clumps:
+            clumps.append(base.clump(segmented[0]))
+    if cross or target.is_asked_for:
+        segments = target.segment(method.segmentation(), scene.target, scene.runner)
+        if cross or target.clumps:
+            clumps.append(target.clump(segments))
+    if cross:
+        product, categories = _cross(tool, *clumps)
+        title = "Cross product of base and target clumps"
+        outputs.adopt(cross[0], product, Metadata(title, categories=categories))
+
+    if tool.options["output"]:
+        filling.finish(scene, _Segmented(method, segmented))
+    else:
+        outputs.publish()
+
+
+@dataclass(frozen=True)
+class _Segmented:
+    """The method, for a scene whose first bases are segmented already."""
+
+    method: RegionReconstruction
+    segments: list[Segments]
+
+    def plan(self, scene: Scene) -> Plan:
+        return self.method.plan(scene, self.segments)
+
+
+@dataclass(frozen=True)
+class _Date:
+    """The bands of one date, and the names of the maps that are asked of it."""
+
+    tool: Tool
+    outputs: Outputs
+    bands: list[MapInfo]
+    smoothed: list[str]
+    edges: list[str]
+    clumps: list[str]
+
+    @classmethod
+    def claim(cls, tool: Tool, outputs: Outputs, prefix: str, bands: list[MapInfo]) -> "_Date":
+        smoothed = outputs.claim(f"{prefix}smoothed", len(bands))
+        edges, clumps = (outputs.claim(prefix + option) for option in ("edges", "clumps"))
+        return cls(tool, outputs, bands, smoothed, edges, clumps)
+
+    @property
+    def is_asked_for(self) -> bool:
+        return bool(self.smoothed or self.edges or self.clumps)
+
+    def segment(self, settings: Segmentation, image: Image, runner: Runner) -> Segments:
+        """Steps 1 and 2."""
+        segments = settings.run(image, runner, smoothed=bool(self.smoothed), edges=bool(self.edges))
+        for name, grid, band in zip(self.smoothed, segments.smoothed, self.bands, strict=False):
+            title = f"Mumford-Shah approximation of {band.name}"
+            self.outputs.add(name, grid, replace(Metadata.like(band), title=title))
+        if segments.edges is not None:
+            metadata = Metadata("Discontinuity function: 0 on edges", timestamp_of=self.bands[0])
+            self.outputs.add(self.edges[0], segments.edges, metadata)
+        return segments
+
+    def clump(self, segments: Segments) -> str:
+        """Step 3: a temporary map of the connected cells with equal levels in all bands."""
+        levels = write_maps(self.tool, [(grid, Metadata("Levels")) for grid in segments.levels])
+        clumps = _clump(self.tool, levels)
+        for name in self.clumps:
+            metadata = Metadata("Clumps of the segmented bands", timestamp_of=self.bands[0])
+            self.outputs.adopt(name, clumps, metadata)
+        return clumps
+
+
+def _clump(tool: Tool, maps: list[str]) -> str:
+    clumps = tool.temporary_map()
+    gs.run_command("r.clump", input=maps, output=clumps, quiet=True)
+    return clumps
+
+
+def _cross(tool: Tool, base: str, target: str) -> tuple[str, dict[int, str]]:
+    """Step 4: a temporary map of the pairs of clumps, and its categories if it has any.
+
+    The target's gaps count as its clump 0, so that the base's clumps divide them.
+    """
+    whole = tool.temporary_map()
+    gs.mapcalc(f'"{whole}" = if(isnull("{target}"), 0, "{target}")', quiet=True)
+    if sum(gs.raster_info(name)["max"] or 0 for name in (base, target)) > MOST_CROSSED:
+        return _clump(tool, [base, whole]), {}
+    product = tool.temporary_map()
+    gs.run_command("r.cross", flags="z", input=[base, whole], output=product, quiet=True)
+    lines = (line.split("\t") for line in gs.read_command("r.category", map=product).splitlines())
+    label = "base clump {}; target clump {}"
+    return product, {int(key): label.format(*re.findall(r"\d+", text)) for key, text in lines}

@@ -1,0 +1,140 @@
+"""Step 5: fill each gap from the pool of undamaged cells that share its base level."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from grass_gapfill.errors import GapfillError, check_range
+from grass_gapfill.methods.mumford_shah.pooling import GATHERED_CELLS, LevelPools, pool_around
+from grass_gapfill.methods.mumford_shah.sampling import PoolSampling
+from grass_gapfill.methods.mumford_shah.segmentation import (
+    ITERATIONS,
+    LAMBDA,
+    LEVELS,
+    NO_LEVEL,
+    Segmentation,
+    Segments,
+    check_weights,
+    compose,
+)
+from grass_gapfill.methods.pairs import Pair, fill_in_order, sample_pair, survey_pairs
+from grass_gapfill.numerics.pools import PoolMatching, Pools
+from grass_gapfill.numerics.rings import neighbours
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.tile import Plan, Tile
+
+_BATCH_VALUES = 2_000_000
+"""The most values of one date in the pools that are gathered at a time."""
+
+
+@dataclass(frozen=True)
+class RegionReconstruction:
+    """Fills gaps from the cells that a segmented base puts in the same class."""
+
+    method: str = "hm"
+    """`hm` matches histograms; `ed` draws from the eigendecomposition."""
+    alpha: float | None = None
+    lambda_: float = LAMBDA
+    base_alpha: float | None = None
+    """By default `alpha`."""
+    base_lambda: float | None = None
+    """By default `lambda_`."""
+    levels: int = LEVELS
+    iterations: int = ITERATIONS
+    threshold: float = 8.0
+    """How far, in levels, another pool may be from a level that has none."""
+    radius: int | None = None
+    """In cells. Pools come from within it wherever they can."""
+    transform: str = "none"
+    """`yeo-johnson` makes each pool more nearly normal before `ed`."""
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if self.method not in ("hm", "ed"):
+            raise GapfillError(f"method={self.method} is unknown: use hm or ed")
+        if self.transform not in ("none", "yeo-johnson"):
+            raise GapfillError(f"transform={self.transform} is unknown: use none or yeo-johnson")
+        if self.transform != "none" and self.method != "ed":
+            raise GapfillError("transform= is for method=ed: add that, or leave it out")
+        check_weights(self.base_alpha, self.base_lambda, "base_")
+        self.segmentation()
+        check_range("threshold", self.threshold, 0, 10_000)
+        check_range("seed", self.seed, 0, 2**32 - 1)
+        if self.radius is not None:
+            check_range("radius", self.radius, 1, 200)
+
+    def segmentation(self, *, of_base: bool = False) -> Segmentation:
+        """The settings of steps 1 and 2, for the target or for a base."""
+        settings = Segmentation(self.alpha, self.lambda_, self.levels, self.iterations)
+        if of_base and self.base_alpha is not None:
+            settings = replace(settings, alpha=self.base_alpha)
+        if of_base and self.base_lambda is not None:
+            settings = replace(settings, lambda_=self.base_lambda)
+        return settings
+
+    def plan(self, scene: Scene, segmented: Sequence[Segments] = ()) -> Plan:
+        """`segmented` spares the work for the first bases, if it is done already."""
+        pairs, segmentation = survey_pairs(scene), self.segmentation(of_base=True)
+        others = (segmentation.run(base, scene.runner) for base in scene.bases[len(segmented) :])
+        fillers, extras = [], {}
+        for pair, segments in zip(pairs, (*segmented, *others), strict=True):
+            levels = {f"levels {pair.number}.{n}": grid for n, grid in enumerate(segments.levels)}
+            pools = LevelPools.group(*sample_pair(scene, pair, levels))
+            model = self.fit(pools.keyed.pools)
+            fillers.append(_Reconstruction(self, pair, tuple(levels), pools, model))
+            extras.update(levels)
+        return Plan(partial(fill_in_order, fillers), self.radius or 0, extras=extras, copies=6)
+
+    def fit(self, pools: Pools) -> PoolMatching | PoolSampling:
+        if self.method == "hm":
+            return PoolMatching.fit(pools)
+        return PoolSampling.fit(pools, self.transform != "none")
+
+
+@dataclass(frozen=True)
+class _Reconstruction:
+    """The filler of one base."""
+
+    settings: RegionReconstruction
+    pair: Pair
+    level_names: tuple[str, ...]
+    pools: LevelPools
+    model: PoolMatching | PoolSampling
+
+    def __call__(self, tile: Tile, wanted: Mask) -> Floats:
+        settings, pair = self.settings, self.pair
+        all_levels = np.array([tile.extras[name] for name in self.level_names])
+        levels, given = all_levels[:, wanted], self._given(tile, wanted)
+        values = np.full_like(given, np.nan)
+
+        def batches() -> Iterator[Array]:
+            """The cells that have a level and no value yet."""
+            cells = np.flatnonzero(np.isnan(values[0]) & (levels != NO_LEVEL).all(axis=0))
+            size = _BATCH_VALUES // (GATHERED_CELLS * len(levels))
+            return (cells[start : start + size] for start in range(0, cells.size, size))
+
+        if settings.radius:
+            places = np.flatnonzero(wanted)
+            steps = neighbours(settings.radius, wanted.shape[1], square=False)[0]
+            around = compose(all_levels), pair.poolable(tile), tile.bases[pair.number], tile.target
+            for cells in batches():
+                pools, numbers = pool_around(places[cells], steps, *around)
+                values[:, cells] = settings.fit(pools)(numbers, given[:, cells])
+        for cells in batches():
+            numbers = self.pools.keyed.find(compose(levels[:, cells]))
+            values[:, cells] = self.model(numbers, given[:, cells])
+        for cells in batches():
+            pools, numbers = self.pools.nearest(levels[:, cells], settings.threshold)
+            values[:, cells] = settings.fit(pools)(numbers, given[:, cells])
+        return values
+
+    def _given(self, tile: Tile, wanted: Mask) -> Floats:
+        """What the model turns into values: the base's for `hm`, and noise for `ed`."""
+        base = tile.bases[self.pair.number][:, wanted]
+        if self.settings.method == "hm":
+            return base
+        seed = [self.settings.seed, self.pair.number, tile.core.top, tile.core.left]
+        return np.random.default_rng(seed).standard_normal(base.shape, np.float32)

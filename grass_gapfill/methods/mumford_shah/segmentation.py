@@ -1,0 +1,109 @@
+"""Steps 1 and 2: smooth each band within its regions, and cut it into levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.errors import check_range
+from grass_gapfill.methods.mumford_shah.functional import minimise
+from grass_gapfill.methods.mumford_shah.scale import measure_scale
+from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.tiling.grid import Grid, null_of
+from grass_gapfill.tiling.image import Image
+from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.tile import TILE_SIZE
+from grass_gapfill.tiling.window import Window
+
+ALPHA, LAMBDA, LEVELS, ITERATIONS = 500.0, 8.0, 32, 50
+NO_LEVEL = null_of(np.int16)
+
+
+@dataclass(frozen=True)
+class Segments:
+    """A segmented image. Each grid is missing where its band is."""
+
+    levels: tuple[Grid, ...]
+    """By band, from 0 up. Together they are a cell's value in the composite."""
+    smoothed: tuple[Grid, ...]
+    edges: Grid | None
+    """The discontinuity function s, lowest of all bands: 0 on edges, 1 far from them."""
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    alpha: float | None = None
+    """The cost of an edge, in squared values. By default 500 squared 8-bit numbers."""
+    lambda_: float = LAMBDA
+    """The weight of smoothness."""
+    levels: int = LEVELS
+    iterations: int = ITERATIONS
+
+    def __post_init__(self) -> None:
+        check_weights(self.alpha, self.lambda_)
+        check_range("levels", self.levels, 2, 256)
+        check_range("iterations", self.iterations, 1, 10_000)
+
+    def run(
+        self, image: Image, runner: Runner, *, smoothed: bool = False, edges: bool = False
+    ) -> Segments:
+        """Segment an image. The smoothed bands and the edges are kept if asked for."""
+        whole, census = Window.of(image.bands[0].cells.shape), image.census
+        units, steps = measure_scale(census)
+        alphas = ALPHA * units**2 if self.alpha is None else np.full(len(image), self.alpha)
+        segments = Segments(
+            tuple(runner.scratch(whole.shape, np.int16) for _ in image.bands),
+            tuple(runner.scratch(whole.shape, np.float32) for _ in image.bands if smoothed),
+            runner.scratch(whole.shape, np.float32) if edges else None,
+        )
+        # A cell's pull on another falls by a factor e every √λ cells.
+        halo = 2 * int(8 + 4 * np.sqrt(self.lambda_))
+
+        def segment(core: Window) -> None:
+            window = core.grown(halo) & whole
+            lowest = np.full(core.shape, np.nan, np.float32)
+            for number, band in enumerate(image.read(window)):
+                low, high = census.low[number], census.high[number]
+                results = self._smooth(band - np.float32(low), alphas[number])
+                heights, continuity = (result[core.within(window)] for result in results)
+                levels = cut_into_levels(heights, high - low, steps[number], self.levels)
+                segments.levels[number][core.slices] = levels
+                if smoothed:
+                    segments.smoothed[number][core.slices] = heights + np.float32(low)
+                np.fmin(lowest, continuity, out=lowest)
+            if segments.edges is not None:
+                segments.edges[core.slices] = lowest
+
+        size = 4 * (len(image) + 10) * (TILE_SIZE + 2 * halo) ** 2
+        list(runner.map(segment, whole.tiles(TILE_SIZE), stage="Segmenting", item_bytes=size))
+        return segments
+
+    def _smooth(self, band: Floats, alpha: float) -> tuple[Floats, Floats]:
+        if np.isnan(band).all():
+            return band, band
+        return minimise(band, alpha, self.lambda_, self.iterations)
+
+
+def check_weights(alpha: float | None, lambda_: float | None, prefix: str = "") -> None:
+    if alpha is not None:
+        check_range(f"{prefix}alpha", alpha, 1e-12, 1e18)
+    if lambda_ is not None:
+        check_range(f"{prefix}lambda", lambda_, 0, 1000)
+
+
+def cut_into_levels(heights: Floats, span: float, step: float, count: int) -> Array:
+    """Round heights above a band's lowest value to its step, and cut its span evenly."""
+    rungs = np.float32(np.rint(span / step) + 1)
+    levels = np.floor(np.rint(heights / np.float32(step)) * count / rungs).clip(0, count - 1)
+    return np.where(np.isnan(levels), NO_LEVEL, levels).astype(np.int16)
+
+
+def compose(levels: Array) -> Array:
+    """One number for each combination of (band, ...) levels.
+
+    It is exact up to 7 bands. With more it wraps round, and is a hash of 64 bits.
+    """
+    composite = np.zeros(levels.shape[1:], np.int64)
+    for band in levels:
+        composite *= 257
+        composite += band
+    return composite

@@ -1,0 +1,163 @@
+"""What the methods share that fill each band from the same band on other dates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.errors import GapfillError
+from grass_gapfill.numerics.local_matching import match_locally
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.tiling.grid import Grid
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.tile import Estimate, Source, Tile
+
+SAMPLE_VALUES = 24_000_000
+"""The most values that a scene's pools hold, of all bands and dates together."""
+_BRIGHT, _ORDINARY = 4, 2
+"""In robust deviations above the median."""
+
+Filler = Callable[[Tile, Mask], Floats]
+"""Gives (band, cell) values for the marked cells of a tile's window; NaN if it cannot."""
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The target and one base. Figures are (base | target, band, 1)."""
+
+    number: int
+    """The base's place in the scene."""
+    medians: Floats
+    spreads: Floats
+    means: Floats
+    """Of the clear cells that both dates have."""
+    deviations: Floats
+    highest: Floats
+
+    @classmethod
+    def survey(cls, scene: Scene, number: int) -> "Pair":
+        dates = scene.bases[number].census, scene.target.census
+        sample = np.array([date.sample for date in dates], float)
+        common = np.isfinite(sample).all(axis=0)
+        means, deviations, scales, highest = (
+            np.array([getattr(date, figure) for date in dates], float)[..., None]
+            for figure in ("mean", "deviation", "scale", "high")
+        )
+        medians, spreads = means.copy(), scales.copy()
+        for band in np.flatnonzero(common.any(axis=1)):
+            low, middle, high = np.quantile(sample[:, band, common[band]], [0.16, 0.5, 0.84], 1)
+            medians[:, band, 0] = middle
+            spreads[:, band, 0] = np.where(high > low, (high - low) / 2, scales[:, band, 0])
+
+        pair = cls(number, medians, spreads, means, deviations, highest)
+        common &= ~pair.is_cloud(*sample)
+        for band in np.flatnonzero(common.sum(axis=1) > 1):
+            cells = sample[:, band, common[band]]
+            means[:, band, 0], deviations[:, band, 0] = cells.mean(axis=1), cells.std(axis=1)
+        return pair
+
+    @property
+    def gains(self) -> Floats:
+        """By band, the factor that gives the base the target's deviation."""
+        base, target = self.deviations[..., 0]
+        varies = base > 1e-9 * abs(self.means[0, :, 0])
+        return np.divide(target, base, out=np.zeros_like(base), where=varies)
+
+    def rescale(self, base: Floats) -> Floats:
+        """(band, ...) values of the base, with the target's mean and deviation."""
+        before, after = self.means.astype(np.float32)
+        values = base.reshape(len(base), -1) - before
+        values *= self.gains.astype(np.float32)[:, None]
+        values += after
+        return values.reshape(base.shape)
+
+    def is_cloud(self, base: Floats, target: Floats) -> Mask:
+        """The (band, cell) values' cells that are very bright on one date alone."""
+        dates = zip((base, target), self.medians, self.spreads, strict=True)
+        brightness = np.array([((cells - m) / spread).mean(axis=0) for cells, m, spread in dates])
+        return (brightness.max(axis=0) > _BRIGHT) & (brightness.min(axis=0) < _ORDINARY)
+
+    def poolable(self, tile: Tile) -> Mask:
+        """The cells of a tile's window that are whole and clear on both dates."""
+        base, target = tile.bases[self.number], tile.target
+        usable = is_whole(base) & is_whole(target)
+        usable[usable] = ~self.is_cloud(base[:, usable], target[:, usable])
+        return usable
+
+    def match_locally(self, tile: Tile, wanted: Mask, *, window: int, enough: int) -> Floats:
+        """A `Filler` by `match_locally`, which leaves saturated cells out in phase 2."""
+        values = []
+        for band, dates in enumerate(zip(tile.bases[self.number], tile.target, strict=True)):
+            means, highest = self.means[:, band, 0], self.highest[:, band, 0].astype(np.float32)
+            limits = highest if enough else (np.inf, np.inf)
+            common = (dates[0] < limits[0]) & (dates[1] < limits[1])
+            scale = self.deviations[1, band, 0] or 1.0
+            base = (dates[0] - np.float32(means[0])) * np.float32(self.gains[band] / scale)
+            target = (dates[1] - np.float32(means[1])) * np.float32(1 / scale)
+            matched = match_locally(base, target, common, wanted, window // 2, enough)
+            values.append(means[1] + scale * matched.astype(float))
+        return np.array(values, np.float32)
+
+
+def survey_pairs(scene: Scene) -> list[Pair]:
+    """One pair for each base, all of which must have the target's bands."""
+    if not scene.bases:
+        raise GapfillError("This method fills from other dates: give a base, or use r.gapfill")
+    for number, base in enumerate(scene.bases):
+        if len(base) != len(scene.target):
+            raise GapfillError(
+                f"The target has {len(scene.target)} bands and base {number + 1} has "
+                f"{len(base)}: give the same bands"
+            )
+    return [Pair.survey(scene, number) for number in range(len(scene.bases))]
+
+
+def is_whole(image: Floats) -> Mask:
+    """The cells that have a value in every band."""
+    return ~np.isnan(image).any(axis=0)
+
+
+def sampled_share(scene: Scene) -> float:
+    """The share of the cells that `sample_pair` takes, so that memory is bounded."""
+    values = 2 * len(scene.target) * len(scene.bases) * int(scene.target.census.count.min())
+    return min(SAMPLE_VALUES / values, 1.0)
+
+
+def sample_pair(
+    scene: Scene, pair: Pair, extras: Mapping[str, Grid]
+) -> tuple[Floats, Floats, Array]:
+    """The base, the target and the extras at poolable cells, each as (band, cell)."""
+    share = sampled_share(scene)
+
+    def sample(tile: Tile) -> list[Array]:
+        random = np.random.default_rng([tile.core.top, tile.core.left])
+        base = tile.bases[pair.number]
+        chosen = (random.random(tile.window.shape) < share) & is_whole(base) & is_whole(tile.target)
+        chosen[chosen] = ~pair.is_cloud(base[:, chosen], tile.target[:, chosen])
+        labels = np.array([cells[chosen] for cells in tile.extras.values()], np.int32)
+        return [base[:, chosen], tile.target[:, chosen], labels.reshape(len(extras), chosen.sum())]
+
+    parts = zip(*scene.map(sample, extras=extras, stage="Pooling"), strict=True)
+    base, target, labels = (np.concatenate(part, axis=1) for part in parts)
+    return base, target, labels
+
+
+def fill_in_order(fillers: Sequence[Filler], tile: Tile) -> Estimate:
+    """Fill each gap from the first base whose filler can. There is one for each base."""
+    gaps = tile.crop(tile.gaps).copy()
+    values = np.full(gaps.shape, np.nan, np.float32)
+    source = np.full(tile.core.shape, Source.NEIGHBOURS, np.int16)
+    wanted = np.zeros(tile.window.shape, bool)
+    for number, (filler, base) in enumerate(zip(fillers, tile.bases, strict=True)):
+        cells = (gaps & ~np.isnan(tile.crop(base))).any(axis=0)
+        if not cells.any():
+            continue
+        tile.crop(wanted)[...] = cells
+        found = np.full(gaps.shape, np.nan, np.float32)
+        for band, estimates in zip(found, filler(tile, wanted), strict=True):
+            band[cells] = estimates
+        filled = gaps & np.isfinite(found)
+        np.copyto(values, found, where=filled)
+        source[filled.any(axis=0)] = Source.FIRST_BASE + number
+        gaps &= ~filled
+    return Estimate(values, source)

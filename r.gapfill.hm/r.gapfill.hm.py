@@ -1,0 +1,176 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.hm
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Fill gaps by matching the histograms of other dates
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Fills gaps in a satellite image with other dates, by histogram matching.
+# % description: Matches over the scene, in moving windows (USGS phases 1 and 2) or by region.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: histogram matching
+# % keyword: Landsat
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: base
+# % required: no
+# % label: Bands of other dates, in order of preference
+# % description: The bands of the damaged image, date after date
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: base_group
+# % required: no
+# % multiple: yes
+# % description: Imagery groups of other dates, in order of preference
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Output
+# %end
+
+# %option
+# % key: method
+# % type: string
+# % options: global,local,adaptive,ecdf
+# % answer: adaptive
+# % description: How the other dates are matched to the damaged one
+# % descriptions: global;One gain and bias per band;local;Gain and bias in a moving window (USGS phase 1);adaptive;Limited gain and bias in a growing window (USGS phase 2);ecdf;Cumulative distributions, of the scene or of each region
+# % guisection: Method
+# %end
+
+# %option
+# % key: window
+# % type: integer
+# % label: Side of the window, in cells (odd, 3 to 255)
+# % description: Fixed for local (default: 19); the largest for adaptive (default: 31)
+# % guisection: Method
+# %end
+
+# %option
+# % key: common
+# % type: integer
+# % answer: 144
+# % label: Cells that an adaptive window needs
+# % description: It grows until it holds this many that were observed on both dates
+# % guisection: Method
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: regions
+# % required: no
+# % label: Map of regions, each of which ecdf matches on its own
+# % description: Such as a land-cover map, or segments from r.gapfill.ms or i.segment
+# % guisection: Method
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: base, base_group
+# % exclusive: gaps, -a
+# % required: base, base_group
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from dataclasses import replace
+
+    from grass_gapfill.gis.inputs import covered_window, describe, read_maps, read_scene
+    from grass_gapfill.gis.pipeline import Filling
+    from grass_gapfill.methods.histogram import HistogramMatching
+
+    method = HistogramMatching(
+        method=tool.options["method"],
+        window=tool.optional("window", int),
+        common=tool.number("common", int),
+    )
+    regions = describe(tool, tool.names("regions"))
+    filling = Filling(tool, paired=True, others=regions)
+    if regions:
+        covered_window(tool, regions)
+        method = replace(method, regions=read_maps(tool, regions)[0])
+    filling.finish(read_scene(tool, filling.inputs), method)
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)

@@ -1,0 +1,159 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.nspi
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Fill gaps with the neighbourhood similar pixel interpolator
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Fills gaps in a satellite image from nearby cells that are similar on other dates.
+# % description: The neighbourhood similar pixel interpolator (NSPI) of Chen et al. (2011).
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: NSPI
+# % keyword: Landsat
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: base
+# % required: no
+# % label: Bands of other dates, in order of preference
+# % description: The bands of the damaged image, date after date
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: base_group
+# % required: no
+# % multiple: yes
+# % description: Imagery groups of other dates, in order of preference
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Output
+# %end
+
+# %option
+# % key: classes
+# % type: integer
+# % answer: 4
+# % label: Number of land covers in the scene
+# % description: More classes make the test of similarity stricter
+# % guisection: Method
+# %end
+
+# %option
+# % key: similar
+# % type: integer
+# % answer: 20
+# % label: Similar cells that a window needs
+# % description: It grows until it holds this many
+# % guisection: Method
+# %end
+
+# %option
+# % key: window
+# % type: integer
+# % label: Side of the largest window, in cells (odd, 5 to 101)
+# % description: Default: 17 with one other date, 31 with several
+# % guisection: Method
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: base, base_group
+# % exclusive: gaps, -a
+# % required: base, base_group
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.pipeline import fill_gaps
+    from grass_gapfill.methods.nspi import SimilarPixels
+
+    method = SimilarPixels(
+        classes=tool.number("classes", int),
+        similar=tool.number("similar", int),
+        window=tool.optional("window", int),
+    )
+    fill_gaps(tool, method, paired=True)
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
