@@ -52,7 +52,8 @@ class SimilarPixels:
         # The rescaled base has the target's deviations.
         threshold = float(np.mean(2 * pair.deviations[1] / self.classes)) or 1.0
         values = _interpolate(
-            *(np.ascontiguousarray(date.reshape(len(date), -1).T) for date in (base, tile.target)),
+            _by_cell(base),
+            _by_cell(tile.target),
             (is_whole(base) & is_whole(tile.target)).ravel(),
             np.flatnonzero(wanted),
             *neighbours(reach, wanted.shape[1], square=True),
@@ -66,6 +67,10 @@ class SimilarPixels:
             window = WINDOWS["adaptive"]
             values[:, alone] = pair.match_locally(tile, left, window=window, enough=COMMON_CELLS)
         return values
+
+
+def _by_cell(image: Floats) -> Floats:
+    return np.ascontiguousarray(image.reshape(len(image), -1).T)
 
 
 @kernel

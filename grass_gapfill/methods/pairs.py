@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.errors import GapfillError, warn
 from grass_gapfill.numerics.local_matching import match_locally
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.grid import Grid
@@ -16,6 +16,8 @@ SAMPLE_VALUES = 24_000_000
 """The most values that a scene's pools hold, of all bands and dates together."""
 _BRIGHT, _ORDINARY = 4, 2
 """In robust deviations above the median."""
+_UNRELATED = 0.1
+"""A correlation between dates."""
 
 Filler = Callable[[Tile, Mask], Floats]
 """Gives (band, cell) values for the marked cells of a tile's window; NaN if it cannot."""
@@ -54,7 +56,16 @@ class Pair:
         for band in np.flatnonzero(common.sum(axis=1) > 1):
             cells = sample[:, band, common[band]]
             means[:, band, 0], deviations[:, band, 0] = cells.mean(axis=1), cells.std(axis=1)
+        if pair._is_unrelated(sample[..., common.all(axis=0)]):
+            warn(f"Base {number + 1} does not resemble the target: check it, or leave it out")
         return pair
+
+    def _is_unrelated(self, sample: Floats) -> bool:
+        """Whether many cells show that no band that varies follows its twin."""
+        if sample.shape[-1] < 1000 or not self.deviations[1].any():
+            return False
+        covariances = (sample - self.means).prod(axis=0).mean(axis=1, keepdims=True)
+        return bool((covariances <= _UNRELATED * self.deviations.prod(axis=0)).all())
 
     @property
     def gains(self) -> Floats:
@@ -114,7 +125,7 @@ def survey_pairs(scene: Scene) -> list[Pair]:
 
 def is_whole(image: Floats) -> Mask:
     """The cells that have a value in every band."""
-    return ~np.isnan(image).any(axis=0)
+    return np.asarray(~np.isnan(image).any(axis=0))
 
 
 def sampled_share(scene: Scene) -> float:

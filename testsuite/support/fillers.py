@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import pytest
 
+from grass_gapfill.methods.histogram import HistogramMatching
 from grass_gapfill.methods.kriging import GuidedKriging
+from grass_gapfill.methods.mumford_shah import RegionReconstruction
+from grass_gapfill.methods.nspi import SimilarPixels
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Filler:
 
 FILLERS = [
     Filler("r.gapfill", GuidedKriging(), uses_bases=True),
+    Filler("r.gapfill.ms", RegionReconstruction(), uses_bases=True, paired=True),
+    Filler("r.gapfill.hm", HistogramMatching(), uses_bases=True, paired=True),
+    Filler("r.gapfill.nspi", SimilarPixels(), uses_bases=True, paired=True),
 ]
 
 

@@ -9,12 +9,16 @@ Here g is `values`, u is `smooth` and s is `continuity`. The sum is quadratic in
 single unknown, so no step to its minimum, nor less than twice as far, can raise it.
 """  # noqa: RUF002
 
+from typing import Any
+
 import numpy as np
 
 from grass_gapfill.numerics.compiled import inlined, kernel
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
-Sides = tuple[float, float, float, float]
+Single = Any
+"""A float32 number. A Python float among them would halve the speed."""
+Sides = tuple[Single, Single, Single, Single]
 _HALF, _QUARTER, _ONE = np.float32(0.5), np.float32(0.25), np.float32(1)
 
 
@@ -61,8 +65,8 @@ def _relax(
     continuity: Floats,
     colour: int,
     width: int,
-    lambda_: float,
-    relaxation: float,
+    lambda_: Single,
+    relaxation: Single,
 ) -> None:
     """Half a Gauss-Seidel sweep: update u, then s, in the cells of one colour."""
     u, s = smooth[colour, width:], continuity[colour, width:]
@@ -98,7 +102,7 @@ def _at(lines: tuple[Floats, ...], cell: int) -> Sides:
 
 
 @inlined
-def _plus(sides: Sides, term: float) -> Sides:
+def _plus(sides: Sides, term: Single) -> Sides:
     return sides[0] + term, sides[1] + term, sides[2] + term, sides[3] + term
 
 
@@ -108,5 +112,5 @@ def _times(sides: Sides, by: Sides) -> Sides:
 
 
 @inlined
-def _total(sides: Sides) -> float:
+def _total(sides: Sides) -> Single:
     return sides[0] + sides[1] + sides[2] + sides[3]
