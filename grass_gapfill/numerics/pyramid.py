@@ -28,6 +28,11 @@ def interpolate(values: Floats, coarse: Floats | None = None) -> Floats:
     return filled
 
 
+def smooth(values: Floats) -> Floats:
+    """A blur over a few cells."""
+    return enlarge(enlarge(_halve(_halve(values)), *_halve(values).shape), *values.shape)
+
+
 @kernel
 def _halve(values: Floats) -> Floats:
     """The mean of the known cells in each 2 x 2 block."""

@@ -54,6 +54,13 @@ class Tile:
         """The core of an array that covers the window."""
         return array[(..., *self.core.within(self.window))]
 
+    def part(self, window: Window) -> "Tile":
+        """The same tile with less of its halo."""
+        inside = (..., *window.within(self.window))
+        bases = tuple(base[inside] for base in self.bases)
+        extras = {name: cells[inside] for name, cells in self.extras.items()}
+        return Tile(window, self.core, self.target[inside], self.gaps[inside], bases, extras)
+
 
 @dataclass(frozen=True)
 class Estimate:

@@ -1,0 +1,110 @@
+"""Blocks of gap cells, each with the observed neighbours from which it is kriged."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_gapfill.gaps.holdout import dilate
+from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.tiling.window import Window
+
+SIZE = 8
+REACH = 48
+"""How far from its centre a block looks for neighbours."""
+NEIGHBOURS = 64
+DEEP_NEIGHBOURS = 128
+"""For a block deep in a hole, whose neighbours each tell less."""
+_DEEP = 9
+_INNER, _RIM = 1, 2
+
+
+class Blocks(NamedTuple):
+    """Cells are given by their index in a flattened plane."""
+
+    corners: Array
+    """(block, row | column)"""
+    neighbours: Array
+    """(block, neighbour), the best first, filled up with -1."""
+    depths: Floats
+    """From each block's centre to its nearest neighbour."""
+
+    def chosen(self, which: Array) -> "Blocks":
+        return Blocks(self.corners[which], self.neighbours[which], self.depths[which])
+
+
+def find_blocks(observed: Mask, missing: Mask, corners: Array, *, deep: bool = True) -> Blocks:
+    """The neighbours of blocks. The rim of the `missing` cells is preferred."""
+    state = observed.astype(np.uint8) + (observed & dilate(missing))
+    most = DEEP_NEIGHBOURS if deep else NEIGHBOURS
+    return Blocks(corners, *_choose(state, corners, _search_order(), most))
+
+
+def corners_of(wanted: Mask) -> Array:
+    """Of the blocks that hold a wanted cell, in a plane made of whole blocks."""
+    rows, columns = wanted.shape
+    occupied = wanted.reshape(rows // SIZE, SIZE, columns).any(axis=1)
+    return np.ascontiguousarray(np.argwhere(occupied.view(np.uint64)) * SIZE)
+
+
+@cache
+def _search_order() -> Array:
+    """(candidate, row | column | state), from a block's corner, the most wanted first.
+
+    An ordered dither thins the candidates with distance: slowly on the rim of the
+    gap, which screens what lies behind it, and fast elsewhere.
+    """
+    dither = np.zeros((1, 1))
+    while len(dither) < SIZE:
+        dither = np.block([[4 * dither, 4 * dither + 2], [4 * dither + 3, 4 * dither + 1]])
+    row, column = np.mgrid[-REACH : REACH + SIZE, -REACH : REACH + SIZE].reshape(2, -1)
+    distance = np.hypot(row - (SIZE - 1) / 2, column - (SIZE - 1) / 2)
+    rank = (dither[row % SIZE, column % SIZE] + 0.5) / SIZE**2
+    costs = {_RIM: distance * np.sqrt(rank + 0.3), _INNER: (distance + 4) * np.sqrt(14 * rank)}
+
+    cost = np.concatenate(
+        [np.where(distance < 6, np.minimum(c, 0.7 * distance), c) for c in costs.values()]
+    )
+    candidates = np.vstack([np.column_stack([row, column, np.full_like(row, s)]) for s in costs])
+    order = np.argsort(cost, kind="stable")
+    return candidates[order[np.tile(distance, 2)[order] < REACH]].astype(np.int32)
+
+
+@kernel
+def _choose(state: Array, corners: Array, order: Array, most: int) -> tuple[Array, Floats]:
+    rows, columns = state.shape
+    neighbours = np.full((len(corners), most), -1, np.int32)
+    depths = np.empty(len(corners), np.float32)
+    for block in range(len(corners)):
+        count, nearest = 0, REACH**2 * 1.0
+        for candidate in range(len(order)):
+            down, right = order[candidate, 0], order[candidate, 1]
+            row, column = corners[block, 0] + down, corners[block, 1] + right
+            inside = 0 <= row < rows and 0 <= column < columns
+            if inside and state[row, column] == order[candidate, 2]:
+                neighbours[block, count] = row * columns + column
+                nearest = min(nearest, (down - (SIZE - 1) / 2) ** 2 + (right - (SIZE - 1) / 2) ** 2)
+                count += 1
+                if count == most or (count == NEIGHBOURS and nearest < _DEEP**2):
+                    break
+        depths[block] = np.sqrt(nearest)
+    return neighbours, depths
+
+
+def reach(layout: Blocks, core: Window, window: Window) -> int:
+    """How far beyond a tile's core the blocks and their neighbours lie."""
+    row, column = np.divmod(layout.neighbours[layout.neighbours >= 0], window.shape[1])
+    rows, columns = core.within(window)
+    if not row.size:
+        return SIZE
+    before = max(rows.start - row.min(), columns.start - column.min())
+    return int(max(SIZE, before, row.max() + 1 - rows.stop, column.max() + 1 - columns.stop))
+
+
+def moved(layout: Blocks, old: Window, new: Window) -> Blocks:
+    """The same blocks in the planes of a smaller window."""
+    shift = np.array([new.top - old.top, new.left - old.left], np.int32)
+    row, column = np.divmod(layout.neighbours, old.shape[1])
+    neighbours = (row - shift[0]) * new.shape[1] + column - shift[1]
+    return Blocks(layout.corners - shift, np.where(row < 0, -1, neighbours), layout.depths)

@@ -1,0 +1,71 @@
+"""Fitting the covariance and the size of the errors, on observed cells that are hidden."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.methods.kriging.covariance import Covariance
+from grass_gapfill.methods.kriging.solver import Problem, krige
+from grass_gapfill.numerics.types import Floats
+from grass_gapfill.tiling.runner import Runner
+
+_SPATIAL = ["smooth", "smooth_range", "field_range", "cover", "nugget", "stretch"]
+_GUIDED = ["smooth_guide_range", "field_guide_range", "cover_guide_range", "slope", "slope_range"]
+_GUIDED += ["second_axis", "minor_axes"]
+_STEP, _LONGEST_STEP = 0.3, 1.2
+_PRIOR = 4e-4
+"""The relative gain in squared error that is worth changing a setting by a factor of e."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A problem whose answer is known."""
+
+    problem: Problem
+    truth: Floats
+    """The residual, hidden cells included: (band, cell)."""
+
+    def errors(self, model: Covariance) -> Floats:
+        solution = krige(self.problem, model, overlap=False)
+        return self.truth[:, solution.cells] - solution.trust * solution.residual
+
+
+def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
+    """The covariance with the least error, by a Gauss-Newton step on each trial in turn.
+
+    The steps are on the logarithms of the settings. What earlier trials have shown
+    holds later steps back, as in an extended Kalman filter.
+    """
+    names = _SPATIAL + _GUIDED * guided
+    model, precision = Covariance(), _PRIOR * np.eye(len(names))
+    for trial in trials:
+        nudged = [_scaled(model, names, _STEP * row) for row in np.eye(len(names))]
+        errors, *others = runner.map(trial.errors, [model, *nudged], stage="Tuning")
+        if not errors.any():
+            continue
+        weights = _weights(errors)
+        slopes = np.array([((errors - other) * weights).ravel() for other in others], float) / _STEP
+        precision = (
+            _FORGET * precision + (1 - _FORGET) * _PRIOR * np.eye(len(names)) + slopes @ slopes.T
+        )
+        step = np.linalg.solve(precision, slopes @ (errors * weights).ravel())
+        model = _scaled(model, names, step * min(1, _LONGEST_STEP / (np.abs(step).max() + 1e-9)))
+    return model
+
+
+_FORGET = 1.0
+_ROBUST = 25
+
+
+def _scaled(model: Covariance, names: list[str], logarithms: Floats) -> Covariance:
+    factors = zip(names, np.exp(logarithms), strict=True)
+    return model._replace(**{name: getattr(model, name) * factor for name, factor in factors})
+
+
+def _weights(errors: Floats) -> Floats:
+    """Under which the squared errors sum to 1, and no band or cloud outweighs the rest."""
+    squares = errors.astype(float) ** 2 + 1e-12
+    weights = squares.mean(axis=1, keepdims=True) ** -0.5
+    sizes = (squares * weights).mean(axis=0)
+    weights = weights / np.sqrt(1 + sizes / (_ROBUST * np.median(sizes)))
+    return np.sqrt(weights / (squares * weights).sum())
