@@ -64,10 +64,10 @@ def test_it_matches_a_direct_solver(alpha, lambda_, afresh):
     """That solves for all of u, then for all of s, until nothing moves.
 
     With a low alpha the noise makes many local minima, and the path decides among them.
-    The direct solver then starts from our result, and must stay there.
+    The direct solver then starts from our settled result, and must stay there.
     """
     values = damage(NOISY_STEP, stripes(30, 40, width=4, shift=20))
-    segments = segment(values[None], alpha=alpha, lambda_=lambda_)
+    segments = segment(values[None], alpha=alpha, lambda_=lambda_, iterations=50 if afresh else 500)
 
     known, d = ~np.isnan(values), differences(values)
     s = np.ones(known.sum()) if afresh else segments.edges[known].astype(float)
