@@ -1,0 +1,171 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.exemplar
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Fill gaps with patches chosen by their values and classes
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Fills gaps with texture copied from elsewhere in the same image.
+# % description: Criminisi's patch inpainting, guided by the classes of a Gaussian mixture.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: inpainting
+# % keyword: texture
+# % keyword: clouds
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: class_map
+# % required: no
+# % description: Name for a map of the classes of the restored image
+# % guisection: Output
+# %end
+
+# %option
+# % key: patch
+# % type: integer
+# % answer: 7
+# % label: Side of a patch, in cells
+# % description: Odd, from 3 to 31; a little larger than the texture's elements
+# % guisection: Method
+# %end
+
+# %option
+# % key: radius
+# % type: integer
+# % answer: 30
+# % label: Search radius, in cells
+# % description: From 2 to 200, around the observed cell nearest to a gap
+# % guisection: Method
+# %end
+
+# %option
+# % key: classes
+# % type: integer
+# % label: Number of classes
+# % description: From 1 to 50 (default: chosen by BIC, up to 10)
+# % guisection: Method
+# %end
+
+# %option
+# % key: weight
+# % type: double
+# % answer: 1
+# % label: Weight of the classes in the patch distance
+# % description: From 0 to 100; at 1 they count as much as all bands together, and 0 is plain Criminisi
+# % guisection: Method
+# %end
+
+# %option
+# % key: seed
+# % type: integer
+# % answer: 1
+# % description: Seed of the random numbers
+# % guisection: Method
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: gaps, -a
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.pipeline import Layer, fill_gaps
+    from grass_gapfill.methods.exemplar import Exemplar
+
+    method = Exemplar(
+        patch=tool.number("patch", int),
+        radius=tool.number("radius", int),
+        classes=tool.optional("classes", int),
+        weight=tool.number("weight", float),
+        seed=tool.number("seed", int),
+        class_map=bool(tool.options["class_map"]),
+    )
+    result = fill_gaps(tool, method, [Layer("class_map", "Classes, from dark to bright")])
+    if "classes" in result.findings:
+        gs.message(f"Number of classes: {result.findings['classes']}")
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
