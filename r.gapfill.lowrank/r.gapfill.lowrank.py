@@ -1,0 +1,211 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.lowrank
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Fill gaps by segmentation, edge matching and matrix completion
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Fills stripes in a single image by low-rank matrix completion.
+# % description: Segments the image, continues the borders across the gaps, and completes each segment.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: matrix completion
+# % keyword: segmentation
+# % keyword: Landsat
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: superpixels
+# % required: no
+# % description: Name for a map of the superpixels
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: segments
+# % required: no
+# % description: Name for a map of the segments
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: edges
+# % required: no
+# % description: Name for a map of the reconstructed edges
+# % guisection: Output
+# %end
+
+# %option
+# % key: smoothing
+# % type: double
+# % answer: 1
+# % label: Smoothing before segmentation, in cells
+# % description: Deviation of a Gaussian filter, from 0 to 10
+# % guisection: Method
+# %end
+
+# %option
+# % key: superpixel_size
+# % type: integer
+# % answer: 10
+# % label: Side of a superpixel, in cells
+# % description: From 5 to 40; about the width of the smallest fields
+# % guisection: Method
+# %end
+
+# %option
+# % key: compactness
+# % type: double
+# % answer: 0.2
+# % label: Compactness of the superpixels
+# % description: From 0.01 to 10; lower values follow faint borders, higher ones give squares
+# % guisection: Method
+# %end
+
+# %option
+# % key: patch
+# % type: integer
+# % answer: 7
+# % label: Side of the patches that make up the matrices, in cells
+# % description: Odd, from 5 to 17; larger ones reach further into a gap, and take longer
+# % guisection: Method
+# %end
+
+# %option
+# % key: shrinkage
+# % type: double
+# % answer: 0.02
+# % label: Weight of low rank against the fit to observed cells
+# % description: From 0.001 to 0.5, as a share of the largest singular value
+# % guisection: Method
+# %end
+
+# %option
+# % key: iterations
+# % type: integer
+# % answer: 20
+# % label: Greatest number of iterations for each matrix
+# % description: From 1 to 1000; a lower shrinkage needs more
+# % guisection: Method
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %flag
+# % key: n
+# % description: Do not reconstruct edges
+# % guisection: Method
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: gaps, -a
+# % exclusive: edges, -n
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.pipeline import Layer, fill_gaps
+    from grass_gapfill.methods.lowrank import EdgeKind, LowRank
+
+    method = LowRank(
+        smoothing=tool.number("smoothing", float),
+        superpixel_size=tool.number("superpixel_size", int),
+        compactness=tool.number("compactness", float),
+        patch=tool.number("patch", int),
+        shrinkage=tool.number("shrinkage", float),
+        iterations=tool.number("iterations", int),
+        reconstruct_edges=not tool.flags["n"],
+        superpixels=bool(tool.options["superpixels"]),
+        segments=bool(tool.options["segments"]),
+        edges=bool(tool.options["edges"]),
+    )
+    kinds = {kind.value: kind.name.lower() for kind in EdgeKind}
+    layers = [
+        Layer("superpixels", "SLIC superpixels"),
+        Layer("segments", "REDCAP segments"),
+        Layer("edges", "Reconstructed edges", categories=kinds),
+    ]
+    fill_gaps(tool, method, layers)
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
