@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import pytest
 
+from grass_gapfill.methods.exemplar import Exemplar
 from grass_gapfill.methods.histogram import HistogramMatching
 from grass_gapfill.methods.kriging import GuidedKriging
+from grass_gapfill.methods.lowrank import LowRank
 from grass_gapfill.methods.mumford_shah import RegionReconstruction
 from grass_gapfill.methods.nspi import SimilarPixels
 
@@ -36,6 +38,8 @@ FILLERS = [
     Filler("r.gapfill.ms", RegionReconstruction(), uses_bases=True, paired=True),
     Filler("r.gapfill.hm", HistogramMatching(), uses_bases=True, paired=True),
     Filler("r.gapfill.nspi", SimilarPixels(), uses_bases=True, paired=True),
+    Filler("r.gapfill.exemplar", Exemplar()),
+    Filler("r.gapfill.lowrank", LowRank()),
 ]
 
 
