@@ -1,0 +1,163 @@
+"""The method: destripe, fit each tile, blend, and measure the error on held-out rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grass_gapfill.errors import GapfillError, check_choice, check_odd, check_range
+from grass_gapfill.gaps.detectors import MAX_DETECTORS
+from grass_gapfill.methods.calibration import CALIBRATIONS, Calibration, calibrate_bands
+from grass_gapfill.methods.regression.predictors import BandFitter, Neighbourhoods
+from grass_gapfill.methods.regression.tiles import lay_patches
+from grass_gapfill.numerics.types import Floats
+from grass_gapfill.tiling.census import BLOCK
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
+from grass_gapfill.tiling.window import Window
+
+MAX_PREDICTORS = 1000
+_WORK_SIZE = 800
+_TRIAL_TILES = 32
+_HELD_OUT_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class TiledRegression:
+    """Gladkova, Grossberg and Shahriar. The fields are the options of r.gapfill.regress."""
+
+    window: int = 5
+    tile: int = 200
+    outliers: float = 2
+    detectors: int | None = None
+    calibration: str = "histogram"
+    disjoint: bool = False
+    own_rows: bool = False
+
+    def __post_init__(self) -> None:
+        check_odd("window", self.window, 1, 11)
+        check_range("tile", self.tile, 16, 1000)
+        check_choice("calibration", self.calibration, (*CALIBRATIONS, "none"))
+        if self.outliers:
+            check_range("outliers", self.outliers, 1.5, 100)
+        if self.detectors is not None:
+            check_range("detectors", self.detectors, 2, MAX_DETECTORS)
+
+    def check_band_count(self, count: int) -> None:
+        if (predictors := (count - 1) * self.window**2) > MAX_PREDICTORS:
+            raise GapfillError(
+                f"{count} bands with window={self.window} make {predictors} predictors, and the "
+                f"limit is {MAX_PREDICTORS}: give fewer bands or a smaller window"
+            )
+
+    @property
+    def step(self) -> int:
+        """From one tile to the next."""
+        return self.tile if self.disjoint else self.tile // 2
+
+    def plan(self, scene: Scene) -> Plan:
+        self.check_band_count(len(scene.target))
+        census = scene.target.census
+        stripes = "rows" if self.detectors and self.calibration != "none" else "none"
+        calibrations = calibrate_bands(scene, stripes, self.detectors, self.calibration)
+        sample = (census.sample - census.mean[:, None]) / census.scale[:, None]
+        model = _SceneModel(self, scene.window, calibrations, census.mean, census.scale, sample)
+        errors = scene.runner.map(
+            lambda band: model.held_out_error(scene, band),
+            range(len(scene.target)),
+            stage="Validating",
+            item_bytes=4 * scene.tile_bytes(self.tile, self.window),
+        )
+        return Plan(
+            fill=model.fill,
+            halo=self.tile + self.window,
+            size=max(_WORK_SIZE // self.step, 1) * self.step,
+            copies=4,
+            findings={"held_out": list(errors)},
+        )
+
+
+@dataclass(frozen=True)
+class _SceneModel:
+    settings: TiledRegression
+    scene: Window
+    calibrations: list[Calibration | None]
+    mean: Floats
+    scale: Floats
+    sample: Floats
+
+    def fill(self, tile: Tile) -> Estimate:
+        values = np.full((len(self.mean), *tile.core.shape), np.nan, np.float32)
+        others = tile.crop(~np.isnan(tile.target)).any(axis=0)
+        if damaged := np.flatnonzero((tile.crop(tile.gaps) & others).any(axis=(1, 2))).tolist():
+            image = self._prepare(tile)
+            for band in damaged:
+                values[band] = self._blend(self._fitter(image, band), tile)
+                values[band] = values[band] * self.scale[band] + self.mean[band]
+        return Estimate(values, Source.OTHER_BANDS)
+
+    def held_out_error(self, scene: Scene, band: int) -> dict[str, Any] | None:
+        """Hide some working rows in a sample of tiles, and restore them from the rest."""
+        random = np.random.default_rng(0)
+        windows = _damaged_tiles(scene, band, self.settings.tile)
+        errors = [np.empty(0)]
+        for number in random.permutation(len(windows))[:_TRIAL_TILES]:
+            tile = scene.read(windows[number], self.settings.window)
+            image = self._prepare(tile)
+            known = tile.crop(image.known[band])
+            rows = np.flatnonzero(known.any(axis=1))
+            if len(rows) and tile.crop(tile.gaps[band]).any():
+                hidden = np.zeros_like(known)
+                hidden[random.permutation(rows)[: int(np.ceil(_HELD_OUT_SHARE * len(rows)))]] = True
+                hidden &= known
+                known &= ~hidden
+                place = tile.core.within(tile.window)
+                values = self._fitter(image, band).predict(place, known, hidden)
+                errors.append((values - image.values[band][place])[np.isfinite(values)])
+        error = np.concatenate(errors) * self.scale[band]
+        if not error.size:
+            return None
+        figures = {"rmse": np.mean(error**2) ** 0.5, "mae": abs(error).mean(), "bias": error.mean()}
+        return {"cells": error.size, **{key: float(value) for key, value in figures.items()}}
+
+    def _prepare(self, tile: Tile) -> Neighbourhoods:
+        """Destripe and standardise a tile's target."""
+        for band, (cells, calibration) in enumerate(
+            zip(tile.target, self.calibrations, strict=True)
+        ):
+            even = calibration.correct(cells, tile.window) if calibration else cells
+            cells[:] = (even - self.mean[band]) / self.scale[band]
+        return Neighbourhoods.of(tile.target, self.settings.window // 2)
+
+    def _fitter(self, image: Neighbourhoods, band: int) -> BandFitter:
+        return BandFitter.of(
+            image, band, self.sample, self.settings.own_rows, self.settings.outliers
+        )
+
+    def _blend(self, fitter: BandFitter, tile: Tile) -> Floats:
+        """The weighted mean of the predictions of all tiles that cover a gap."""
+        total, weights = np.zeros((2, *tile.core.shape))
+        for patch in lay_patches(self.scene, tile.core, self.settings.tile, self.settings.step):
+            part, place = patch.served & tile.core, patch.fitted.within(tile.window)
+            gaps = np.zeros(patch.fitted.shape, bool)
+            gaps[patch.served.within(patch.fitted)] = tile.gaps[fitter.band][
+                patch.served.within(tile.window)
+            ]
+            if gaps[part.within(patch.fitted)].any():
+                working = fitter.image.known[fitter.band][place]
+                values = fitter.predict(place, working, gaps)[part.within(patch.fitted)]
+                weight = patch.weight()[part.within(patch.served)] * np.isfinite(values)
+                total[part.within(tile.core)] += weight * np.nan_to_num(values)
+                weights[part.within(tile.core)] += weight
+        return total / np.where(weights > 0, weights, np.nan)
+
+
+def _damaged_tiles(scene: Scene, band: int, size: int) -> list[Window]:
+    """The disjoint tiles in which a band may lack cells that another has."""
+    counts = scene.target.census.block_counts
+    lacking = counts[band] < counts.max(axis=0)
+    return [
+        window
+        for window in scene.window.tiles(size)
+        if lacking[tuple(slice(s.start // BLOCK, -(-s.stop // BLOCK)) for s in window.slices)].any()
+    ]

@@ -1,0 +1,223 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.regress
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Restore a band with dead detectors from the other bands
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Restores a band with dead detectors from the other bands.
+# % description: Fits least squares per tile on windows of all working bands (Gladkova et al.).
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: regression
+# % keyword: MODIS
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Output
+# %end
+
+# %option
+# % key: detectors
+# % type: integer
+# % label: Number of rows in a scan (2-256)
+# % description: With it, the bands are destriped for the fit
+# % guisection: Detectors
+# %end
+
+# %option
+# % key: dead
+# % type: integer
+# % multiple: yes
+# % label: Rows of each scan to restore, whatever they hold
+# % description: Counted from 0 at the top of the map
+# % guisection: Detectors
+# %end
+
+# %option
+# % key: preset
+# % type: string
+# % options: aqua6
+# % description: Known sensor, which sets the detectors and the dead rows
+# % descriptions: aqua6;Band 6 of MODIS on Aqua, at 500 m
+# % guisection: Detectors
+# %end
+
+# %option
+# % key: band
+# % type: string
+# % label: Band that has the dead rows
+# % description: The name of its map, or its position among the bands, counted from 1
+# % guisection: Detectors
+# %end
+
+# %option
+# % key: calibration
+# % type: string
+# % options: histogram,moment,robust,none
+# % answer: histogram
+# % description: What the destriping for the fit is estimated from
+# % descriptions: robust;Differences between neighbouring lines;moment;Mean and deviation of each detector;histogram;Histogram of each detector;none;No destriping
+# % guisection: Detectors
+# %end
+
+# %option
+# % key: window
+# % type: integer
+# % answer: 5
+# % description: Side of the window of predictors, in cells (odd, 1-11)
+# % guisection: Method
+# %end
+
+# %option
+# % key: tile
+# % type: integer
+# % answer: 200
+# % description: Side of the tiles that have one regression each, in cells (16-1000)
+# % guisection: Method
+# %end
+
+# %option
+# % key: outliers
+# % type: double
+# % answer: 2
+# % label: Residual beyond which a cell is left out of a second fit, in deviations
+# % description: 0 fits only once
+# % guisection: Method
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % options: plain,json
+# % answer: plain
+# % description: Format of the printed figures
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %flag
+# % key: d
+# % description: Use disjoint tiles instead of blending overlapping ones
+# % guisection: Method
+# %end
+
+# %flag
+# % key: w
+# % description: Add the band's own working rows to the predictors
+# % guisection: Method
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: gaps, -a
+# % exclusive: detectors, preset
+# % exclusive: gaps, dead
+# % exclusive: gaps, preset
+# % requires: dead, detectors, preset
+# % requires: dead, band
+# % requires: preset, band
+# % requires: band, dead, preset
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.dead_band import detector_pattern, lost_cells, report_errors
+    from grass_gapfill.gis.inputs import read_scene
+    from grass_gapfill.gis.pipeline import Filling
+    from grass_gapfill.methods.regression import TiledRegression
+
+    pattern = detector_pattern(tool)
+    method = TiledRegression(
+        window=tool.number("window", int),
+        tile=tool.number("tile", int),
+        outliers=tool.number("outliers", float),
+        detectors=pattern.detectors if pattern else None,
+        calibration=tool.options["calibration"],
+        disjoint=tool.flags["d"],
+        own_rows=tool.flags["w"],
+    )
+    filling = Filling(tool)
+    bands = filling.inputs.target
+    method.check_band_count(len(bands))
+    scene = read_scene(tool, filling.inputs, lost_cells(tool, bands, pattern))
+    report_errors(tool, bands, filling.finish(scene, method))
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
