@@ -1,0 +1,53 @@
+"""What r.gapfill.map prints: the stripes that it found, and how much of them is gone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from grass_gapfill.gis.maps import MapInfo
+from grass_gapfill.gis.tool import Tool
+from grass_gapfill.quality.stripes import assess
+from grass_gapfill.tiling.image import Band
+from grass_gapfill.tiling.restore import Restoration
+from grass_gapfill.tiling.scene import Scene
+
+_NO_STRIPES: dict[str, Any] = {
+    "direction": "none",
+    "period": None,
+    "striped_lines": 0,
+    "gains": [],
+    "offsets": [],
+    "nr": None,
+    "icv": [],
+}
+
+
+def report_stripes(tool: Tool, maps: Sequence[MapInfo], scene: Scene, result: Restoration) -> None:
+    bands = []
+    for number, found in enumerate(result.findings["stripes"]):
+        figures = {"name": maps[number].name, **_NO_STRIPES}
+        if found:
+            before, after = scene.target.bands[number], Band("", result.bands[number])
+            figures.update(found, **assess(before, after, found["direction"], found["period"]))
+        bands.append(figures)
+    tool.report({"bands": bands}, "\n".join(line for band in bands for line in _describe(band)))
+
+
+def _describe(band: Mapping[str, Any]) -> Iterator[str]:
+    if band["direction"] == "none":
+        yield f"{band['name']}: no stripes"
+        return
+    period = f"period {band['period']}" if band["period"] else "no period"
+    yield f"{band['name']}: {band['striped_lines']} striped {band['direction']}, {period}"
+    for key in ("gains", "offsets"):
+        if band["period"]:
+            yield f"  {key}: {' '.join(map(_number, band[key]))}"
+        else:
+            yield f"  {key}: {_number(min(band[key]))} to {_number(max(band[key]))}"
+    yield f"  NR: {_number(band['nr'])}"
+    for icv in band["icv"]:
+        values = f"{_number(icv['before'])} before, {_number(icv['after'])} after"
+        yield f"  ICV at row {icv['row']}, column {icv['column']}: {values}"
+
+
+def _number(value: float | None) -> str:
+    return "undefined" if value is None else f"{value:.4g}"

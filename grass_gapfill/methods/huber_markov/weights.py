@@ -1,0 +1,54 @@
+"""The weights of the data term: how firmly each cell is held to its first estimate."""
+
+import numpy as np
+
+from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.types import Array, Floats, Mask
+
+_ACTIVITY_RADIUS = 2
+_LOWEST_Q = 0.25
+_FULL_ACTIVITY = 0.25
+"""The local deviation, as a share of the band's, from which Q is 1."""
+_BLOCK = 4
+
+
+def confidence(values: Floats) -> Floats:
+    """Q for striped cells: linear in the deviation of the standardised values around."""
+    activity = _local_deviation(values) / _FULL_ACTIVITY
+    return _LOWEST_Q + (1 - _LOWEST_Q) * np.minimum(activity, 1)
+
+
+def beyond_reach(observed: Mask, reach: int) -> Mask:
+    """The cells whose block of 4 x 4 has no observed cell within `reach` rows and columns."""
+    near: Array = observed
+    for _ in range(2):
+        blocks = np.logical_or.reduce(near.reshape(-1, _BLOCK, near.shape[1]), axis=1)
+        near = blocks.copy()
+        for shift in range(1, reach // _BLOCK + 1):
+            near[shift:] |= blocks[:-shift]
+            near[:-shift] |= blocks[shift:]
+        near = near.T
+    return (~near).repeat(_BLOCK, axis=0).repeat(_BLOCK, axis=1)
+
+
+@kernel
+def _local_deviation(values: Floats) -> Floats:
+    """Of the known cells in the window around each known cell; 0 elsewhere."""
+    rows, columns = values.shape
+    deviation = np.zeros((rows, columns), np.float32)
+    for row in range(rows):
+        top, bottom = max(row - _ACTIVITY_RADIUS, 0), min(row + _ACTIVITY_RADIUS + 1, rows)
+        for column in range(columns):
+            count = total = squares = 0.0
+            for y in range(top, bottom):
+                for x in range(
+                    max(column - _ACTIVITY_RADIUS, 0), min(column + _ACTIVITY_RADIUS + 1, columns)
+                ):
+                    difference = values[y, x] - values[row, column]
+                    if not np.isnan(difference):
+                        count += 1
+                        total += difference
+                        squares += difference * difference
+            if count:
+                deviation[row, column] = np.sqrt(max(squares / count - (total / count) ** 2, 0))
+    return deviation

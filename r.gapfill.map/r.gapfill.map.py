@@ -1,0 +1,193 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.map
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Remove stripes and inpaint dead cells by a MAP estimate
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Removes stripes from a satellite image and inpaints its dead cells.
+# % description: Finds the maximum a posteriori estimate under a Huber-Markov prior (Shen et al. 2008).
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: destriping
+# % keyword: inpainting
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Output
+# %end
+
+# %option
+# % key: stripes
+# % type: string
+# % options: auto,rows,columns,none
+# % answer: auto
+# % description: Direction of the stripes
+# % descriptions: auto;Look for stripes in each band;rows;Stripes run along the rows;columns;Stripes run along the columns;none;Only fill the gaps
+# % guisection: Method
+# %end
+
+# %option
+# % key: detectors
+# % type: integer
+# % label: Number of lines after which the stripes repeat (2-256)
+# % description: Such as 16 for Landsat TM and ETM+ (default: found from the image)
+# % guisection: Method
+# %end
+
+# %option
+# % key: calibration
+# % type: string
+# % options: robust,moment,histogram
+# % answer: robust
+# % description: What the gain and offset of each line are estimated from
+# % descriptions: robust;Differences between neighbouring lines;moment;Mean and deviation of each detector;histogram;Histogram of each detector
+# % guisection: Method
+# %end
+
+# %option
+# % key: lambda
+# % type: double
+# % answer: 200
+# % label: Weight of the calibrated values against smoothness
+# % description: Lower values smooth striped lines more
+# % guisection: Method
+# %end
+
+# %option
+# % key: mu
+# % type: double
+# % label: Second difference from which an edge is kept, in the band's units
+# % description: Default: half the band's robust deviation
+# % guisection: Method
+# %end
+
+# %option
+# % key: tolerance
+# % type: double
+# % answer: 0.0005
+# % description: Remaining step at which the solver stops, as a share of the band's deviation
+# % guisection: Method
+# %end
+
+# %option
+# % key: iterations
+# % type: integer
+# % answer: 1000
+# % description: Most iterations of the solver
+# % guisection: Method
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % options: plain,json
+# % answer: plain
+# % description: Format of the printed figures
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: gaps, -a
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.inputs import read_scene
+    from grass_gapfill.gis.pipeline import Filling
+    from grass_gapfill.gis.stripe_report import report_stripes
+    from grass_gapfill.methods.huber_markov import MapEstimate
+
+    method = MapEstimate(
+        stripes=tool.options["stripes"],
+        detectors=tool.optional("detectors", int),
+        calibration=tool.options["calibration"],
+        lambda_=tool.number("lambda", float),
+        mu=tool.optional("mu", float),
+        tolerance=tool.number("tolerance", float),
+        iterations=tool.number("iterations", int),
+    )
+    filling = Filling(tool)
+    scene = read_scene(tool, filling.inputs)
+    report_stripes(tool, filling.inputs.target, scene, filling.finish(scene, method))
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
