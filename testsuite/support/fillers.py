@@ -6,10 +6,12 @@ import pytest
 
 from grass_gapfill.methods.exemplar import Exemplar
 from grass_gapfill.methods.histogram import HistogramMatching
+from grass_gapfill.methods.huber_markov import MapEstimate
 from grass_gapfill.methods.kriging import GuidedKriging
 from grass_gapfill.methods.lowrank import LowRank
 from grass_gapfill.methods.mumford_shah import RegionReconstruction
 from grass_gapfill.methods.nspi import SimilarPixels
+from grass_gapfill.methods.regression import TiledRegression
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ FILLERS = [
     Filler("r.gapfill.nspi", SimilarPixels(), uses_bases=True, paired=True),
     Filler("r.gapfill.exemplar", Exemplar()),
     Filler("r.gapfill.lowrank", LowRank()),
+    Filler("r.gapfill.regress", TiledRegression()),
+    Filler("r.gapfill.map", MapEstimate()),
 ]
 
 
