@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.methods.kriging.trend import GUIDE
+from grass_gapfill.numerics.cholesky import padded
 from grass_gapfill.numerics.compiled import inlined, kernel
 from grass_gapfill.numerics.types import Floats
 
@@ -48,39 +49,44 @@ class Covariance(NamedTuple):
 
 
 @inlined
-def _decay(distance: np.float32) -> np.float32:
-    root = np.float32(4) / (np.float32(4) + distance)
-    root *= root
-    return root * root
+def _fourth(value: np.float32) -> np.float32:
+    return (value * value) * (value * value)
 
 
 @kernel
 def covariances(
-    model: Covariance, cell: Floats, others: Floats, start: int, stop: int, result: Floats
+    model: Covariance, cells: Floats, count: int, others: Floats, stop: int, result: Floats
 ) -> None:
-    """Between a cell's features and the columns `start` to `stop` of `others`."""
-    one = np.float32(1)
-    y, x, norm = cell[Y], cell[X], cell[NORM]
-    guide = cell[0], cell[1], cell[2], cell[3], cell[4], cell[5], cell[6], cell[7]
-    for other in range(np.uintp(start), np.uintp(stop)):
-        product = np.float32(0)
-        for axis in range(GUIDE):
-            product += guide[axis] * others[axis, other]
-        squared = (y - others[Y, other]) ** 2 + (x - others[X, other]) ** 2
-        unlike_squared = max(norm + others[NORM, other] - product - product, np.float32(0))
-        apart, unlike = np.sqrt(squared), np.sqrt(unlike_squared)
-        spread = (
-            one + squared / model.smooth_range**2 + unlike_squared / model.smooth_guide_range**2
-        )
-        result[other] = (
-            model.smooth / (spread * spread)
-            + _decay(apart / model.field_range + unlike / model.field_guide_range)
-            + model.cover * _decay(apart / model.cover_range + unlike / model.cover_guide_range)
-            + model.slope * _decay(apart / model.slope_range) * product
-            + model.level
-        )
+    """Between `count` cells and `stop` others, each given as (feature, cell).
+
+    A negative `stop` asks for the upper triangle, where `others` are the cells.
+    """
+    one, quarter = np.float32(1), np.float32(0.25)
+    smooth = one / model.smooth_range**2, one / model.smooth_guide_range**2
+    field = quarter / model.field_range, quarter / model.field_guide_range
+    cover = quarter / model.cover_range, quarter / model.cover_guide_range
+    slope = quarter / model.slope_range
+    for cell in range(count):
+        y, x, norm = cells[Y, cell], cells[X, cell], cells[NORM, cell]
+        first, last = (cell // 8 * 8, count) if stop < 0 else (0, stop)
+        for other in range(np.uintp(first), np.uintp(padded(last, 8))):
+            product = np.float32(0)
+            for axis in range(GUIDE):
+                product += cells[axis, cell] * others[axis, other]
+            squared = (y - others[Y, other]) ** 2 + (x - others[X, other]) ** 2
+            unlike_squared = abs(norm + others[NORM, other] - product - product)
+            apart, unlike = np.sqrt(squared), np.sqrt(unlike_squared)
+            spread = one + smooth[0] * squared + smooth[1] * unlike_squared
+            result[cell, other] = (
+                model.smooth / (spread * spread)
+                + _fourth(one / (one + field[0] * apart + field[1] * unlike))
+                + model.cover * _fourth(one / (one + cover[0] * apart + cover[1] * unlike))
+                + model.slope * _fourth(one / (one + slope * apart)) * product
+                + model.level
+            )
 
 
 @inlined
-def variance(model: Covariance, cell: Floats) -> float:
-    return model.smooth + 1 + model.cover + model.slope * cell[NORM] + model.level + model.nugget
+def variance(model: Covariance, norm: float) -> float:
+    """Of a cell whose guide has this squared length."""
+    return model.smooth + 1 + model.cover + model.slope * norm + model.level + model.nugget
