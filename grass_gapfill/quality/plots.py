@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
-from grass_gapfill.numerics.types import Floats
+from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.quality.metrics import BandScore
 from grass_gapfill.quality.tables import figure
 
@@ -38,6 +39,31 @@ def error_plots(scores: Sequence[BandScore], samples: Sequence[Floats]) -> Figur
         errors.set_title(f"mean {figure(score.mean_error)}, RMSE {figure(score.rmse)}", fontsize=10)
         _draw_angles(gradients, *angles)
     return drawing
+
+
+def ranking_plot(labels: Sequence[str], errors: Floats, window_errors: Floats) -> Figure:
+    """A bar for each method's error, and a dot for its error in each window."""
+    drawing = Figure(figsize=(10, 0.9 + 0.32 * len(labels)), layout="constrained")
+    axes = drawing.subplots()
+    rows = np.arange(len(labels))
+    axes.barh(rows, errors, color="#9ecae1")
+    axes.plot(window_errors, rows, ".", color=_BLUE)
+    axes.set_yticks(rows, labels, parse_math=False)
+    axes.set(xlabel="error: RMSE over the band's standard deviation", ylim=(len(rows) - 0.4, -0.6))
+    axes.spines[["top", "right"]].set_visible(False)
+    return drawing
+
+
+def picture(image: Floats, like: Floats, painted: Mask | None = None) -> bytes:
+    """One or three bands as a PNG, with the contrast of `like`. NaN is black."""
+    low, high = np.nanpercentile(like.reshape(len(like), -1), (2, 98), axis=1)
+    scaled = (np.moveaxis(image, 0, -1) - low) / np.where(high > low, high - low, 1)
+    colors = np.nan_to_num(np.clip(scaled, 0, 1)) * np.ones(3)
+    if painted is not None:
+        colors[painted] = to_rgb(_ORANGE)
+    file = io.BytesIO()
+    imsave(file, colors, format="png")
+    return file.getvalue()
 
 
 def _edges(values: Floats) -> Floats:

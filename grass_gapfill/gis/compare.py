@@ -1,0 +1,87 @@
+"""The run of r.gapfill.compare."""
+
+import os
+import shlex
+from dataclasses import asdict, replace
+from typing import Any
+
+import grass.script as gs
+
+from grass_gapfill.errors import GapfillError
+from grass_gapfill.gis.files import output_file, write_file
+from grass_gapfill.gis.inputs import Inputs, find_inputs, pair_bands, read_scene
+from grass_gapfill.gis.tool import Tool
+from grass_gapfill.quality.candidates import KINDS, Candidate, make_candidates
+from grass_gapfill.quality.ranking import Comparison, compare
+from grass_gapfill.quality.tables import as_text, ranking_table
+from grass_gapfill.quality.trials import Sampling
+
+
+def compare_methods(tool: Tool) -> None:
+    """Print the ranking and the winner's command, and write the report if asked."""
+    sampling = Sampling(*(tool.number(key, int) for key in ("windows", "size", "seed")))
+    candidates = make_candidates(tool.names("methods") or list(KINDS), tool.names("sweep"))
+    inputs = find_inputs(tool)
+    if path := output_file(tool, "report"):
+        from grass_gapfill.quality.report import html_report
+
+    scene = read_scene(tool, inputs)
+    candidates = [replace(candidate, pairs=_pairs(inputs)) for candidate in candidates]
+    comparison = compare(scene, sampling.trials(scene), candidates, sample=bool(path))
+    skipped = [f"Left out: {label}. {reason}." for label, reason in comparison.skipped.items()]
+    if not comparison.outcomes:
+        raise GapfillError(f"None of the methods applies. {skipped[0]}")
+    for line in skipped:
+        (gs.warning if tool.names("methods") else gs.message)(line)
+
+    names = [info.name for info in inputs.target]
+    command = _command(tool, comparison.outcomes[0].candidate)
+    if path:
+        first = inputs.target[0]
+        title = ": ".join(filter(None, [tool.options["group"] or first.name, first.title]))
+        origin = os.environ.get("CMDLINE", tool.name)
+        page = html_report(comparison, names, title=title, command=command, origin=origin)
+        write_file(path, page.encode(errors="replace"))
+    table = as_text(ranking_table(comparison))
+    tool.report(_figures(tool, comparison, names), f"{table}\n\n{command}")
+
+
+def _pairs(inputs: Inputs) -> list[list[int]] | None:
+    try:
+        return [list(map(base.index, pair_bands(inputs.target, base))) for base in inputs.bases]
+    except GapfillError:
+        return None
+
+
+def _command(tool: Tool, candidate: Candidate) -> str:
+    """What fills the image as the candidate would."""
+    keys = ["input", "group", *(["base", "base_group"] if candidate.kind.uses_bases else [])]
+    given = [f"{key}={value}" for key in (*keys, "gaps", "nodata") if (value := tool.options[key])]
+    flags = ["-a"] if tool.flags["a"] else []
+    source = (tool.options["group"] or tool.names("input")[0]).partition("@")[0]
+    output = f"output={source}_filled"
+    return shlex.join([candidate.kind.tool, *flags, *given, *candidate.arguments, output])
+
+
+def _figures(tool: Tool, comparison: Comparison, names: list[str]) -> dict[str, Any]:
+    ranking = [
+        {
+            "tool": outcome.candidate.kind.tool,
+            "settings": outcome.candidate.settings,
+            "error": outcome.error,
+            "rmse": outcome.rmse,
+            "wins": wins,
+            "seconds": outcome.seconds,
+            "bands": [asdict(score) for score in comparison.scores(outcome, names)],
+            "spectral_angle": outcome.tally.spectral_angle,
+            "command": _command(tool, outcome.candidate),
+        }
+        for outcome, wins in zip(comparison.outcomes, comparison.wins(), strict=True)
+    ]
+    return {
+        "ranking": ranking,
+        "command": ranking[0]["command"],
+        "skipped": [{"method": key, "reason": why} for key, why in comparison.skipped.items()],
+        "windows": len(comparison.trials),
+        "cells": comparison.cells,
+    }

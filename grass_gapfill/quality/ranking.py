@@ -1,0 +1,174 @@
+"""Running methods on the trials of a scene, and ranking them."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grass_gapfill.errors import GapfillError, GapfillWarning
+from grass_gapfill.numerics.types import Floats
+from grass_gapfill.quality.candidates import Candidate
+from grass_gapfill.quality.metrics import BandScore, Tally, measure, total
+from grass_gapfill.quality.scoring import scales_of
+from grass_gapfill.quality.trials import Puzzle, Trial
+from grass_gapfill.tiling.restore import Method, restore
+from grass_gapfill.tiling.runner import Item, Result, Runner
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
+from grass_gapfill.tiling.window import Window
+
+CROP_SIZE = 110
+
+
+@dataclass(frozen=True)
+class Outcome:
+    candidate: Candidate
+    error: float
+    """The RMSE over the band's deviation, averaged over the bands that have gaps."""
+    window_errors: tuple[float, ...]
+    seconds: float
+    """Of one core, on all trials."""
+    tally: Tally
+    crop: Floats
+    """Its result in the comparison's crop."""
+
+    @property
+    def rmse(self) -> float:
+        """In the units of the image, averaged over the bands that have gaps."""
+        return float(np.nanmean(self.tally.rmse))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scene: Scene
+    trials: Sequence[Trial]
+    outcomes: Sequence[Outcome]
+    """The best first."""
+    skipped: Mapping[str, str]
+    """The reason for each candidate that could not run."""
+    shown: Puzzle
+    crop: Window
+    """The part of `shown` that the outcomes keep."""
+
+    @property
+    def cells(self) -> int:
+        """The number of cells scored, in the band that has most."""
+        return int(self.outcomes[0].tally.counts[:, 0].max())
+
+    def wins(self) -> list[int]:
+        """For each outcome, the number of windows in which it had the lowest error."""
+        best = np.argmin([outcome.window_errors for outcome in self.outcomes], axis=0)
+        return np.bincount(best, minlength=len(self.outcomes)).tolist()
+
+    def scores(self, outcome: Outcome, names: Sequence[str]) -> list[BandScore]:
+        return outcome.tally.scores(names, scales_of(self.scene.target.census))
+
+
+def compare(
+    scene: Scene, trials: Sequence[Trial], candidates: Sequence[Candidate], *, sample: bool = False
+) -> Comparison:
+    """Rank the candidates. With `sample`, the best keeps cells for plots."""
+    trials = sorted(trials, key=lambda trial: -trial.share)
+    shown = trials[0].puzzle(scene)
+    assert shown is not None
+    crop = _crop(shown)
+    outcomes: list[Outcome] = []
+    skipped = {}
+    for candidate in candidates:
+        try:
+            candidate.check_applies(shown.hidden, shown.bases)
+            with warnings.catch_warnings():
+                # What a method says of one window need not hold for the scene.
+                warnings.simplefilter("ignore", GapfillWarning)
+                _warm_up(candidate, shown)
+                outcomes.append(_run(scene, trials, candidate, crop, sample))
+        except GapfillError as error:
+            skipped[candidate.label] = str(error)
+        except ModuleNotFoundError as error:
+            skipped[candidate.label] = f"The Python module {error.name} is missing"
+        outcomes.sort(key=lambda outcome: outcome.error)
+        outcomes[1:] = [replace(o, tally=replace(o.tally, samples=())) for o in outcomes[1:]]
+    return Comparison(scene, trials, outcomes, skipped, shown, crop)
+
+
+def _run(
+    scene: Scene, trials: Sequence[Trial], candidate: Candidate, crop: Window, sample: bool
+) -> Outcome:
+    census = scene.target.census
+    whole = [band.cells.dtype.kind != "f" for band in scene.target.bands]
+
+    def attempt(number: int) -> tuple[Tally, float, Floats | None]:
+        puzzle = trials[number].puzzle(scene)
+        assert puzzle is not None
+        start = time.thread_time()
+        result = _solve(candidate, puzzle)
+        seconds = time.thread_time() - start
+        result[whole] = np.rint(result[whole])
+        random = np.random.default_rng(number) if sample else None
+        weights = puzzle.weights * puzzle.hidden
+        tally = measure(result, puzzle.truth, weights, scales_of(census), random)
+        return tally, seconds, None if number else result[(..., *crop.slices)].copy()
+
+    def error(tally: Tally) -> float:
+        return float(np.nanmean(tally.rmse / census.scale))
+
+    size = 20 * scene.tile_bytes(max(trials[0].site.shape), 0)
+    stage = f"Trying {candidate.label}"
+    attempts = scene.runner.map(attempt, range(len(trials)), stage=stage, item_bytes=size)
+    tallies, seconds, crops = zip(*attempts, strict=True)
+    tally = total(tallies)
+    return Outcome(
+        candidate, error(tally), tuple(map(error, tallies)), sum(seconds), tally, crops[0]
+    )
+
+
+def _solve(candidate: Candidate, puzzle: Puzzle) -> Floats:
+    """Fill the hidden cells, which the method cannot see. The real gaps stay as they are."""
+    bases = [base for base in candidate.bases(puzzle.bases) if np.isfinite(base).any((1, 2)).all()]
+    method: Method = candidate.method
+    if candidate.kind.paired and not bases:
+        method = _Neighbours()
+    scene = Scene.from_arrays(puzzle.truth, bases, puzzle.hidden, _OnThisThread())
+    return np.array(restore(scene, method).bands)
+
+
+def _warm_up(candidate: Candidate, puzzle: Puzzle) -> None:
+    """Solve a miniature, so that loading and compiling are not timed."""
+    step = max(puzzle.weights.shape) // 40 + 1
+    some = np.s_[:, ::step, ::step]
+    bases = [base[some] for base in puzzle.bases]
+    small = replace(puzzle, truth=puzzle.truth[some], hidden=puzzle.hidden[some], bases=bases)
+    with suppress(GapfillError):
+        _solve(candidate, small)
+
+
+def _crop(puzzle: Puzzle) -> Window:
+    """A square around the middle of the hidden cells."""
+    middles = np.median(np.nonzero(puzzle.weights), axis=1).astype(int)
+    top, left = (
+        max(min(middle - CROP_SIZE // 2, length - CROP_SIZE), 0)
+        for middle, length in zip(middles.tolist(), puzzle.weights.shape, strict=True)
+    )
+    return Window(top, left, top + CROP_SIZE, left + CROP_SIZE) & Window.of(puzzle.weights.shape)
+
+
+class _OnThisThread(Runner):
+    """Starts no thread, so that the caller's processor time is the method's."""
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], **_: object
+    ) -> Iterator[Result]:
+        return map(function, items)
+
+
+class _Neighbours:
+    """What becomes of a method that needs a base, where no base reaches."""
+
+    def plan(self, _scene: Scene) -> Plan:
+        def fill(tile: Tile) -> Estimate:
+            return Estimate(tile.crop(tile.target), Source.NEIGHBOURS)
+
+        return Plan(fill)

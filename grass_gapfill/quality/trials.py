@@ -1,0 +1,199 @@
+"""Trials without a truth: observed cells hidden under a shifted copy of the real gaps.
+
+A fill's error depends on how far a cell is from observed ones, and on which other dates
+it has. A copy that touches the real gaps makes deeper holes than they are. So it is laid
+where it keeps clearest of them, it takes the gaps of the bases along, and its cells are
+weighted until they resemble the real gaps in both respects.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, ndimage
+
+from grass_gapfill.errors import GapfillError, check_range, warn
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.tiling.window import Window
+
+MAX_WINDOWS = 200
+MAX_SIZE = 1000
+_CLEARANCE = 8
+"""Cells between a copy and the real gaps, past which more room gains little."""
+_MOST_HIDDEN = 0.5
+"""The share of a window's observed cells; the methods learn from the rest."""
+_LEAST_OBSERVED = 0.1
+"""The share of observed cells without which a window's gaps cannot be tried."""
+_DEPTH_CLASSES = 64
+
+
+@dataclass(frozen=True)
+class Puzzle:
+    """The arrays of a trial: (band, row, column), with NaN for what is missing."""
+
+    truth: Floats
+    bases: list[Floats]
+    hidden: Mask
+    weights: Floats
+    """(row, column): the share of the scene's gaps that each hidden cell stands for."""
+    unmatched: float
+    """The share of the scene's gaps that are here, but that no hidden cell resembles."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    pattern: Window
+    """Whose gaps are copied."""
+    site: Window
+    """Where the copy lies. It may overhang the scene."""
+    share: float
+    """Of the scene's gaps, that this trial stands for."""
+    seed: int
+
+    def puzzle(self, scene: Scene) -> Puzzle | None:
+        """Read the site and hide its cells; None if there is none to hide, or none left."""
+        model = scene.target.read(self.pattern)
+        gaps = scene.gaps(np.isnan(model), self.pattern)
+        truth = scene.target.read(self.site)
+        observed = _complete(truth)
+        random = np.random.default_rng([self.seed % 2**63, self.pattern.top, self.pattern.left])
+        cells = _thinned(observed & gaps.any(axis=0), _MOST_HIDDEN * observed.sum(), random)
+        if not cells.any() or not (observed & ~cells).any():
+            return None
+
+        originals = [base.read(self.pattern) for base in scene.bases]
+        bases = [base.read(self.site) for base in scene.bases]
+        for base, original in zip(bases, originals, strict=True):
+            base[np.isnan(original) & cells] = np.nan
+        real = _kinds(_complete(model), originals)[gaps.any(axis=0)]
+        weights = np.zeros(cells.shape)
+        weights[cells], unmatched = _match(_kinds(observed & ~cells, bases)[cells], real)
+
+        inside = (..., *(self.site & scene.window).within(self.site))
+        return Puzzle(
+            truth=truth[inside],
+            bases=[base[inside] for base in bases],
+            hidden=(gaps & cells)[inside],
+            weights=self.share * weights[inside],
+            unmatched=self.share * unmatched,
+        )
+
+
+@dataclass(frozen=True)
+class Sampling:
+    windows: int = 12
+    size: int = 200
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_range("windows", self.windows, 1, MAX_WINDOWS)
+        check_range("size", self.size, 32, MAX_SIZE)
+
+    def trials(self, scene: Scene) -> list[Trial]:
+        """Trials that stand for the scene's gaps. Warns where they cannot."""
+
+        def prepare(draw: tuple[Window, float]) -> tuple[Trial, float | None]:
+            trial = Trial(draw[0], _clearest_site(scene, draw[0]), draw[1], self.seed)
+            puzzle = trial.puzzle(scene)
+            return trial, puzzle.unmatched if puzzle else None
+
+        size = 9 * scene.tile_bytes(self.size, 0) + 500 * self.size**2
+        draws = self._draw(scene)
+        prepared = list(scene.runner.map(prepare, draws, stage="Hiding cells", item_bytes=size))
+        usable = {trial: rest for trial, rest in prepared if rest is not None}
+        if not usable:
+            raise GapfillError(
+                "Too few cells are observed near the gaps to hide any: "
+                "raise size=, or widen the region"
+            )
+        matched = sum(trial.share - rest for trial, rest in usable.items())
+        if matched < 0.75:
+            warn(
+                f"{1 - matched:.0%} of the gaps are unlike any hidden cell, so the errors are "
+                "rough. If the holes are wide, raise size="
+            )
+        return list(usable)
+
+    def _draw(self, scene: Scene) -> list[tuple[Window, float]]:
+        """Windows drawn in proportion to their gaps, and the share that each stands for."""
+
+        def count(window: Window) -> tuple[int, int]:
+            missing = np.isnan(scene.target.read(window))
+            return int(scene.gaps(missing, window).any(axis=0).sum()), int((~missing.any(0)).sum())
+
+        rows, columns = (_even_parts(length, self.size) for length in scene.shape)
+        windows = [
+            Window(top, left, bottom, right) for top, bottom in rows for left, right in columns
+        ]
+        size = 3 * scene.tile_bytes(self.size, 0)
+        counts = scene.runner.map(count, windows, stage="Finding gaps", item_bytes=size)
+        gaps, observed = np.array(list(counts)).T
+        if not gaps.any():
+            raise GapfillError(
+                "The image has no gaps: give gaps= or nodata=, or simulate some with r.gapfill.mask"
+            )
+        shares = gaps * (observed >= _LEAST_OBSERVED * (gaps + observed)) / gaps.sum()
+        if np.count_nonzero(shares) > self.windows:
+            # One lot in each equal part of the gaps spreads the windows over the scene.
+            step, random = shares.sum() / self.windows, np.random.default_rng(self.seed % 2**63)
+            lots = step * (np.arange(self.windows) + random.random(self.windows))
+            shares = step * np.diff(np.searchsorted(lots, shares.cumsum()), prepend=0)
+        return [(windows[index], float(shares[index])) for index in np.flatnonzero(shares)]
+
+
+def _complete(image: Floats) -> Mask:
+    """The cells that have all bands."""
+    return np.asarray(~np.isnan(image).any(axis=0))
+
+
+def _even_parts(length: int, size: int) -> list[tuple[int, int]]:
+    parts = max(round(length / size), 1)
+    return list(pairwise(length * part // parts for part in range(parts + 1)))
+
+
+def _clearest_site(scene: Scene, pattern: Window) -> Window:
+    """The nearby window in which a copy of the pattern's gaps is furthest from any."""
+    reach = max(pattern.shape)
+    around = pattern.grown(reach)
+    missing = np.isnan(scene.target.read(around))
+    gaps = scene.gaps(missing[(..., *pattern.within(around))], pattern).any(axis=0)
+    room = np.minimum(ndimage.distance_transform_edt(~missing.any(axis=0)), _CLEARANCE)
+
+    shape = [fft.next_fast_len(length, real=True) for length in room.shape]
+    fits = fft.irfft2(fft.rfft2(room, shape) * fft.rfft2(gaps, shape).conj(), shape)
+    shifts = np.arange(-reach, reach + 1)
+    # Of equal sites the nearest wins, since its land is most like that under the gaps.
+    nearness = 1 - 0.1 * np.hypot(shifts[:, None], shifts) / reach
+    merit = fits[: len(shifts), : len(shifts)].round(3) * nearness
+    down, across = (int(shifts[index]) for index in np.unravel_index(merit.argmax(), merit.shape))
+    return Window(
+        pattern.top + down, pattern.left + across, pattern.bottom + down, pattern.right + across
+    )
+
+
+def _thinned(cells: Mask, most: float, random: np.random.Generator) -> Mask:
+    """Random connected parts of a mask: at least one, and else no more than `most` cells."""
+    parts, count = ndimage.label(cells)
+    order = random.permutation(count) + 1
+    fitting = np.searchsorted(np.bincount(parts.ravel())[order].cumsum(), most, side="right")
+    return np.isin(parts, order[: max(int(fitting), 1)])
+
+
+def _kinds(observed: Mask, bases: list[Floats]) -> Array:
+    """Classes of cells, by their distance from observed ones and the bases that they have."""
+    depth = np.rint(3 * np.log2(np.maximum(ndimage.distance_transform_edt(~observed), 1)))
+    dates = sum(map(_complete, bases))
+    return depth.astype(int) + _DEPTH_CLASSES * dates
+
+
+def _match(hidden: Array, real: Array) -> tuple[Floats, float]:
+    """Weights that give hidden cells the classes of real ones, and the share that has none.
+
+    A class that no hidden cell is in goes to the nearest that one is.
+    """
+    offered, index, supply = np.unique(hidden, return_inverse=True, return_counts=True)
+    wanted, demand = np.unique(real, return_counts=True)
+    distance = np.abs(wanted[:, None] - offered)
+    shares = np.bincount(distance.argmin(axis=1), demand / len(real), len(offered))
+    return (shares / supply)[index], demand[distance.min(axis=1) > 1].sum() / len(real)

@@ -1,0 +1,175 @@
+#!/usr/bin/env python3
+
+# MODULE:    r.gapfill.compare
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Rank filling methods and settings on the user's own scene
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+# %module
+# % label: Ranks the filling methods and their settings on a damaged image, without a truth.
+# % description: Hides observed cells under a shifted copy of the gaps, fills them and measures the errors.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: accuracy
+# % keyword: cross-validation
+# % keyword: parallel
+# %end
+
+# %option G_OPT_R_INPUTS
+# % required: no
+# % description: Bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group with the bands of the damaged image
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: base
+# % required: no
+# % label: Bands of other dates, in order of preference
+# % description: The bands of the damaged image, date after date
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: base_group
+# % required: no
+# % multiple: yes
+# % description: Imagery groups of other dates, in order of preference
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: gaps
+# % required: no
+# % label: Map of the cells to fill, or one map per band
+# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: methods
+# % type: string
+# % multiple: yes
+# % options: gapfill,hm,nspi,ms,regress,map,exemplar,lowrank
+# % label: Methods to compare (default: all that apply)
+# % description: gapfill is r.gapfill, hm is r.gapfill.hm, and so on
+# % guisection: Method
+# %end
+
+# %option
+# % key: sweep
+# % type: string
+# % multiple: yes
+# % key_desc: method.option=value:value
+# % label: Settings to try, in all combinations
+# % description: For example ms.alpha=250:500:1000,ms.lambda=4:8
+# % guisection: Method
+# %end
+
+# %option
+# % key: windows
+# % type: integer
+# % answer: 12
+# % description: Number of sample windows
+# % guisection: Method
+# %end
+
+# %option
+# % key: size
+# % type: integer
+# % answer: 200
+# % label: Side of a sample window, in cells
+# % description: At least twice the width of the gaps
+# % guisection: Method
+# %end
+
+# %option
+# % key: seed
+# % type: integer
+# % answer: 1
+# % description: Seed of the random numbers
+# % guisection: Method
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Name for an HTML page with the ranking, plots and crops
+# % guisection: Output
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % options: plain,json
+# % answer: plain
+# % description: Format of the printed figures
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads
+# % description: 0 uses all cores; a negative number leaves that many free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %flag
+# % key: a
+# % description: Fill every NULL cell in the region, also outside the scene
+# % guisection: Gaps
+# %end
+
+# %rules
+# % required: input, group
+# % exclusive: input, group
+# % exclusive: base, base_group
+# % exclusive: gaps, -a
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import grass.script as gs
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.tool import Tool
+
+
+def main(tool: Tool) -> None:
+    from grass_gapfill.gis.compare import compare_methods
+
+    compare_methods(tool)
+
+
+if __name__ == "__main__":
+    arguments = gs.parser()
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+    from grass_gapfill.gis.tool import run
+
+    run(main, *arguments)
