@@ -84,7 +84,7 @@
 # %option
 # % key: windows
 # % type: integer
-# % answer: 12
+# % answer: 16
 # % description: Number of sample windows
 # % guisection: Method
 # %end
@@ -92,7 +92,7 @@
 # %option
 # % key: size
 # % type: integer
-# % answer: 200
+# % answer: 250
 # % label: Side of a sample window, in cells
 # % description: At least twice the width of the gaps
 # % guisection: Method

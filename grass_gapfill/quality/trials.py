@@ -82,8 +82,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Sampling:
-    windows: int = 12
-    size: int = 200
+    windows: int = 16
+    size: int = 250
     seed: int = 1
 
     def __post_init__(self) -> None:
