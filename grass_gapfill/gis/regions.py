@@ -16,8 +16,8 @@ from grass_gapfill.tiling.runner import Runner
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.tile import Plan
 
-MOST_CROSSED = 30_000
-"""The clumps, of both dates together, past which r.cross is too slow."""
+MOST_CROSSED = 10_000
+"""The most pieces for r.cross, whose time grows with the square of their number."""
 
 
 def segment_and_fill(tool: Tool, method: RegionReconstruction) -> None:
@@ -115,8 +115,9 @@ def _cross(tool: Tool, base: str, target: str) -> tuple[str, dict[int, str]]:
     """
     whole = tool.temporary_map()
     gs.mapcalc(f'"{whole}" = if(isnull("{target}"), 0, "{target}")', quiet=True)
-    if sum(gs.raster_info(name)["max"] or 0 for name in (base, target)) > MOST_CROSSED:
-        return _clump(tool, [base, whole]), {}
+    pieces = _clump(tool, [base, whole])
+    if (gs.raster_info(pieces)["max"] or 0) > MOST_CROSSED:
+        return pieces, {}
     product = tool.temporary_map()
     gs.run_command("r.cross", flags="z", input=[base, whole], output=product, quiet=True)
     lines = (line.split("\t") for line in gs.read_command("r.category", map=product).splitlines())

@@ -147,3 +147,9 @@ def test_the_papers_self_validation(imagery, name, bands, settings):
 def test_bad_settings_are_refused(settings):
     with pytest.raises(GapfillError, match=next(iter(settings))):
         RegionReconstruction(**settings)
+
+
+@pytest.mark.parametrize("settings", [{"radius": 3}, {"method": "ed", "transform": "yeo-johnson"}])
+def test_a_base_without_common_cells_leaves_the_gaps_to_their_neighbours(settings):
+    scene = Scene.from_arrays(TARGET, [damage(BASE, ~GAPS)])
+    assert restore(scene, RegionReconstruction(**settings)).filled == {1: GAPS.sum()}

@@ -80,14 +80,14 @@ def test_all_five_steps(grass):
 
 
 def test_many_clumps_are_crossed_by_clumping(grass):
-    target, base = np.random.default_rng(0).integers(1, 255, (2, 1, 150, 150)).astype(float)
+    target, base = np.random.default_rng(0).integers(1, 255, (2, 1, 110, 110)).astype(float)
     grass.write("base", base)
-    grass.write("target", damage(target, stripes(150, 150)))
+    grass.write("target", damage(target, stripes(110, 110)))
     maps = {name: name for name in ("base_clumps", "clumps", "cross")}
 
     grass.run("r.gapfill.ms", group="target", base_group="base", lambda_=0, **maps)
 
     base, target, cross = map(grass.read_map, maps)
-    assert base.max() + np.nanmax(target) > 30_000
+    assert cross.max() > 10_000
     pairs = (base * 100_000 + np.nan_to_num(target)).astype(np.int64)
     assert_same_regions(cross, connected(pairs, True))
