@@ -1,5 +1,8 @@
 """Tiled regression, against numpy's least squares."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -76,6 +79,17 @@ def test_no_seams_where_the_relation_drifts():
     disjoint = fill_with(TiledRegression(window=3, disjoint=True), damaged)
     blended, cut = (seam_ratio((each - truth)[-1:], gaps[-1], 200) for each in (filled, disjoint))
     assert blended < 1.2 < 3 < cut
+
+
+@pytest.mark.parametrize(
+    "options", [{"tile": 51}, {"tile": 40, "disjoint": True, "own_rows": True}]
+)
+def test_the_result_does_not_depend_on_how_the_work_is_cut(options):
+    damaged, _ = without_rows(TRUTH[2:])
+    damaged[0, 40:90, 50:70] = np.nan
+    method = TiledRegression(detectors=20, **options)
+    cut = SimpleNamespace(plan=lambda scene: replace(method.plan(scene), size=48))
+    assert_array_equal(fill_with(cut, damaged), fill_with(method, damaged))
 
 
 def test_collinear_and_constant_bands_change_nothing():

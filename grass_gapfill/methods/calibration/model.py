@@ -29,8 +29,9 @@ class Calibration:
             return ((cells - offset) / gain).astype(np.float32)
         corrected = cells.copy()
         lines = as_lines(corrected, self.direction)
-        for number, line in zip(line_numbers(window, self.direction), lines, strict=True):
-            line[:] = np.interp(line, *self.tables[number % len(self.tables)])
+        count = len(self.tables)
+        for first, number in enumerate(line_numbers(window, self.direction)[:count]):
+            lines[first::count] = np.interp(lines[first::count], *self.tables[number % count])
         return corrected
 
     def spread(self, per_line: Array, window: Window) -> Array:

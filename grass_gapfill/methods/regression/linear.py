@@ -12,6 +12,7 @@ from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.types import Array, Floats
 
 _CHUNK = 512
+_PARTS_KEPT = 24
 _RIDGE = 1e-10
 """Per cell, on standardised values: too small to matter unless predictors are collinear."""
 
@@ -22,19 +23,35 @@ class LinearModel:
     coefficients: Floats
     """One for each term, then the constant."""
 
-    @classmethod
-    def fit(cls, image: Floats, cells: Array, terms: Array, outliers: float = 0) -> "LinearModel":
-        """Least squares; then once more without the residuals beyond `outliers` deviations."""
-        products = _products(image, cells, terms)
-        model = cls(terms, solve(products))
-        if outliers:
-            residual = image[cells] - model.predict(image, cells)
-            outlying = np.abs(residual) > outliers * np.sqrt(np.mean(residual**2))
-            model = cls(terms, solve(products - _products(image, cells[outlying], terms)))
-        return model
-
     def predict(self, image: Floats, cells: Array) -> Floats:
         return _predict(image, cells, self.terms, self.coefficients)
+
+
+class LeastSquares:
+    """Fits models in one image. Overlapping tiles share parts, so recent sums are kept."""
+
+    def __init__(self, image: Floats) -> None:
+        self.image = image
+        self._recent: dict[tuple[bytes, bytes], Floats] = {}
+
+    def fit(self, parts: list[Array], terms: Array, outliers: float) -> LinearModel:
+        """Fit on the cells of all parts, then without residuals beyond `outliers` deviations."""
+        products = np.sum([self._shared_products(cells, terms) for cells in parts], axis=0)
+        model = LinearModel(terms, solve(products))
+        if not outliers:
+            return model
+        cells = np.concatenate(parts)
+        residual = self.image[cells] - model.predict(self.image, cells)
+        outlying = np.abs(residual) > outliers * np.sqrt(np.mean(residual**2))
+        return LinearModel(terms, solve(products - _products(self.image, cells[outlying], terms)))
+
+    def _shared_products(self, cells: Array, terms: Array) -> Floats:
+        key = cells.tobytes(), terms.tobytes()
+        if key not in self._recent:
+            if len(self._recent) >= _PARTS_KEPT:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = _products(self.image, cells, terms)
+        return self._recent[key]
 
 
 def solve(products: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The method: destripe, fit each tile, blend, and measure the error on held-out rows."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from grass_gapfill.errors import GapfillError, check_choice, check_odd, check_ra
 from grass_gapfill.gaps.detectors import MAX_DETECTORS
 from grass_gapfill.methods.calibration import CALIBRATIONS, Calibration, calibrate_bands
 from grass_gapfill.methods.regression.predictors import BandFitter, Neighbourhoods
-from grass_gapfill.methods.regression.tiles import lay_patches
+from grass_gapfill.methods.regression.tiles import Patch, lay_patches
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.tiling.census import BLOCK
 from grass_gapfill.tiling.scene import Scene
@@ -90,9 +91,11 @@ class _SceneModel:
         values = np.full((len(self.mean), *tile.core.shape), np.nan, np.float32)
         others = tile.crop(~np.isnan(tile.target)).any(axis=0)
         if damaged := np.flatnonzero((tile.crop(tile.gaps) & others).any(axis=(1, 2))).tolist():
+            patches = lay_patches(self.scene, tile.core, self.settings.tile, self.settings.step)
+            tile = _trim(tile, patches, self.settings.window)
             image = self._prepare(tile)
             for band in damaged:
-                values[band] = self._blend(self._fitter(image, band), tile)
+                values[band] = _blend(self._fitter(image, band), tile, patches)
                 values[band] = values[band] * self.scale[band] + self.mean[band]
         return Estimate(values, Source.OTHER_BANDS)
 
@@ -100,25 +103,29 @@ class _SceneModel:
         """Hide some working rows in a sample of tiles, and restore them from the rest."""
         random = np.random.default_rng(0)
         windows = _damaged_tiles(scene, band, self.settings.tile)
-        errors = [np.empty(0)]
-        for number in random.permutation(len(windows))[:_TRIAL_TILES]:
-            tile = scene.read(windows[number], self.settings.window)
-            image = self._prepare(tile)
-            known = tile.crop(image.known[band])
-            rows = np.flatnonzero(known.any(axis=1))
-            if len(rows) and tile.crop(tile.gaps[band]).any():
-                hidden = np.zeros_like(known)
-                hidden[random.permutation(rows)[: int(np.ceil(_HELD_OUT_SHARE * len(rows)))]] = True
-                hidden &= known
-                known &= ~hidden
-                place = tile.core.within(tile.window)
-                values = self._fitter(image, band).predict(place, known, hidden)
-                errors.append((values - image.values[band][place])[np.isfinite(values)])
-        error = np.concatenate(errors) * self.scale[band]
+        errors = [
+            self._trial(scene.read(windows[number], self.settings.window), band, random)
+            for number in random.permutation(len(windows))[:_TRIAL_TILES]
+        ]
+        error = np.concatenate([[], *errors]) * self.scale[band]
         if not error.size:
             return None
         figures = {"rmse": np.mean(error**2) ** 0.5, "mae": abs(error).mean(), "bias": error.mean()}
         return {"cells": error.size, **{key: float(value) for key, value in figures.items()}}
+
+    def _trial(self, tile: Tile, band: int, random: np.random.Generator) -> Floats:
+        """The standardised errors on the rows that are hidden in one tile."""
+        if not tile.crop(tile.gaps[band]).any():
+            return np.empty(0)
+        image, place = self._prepare(tile), tile.core.within(tile.window)
+        working = image.known[band][place]
+        rows = random.permutation(np.flatnonzero(working.any(axis=1)))
+        rows = rows[: math.ceil(_HELD_OUT_SHARE * len(rows))]
+        hidden = np.zeros_like(working)
+        hidden[rows] = working[rows]
+        working[rows] = False
+        errors = self._fitter(image, band).predict(place, hidden) - image.values[band][place]
+        return errors[np.isfinite(errors)]
 
     def _prepare(self, tile: Tile) -> Neighbourhoods:
         """Destripe and standardise a tile's target."""
@@ -134,22 +141,28 @@ class _SceneModel:
             image, band, self.sample, self.settings.own_rows, self.settings.outliers
         )
 
-    def _blend(self, fitter: BandFitter, tile: Tile) -> Floats:
-        """The weighted mean of the predictions of all tiles that cover a gap."""
-        total, weights = np.zeros((2, *tile.core.shape))
-        for patch in lay_patches(self.scene, tile.core, self.settings.tile, self.settings.step):
-            part, place = patch.served & tile.core, patch.fitted.within(tile.window)
-            gaps = np.zeros(patch.fitted.shape, bool)
-            gaps[patch.served.within(patch.fitted)] = tile.gaps[fitter.band][
-                patch.served.within(tile.window)
-            ]
-            if gaps[part.within(patch.fitted)].any():
-                working = fitter.image.known[fitter.band][place]
-                values = fitter.predict(place, working, gaps)[part.within(patch.fitted)]
-                weight = patch.weight()[part.within(patch.served)] * np.isfinite(values)
-                total[part.within(tile.core)] += weight * np.nan_to_num(values)
-                weights[part.within(tile.core)] += weight
-        return total / np.where(weights > 0, weights, np.nan)
+
+def _trim(tile: Tile, patches: list[Patch], margin: int) -> Tile:
+    """Without the part of the halo that is more than a margin away from these patches."""
+    first, last = patches[0].fitted, patches[-1].fitted
+    window = Window(first.top, first.left, last.bottom, last.right).grown(margin, BLOCK)
+    part = (slice(None), *window.within(tile.window))
+    return replace(tile, window=window, target=tile.target[part].copy(), gaps=tile.gaps[part])
+
+
+def _blend(fitter: BandFitter, tile: Tile, patches: list[Patch]) -> Floats:
+    """The weighted mean of the predictions of all patches that cover a gap."""
+    total, weights = np.zeros((2, *tile.core.shape))
+    for patch in patches:
+        part, place = patch.served & tile.core, patch.fitted.within(tile.window)
+        gaps = tile.gaps[fitter.band][place]
+        if gaps[part.within(patch.fitted)].any():
+            values = fitter.predict(place, gaps)[part.within(patch.fitted)]
+            known = np.isfinite(values)
+            weight = patch.weight()[part.within(patch.served)] * known
+            total[part.within(tile.core)] += weight * np.where(known, values, 0)
+            weights[part.within(tile.core)] += weight
+    return total / np.where(weights > 0, weights, np.nan)
 
 
 def _damaged_tiles(scene: Scene, band: int, size: int) -> list[Window]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from grass_gapfill.methods.regression.linear import LinearModel, solve
+from grass_gapfill.methods.regression.linear import LeastSquares, LinearModel, solve
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
@@ -46,6 +47,7 @@ class BandFitter:
     sample: Floats
     """(band, cell) from the whole scene."""
     outliers: float
+    least_squares: LeastSquares
 
     @classmethod
     def of(
@@ -58,11 +60,12 @@ class BandFitter:
         if own_rows:
             whole = np.all([np.roll(image.known[band], shift, 1) for shift in near], axis=0)
             available += [np.roll(whole, -row, 0) for row in rows]
-        return cls(image, band, bands, rows, np.array(available), sample, outliers)
+        solver = LeastSquares(image.values.ravel())
+        return cls(image, band, bands, rows, np.array(available), sample, outliers, solver)
 
-    def predict(self, tile: tuple[slice, slice], working: Mask, gaps: Mask) -> Floats:
+    def predict(self, tile: tuple[slice, slice], gaps: Mask) -> Floats:
         """A tile's gaps from its working cells; NaN elsewhere, and where no band is observed."""
-        available = self.available[(slice(None), *tile)]
+        available, working = self.available[(slice(None), *tile)], self.image.known[self.band][tile]
         shape, image = self.image.known.shape, self.image.values.ravel()
         rows, columns = np.ogrid[tile]
         cells = (self.band * shape[1] + rows) * shape[2] + columns
@@ -95,11 +98,10 @@ class BandFitter:
             more = np.append(terms, self._terms([self.band], [row], near))
             if pattern[source] and _can_bear(training & available[source], more):
                 terms, training = more, training & available[source]
-        chosen = cells[training]
-        stride = max(len(chosen) // max(most, _CELLS_PER_GAP * len(terms)), 1)
-        return LinearModel.fit(
-            self.image.values.ravel(), chosen[::stride].copy(), terms, self.outliers
-        )
+        stride = max(int(training.sum()) // max(most, _CELLS_PER_GAP * len(terms)), 1)
+        halves = [(slice(side // 2), slice(side // 2, side)) for side in cells.shape]
+        quarters = [cells[part][training[part]][::stride].copy() for part in product(*halves)]
+        return self.least_squares.fit(quarters, terms, self.outliers)
 
     def _scene_model(self, bands: Array) -> LinearModel | None:
         """The band from the same cell of others, as they relate in the whole scene."""
