@@ -33,6 +33,8 @@ def compare_methods(tool: Tool) -> None:
         raise GapfillError(f"None of the methods applies. {skipped[0]}")
     for line in skipped:
         (gs.warning if tool.names("methods") else gs.message)(line)
+    for line in comparison.caveats():
+        gs.warning(line)
 
     names = [info.name for info in inputs.target]
     command = _command(tool, comparison.outcomes[0].candidate)
@@ -82,6 +84,7 @@ def _figures(tool: Tool, comparison: Comparison, names: list[str]) -> dict[str, 
         "ranking": ranking,
         "command": ranking[0]["command"],
         "skipped": [{"method": key, "reason": why} for key, why in comparison.skipped.items()],
+        "warnings": comparison.caveats(),
         "windows": len(comparison.trials),
         "cells": comparison.cells,
     }

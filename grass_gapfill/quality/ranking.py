@@ -21,6 +21,8 @@ from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
 from grass_gapfill.tiling.window import Window
 
 CROP_SIZE = 110
+_ENOUGH_CELLS = 1000
+_ENOUGH_MATCHED = 0.75
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Comparison:
     """The best first."""
     skipped: Mapping[str, str]
     """The reason for each candidate that could not run."""
+    matched: float
+    """The share of the scene's gaps that hidden cells resemble."""
     shown: Puzzle
     crop: Window
     """The part of `shown` that the outcomes keep."""
@@ -57,6 +61,18 @@ class Comparison:
     def cells(self) -> int:
         """The number of cells scored, in the band that has most."""
         return int(self.outcomes[0].tally.counts[:, 0].max())
+
+    def caveats(self) -> list[str]:
+        """What makes the figures unsure, in words for the user."""
+        caveats = []
+        if self.matched < _ENOUGH_MATCHED:
+            caveats.append(
+                f"{1 - self.matched:.0%} of the gaps are unlike any hidden cell, so the errors "
+                "are rough. If the holes are wide, raise size="
+            )
+        if self.cells < _ENOUGH_CELLS:
+            caveats.append(f"The ranking is unsure: it rests on only {self.cells} hidden cells")
+        return caveats
 
     def wins(self) -> list[int]:
         """For each outcome, the number of windows in which it had the lowest error."""
@@ -91,7 +107,8 @@ def compare(
             skipped[candidate.label] = f"The Python module {error.name} is missing"
         outcomes.sort(key=lambda outcome: outcome.error)
         outcomes[1:] = [replace(o, tally=replace(o.tally, samples=())) for o in outcomes[1:]]
-    return Comparison(scene, trials, outcomes, skipped, shown, crop)
+    matched = sum(puzzle.matched for trial in trials if (puzzle := trial.puzzle(scene)))
+    return Comparison(scene, trials, outcomes, skipped, matched, shown, crop)
 
 
 def _run(

@@ -33,7 +33,9 @@ table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; white-sp
 th, td {{ padding: .2em .7em; text-align: right; border-bottom: 1px solid #d5d9dd }}
 th:first-child, td:first-child {{ text-align: left; padding-left: 0 }}
 .note {{ color: #555; font-size: .9em }}
-.crops {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(230px, 1fr)); gap: 1em }}
+.caveat {{ border-left: 4px solid #d55e00; padding-left: .7em }}
+.crops {{ display: grid; gap: 1em;
+         grid-template-columns: repeat(auto-fill, minmax(min(230px, 45%), 1fr)) }}
 .crops img {{ width: 100%; image-rendering: pixelated; display: block }}
 figure {{ margin: 0; font-size: .9em }}
 </style>
@@ -44,6 +46,7 @@ figure {{ margin: 0; font-size: .9em }}
 <p><strong>{winner}</strong> has the lowest error on {cells:,} observed cells, which were
 hidden under a shifted copy of the image's own gaps. To fill the image with it:</p>
 <pre>{command}</pre>
+{caveats}
 <h2>Ranking</h2>
 {ranking}
 <p class="note">Error is the RMSE over the band's standard deviation, and RMSE is in the image's
@@ -90,6 +93,7 @@ def html_report(
         winner=escape(outcomes[0].candidate.label),
         cells=comparison.cells,
         command=escape(command),
+        caveats="".join(f'<p class="caveat">{escape(line)}</p>' for line in comparison.caveats()),
         ranking=_table(ranking_table(comparison)),
         windows=len(comparison.trials),
         ranking_plot=_image(plots.render(ranking), "The error of each method"),

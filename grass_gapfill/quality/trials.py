@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, ndimage
 
-from grass_gapfill.errors import GapfillError, check_range, warn
+from grass_gapfill.errors import GapfillError, check_range
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.window import Window
@@ -37,8 +37,8 @@ class Puzzle:
     hidden: Mask
     weights: Floats
     """(row, column): the share of the scene's gaps that each hidden cell stands for."""
-    unmatched: float
-    """The share of the scene's gaps that are here, but that no hidden cell resembles."""
+    matched: float
+    """The share of the scene's gaps that the hidden cells do resemble."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Trial:
             base[np.isnan(original) & cells] = np.nan
         real = _kinds(_complete(model), originals)[gaps.any(axis=0)]
         weights = np.zeros(cells.shape)
-        weights[cells], unmatched = _match(_kinds(observed & ~cells, bases)[cells], real)
+        weights[cells], matched = _match(_kinds(observed & ~cells, bases)[cells], real)
 
         inside = (..., *(self.site & scene.window).within(self.site))
         return Puzzle(
@@ -76,7 +76,7 @@ class Trial:
             bases=[base[inside] for base in bases],
             hidden=(gaps & cells)[inside],
             weights=self.share * weights[inside],
-            unmatched=self.share * unmatched,
+            matched=self.share * matched,
         )
 
 
@@ -91,29 +91,21 @@ class Sampling:
         check_range("size", self.size, 32, MAX_SIZE)
 
     def trials(self, scene: Scene) -> list[Trial]:
-        """Trials that stand for the scene's gaps. Warns where they cannot."""
+        """Trials that stand for as many of the scene's gaps as can be tried."""
 
-        def prepare(draw: tuple[Window, float]) -> tuple[Trial, float | None]:
+        def prepare(draw: tuple[Window, float]) -> Trial | None:
             trial = Trial(draw[0], _clearest_site(scene, draw[0]), draw[1], self.seed)
-            puzzle = trial.puzzle(scene)
-            return trial, puzzle.unmatched if puzzle else None
+            return trial if trial.puzzle(scene) else None
 
         size = 9 * scene.tile_bytes(self.size, 0) + 500 * self.size**2
-        draws = self._draw(scene)
-        prepared = list(scene.runner.map(prepare, draws, stage="Hiding cells", item_bytes=size))
-        usable = {trial: rest for trial, rest in prepared if rest is not None}
-        if not usable:
+        prepared = scene.runner.map(prepare, self._draw(scene), stage="Hiding", item_bytes=size)
+        trials = [trial for trial in prepared if trial]
+        if not trials:
             raise GapfillError(
                 "Too few cells are observed near the gaps to hide any: "
                 "raise size=, or widen the region"
             )
-        matched = sum(trial.share - rest for trial, rest in usable.items())
-        if matched < 0.75:
-            warn(
-                f"{1 - matched:.0%} of the gaps are unlike any hidden cell, so the errors are "
-                "rough. If the holes are wide, raise size="
-            )
-        return list(usable)
+        return trials
 
     def _draw(self, scene: Scene) -> list[tuple[Window, float]]:
         """Windows drawn in proportion to their gaps, and the share that each stands for."""
@@ -188,7 +180,7 @@ def _kinds(observed: Mask, bases: list[Floats]) -> Array:
 
 
 def _match(hidden: Array, real: Array) -> tuple[Floats, float]:
-    """Weights that give hidden cells the classes of real ones, and the share that has none.
+    """Weights that give hidden cells the classes of real ones, and the share that has a match.
 
     A class that no hidden cell is in goes to the nearest that one is.
     """
@@ -196,4 +188,4 @@ def _match(hidden: Array, real: Array) -> tuple[Floats, float]:
     wanted, demand = np.unique(real, return_counts=True)
     distance = np.abs(wanted[:, None] - offered)
     shares = np.bincount(distance.argmin(axis=1), demand / len(real), len(offered))
-    return (shares / supply)[index], demand[distance.min(axis=1) > 1].sum() / len(real)
+    return (shares / supply)[index], demand[distance.min(axis=1) <= 1].sum() / len(real)

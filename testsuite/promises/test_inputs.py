@@ -19,13 +19,13 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import grass_gapfill
-from dev.landscape import landscape, stripes
+from dev.landscape import clouds, landscape, stripes
 from grass_gapfill.tiling.image import Band, Image
 from grass_gapfill.tiling.restore import restore
 from grass_gapfill.tiling.runner import Runner
 from grass_gapfill.tiling.scene import Scene, Scope
 from support.arrays import damage, fill_with, rmse
-from support.fillers import FILLERS, every_filler
+from support.fillers import FILLERS, every_filler, every_filler_with_bases
 from support.mapset import Mapset
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -198,6 +198,31 @@ def test_marked_cells_are_not_learnt_from_nor_become_nodata(filler, rows, column
     assert_array_equal(result[~marks], truth[~marks])
     assert np.isfinite(result).all()
     assert nodata not in result
+
+
+@pytest.mark.parametrize("useless", ["unrelated", "constant"])
+@every_filler_with_bases
+def test_a_useless_base_is_named(filler, useless):
+    truth, other = (landscape(120, 120, seed=seed)[0] for seed in (0, 1))
+    gaps = stripes(120, 120)
+    target, base = damage(truth, gaps), other if useless == "unrelated" else 0 * other + 9
+    with pytest.warns(grass_gapfill.GapfillWarning, match="[Bb]ase 1"):
+        filled = fill_with(filler.method, target, [base])
+    assert np.isfinite(filled).all()
+    if filler.name == "r.gapfill":
+        assert rmse(filled, truth, gaps) <= 1.01 * rmse(
+            fill_with(filler.method, target), truth, gaps
+        )
+
+
+def test_the_clear_one_of_two_bases_wins_under_an_unmasked_cloud():
+    truth, first, second = landscape(160, 160, dates=3)
+    gaps, cloud = stripes(160, 160), clouds(160, 160, share=0.15)
+
+    def error(*bases):
+        return rmse(grass_gapfill.fill(damage(truth, gaps), bases), truth, gaps & cloud)
+
+    assert error(np.where(cloud, 254, first), second) < 1.15 * error(second)
 
 
 def documented_limits():

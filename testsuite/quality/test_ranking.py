@@ -52,6 +52,15 @@ def test_bases_with_other_bands_or_a_part_of_the_scene():
     assert len(rank([candidate], [damage(BASE, np.arange(240) > 50)]).outcomes) == 1
 
 
+def test_a_thin_basis_is_admitted():
+    candidates = make_candidates(["hm"])
+    assert rank(candidates, [BASE]).caveats() == []
+    scene = Scene.from_arrays(damage(TRUTH[:, :30, :30], np.arange(30) % 2), [BASE[:, :30, :30]])
+    unlike, few = compare(scene, Sampling().trials(scene), candidates).caveats()
+    assert "unlike any hidden cell" in unlike
+    assert "only 210 hidden cells" in few
+
+
 def test_sweeps_combine():
     candidates = make_candidates(["ms", "map", "hm"], ["ms.alpha=250:1e3", "lambda=4:8.5"])
     assert [candidate.label.removeprefix("r.gapfill.") for candidate in candidates] == [

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from dev.landscape import clouds, landscape, stripes
-from grass_gapfill.errors import GapfillError, GapfillWarning
+from grass_gapfill.errors import GapfillError
 from grass_gapfill.quality.trials import Sampling
 from grass_gapfill.tiling.scene import Scene
 from support.arrays import damage
@@ -49,8 +49,8 @@ def test_a_base_is_missing_as_often_as_in_the_real_gaps():
 def test_only_the_damaged_band_is_hidden_and_a_deeper_copy_is_admitted():
     target = TRUTH.copy()
     target[1, ::2] = np.nan
-    with pytest.warns(GapfillWarning, match="unlike any hidden cell"):
-        (puzzle,) = puzzles(target)
+    (puzzle,) = puzzles(target)
+    assert puzzle.matched == 0
     assert not puzzle.hidden[0].any()
     assert 0 < puzzle.hidden[1].sum() <= np.isfinite(puzzle.truth[1]).sum() / 2
 
@@ -64,7 +64,6 @@ def test_windows_are_drawn_in_proportion_to_their_gaps():
     assert trials != Sampling(windows=60, size=40, seed=2).trials(scene)
 
 
-@pytest.mark.filterwarnings("ignore::grass_gapfill.GapfillWarning")
 @given(st.integers(1, 70), st.integers(1, 70), st.floats(0, 1), st.booleans())
 def test_any_scene_gives_sound_puzzles_or_a_clear_error(rows, columns, share, by_band):
     gaps = np.random.default_rng(rows).random((1 + by_band, rows, columns)) < share
