@@ -11,7 +11,7 @@ from grass_gapfill.errors import GapfillError
 from grass_gapfill.gis.files import output_file, write_file
 from grass_gapfill.gis.inputs import Inputs, find_inputs, pair_bands, read_scene
 from grass_gapfill.gis.tool import Tool
-from grass_gapfill.quality.candidates import KINDS, Candidate, make_candidates
+from grass_gapfill.quality.candidates import Candidate, installed_methods, make_candidates
 from grass_gapfill.quality.ranking import Comparison, compare
 from grass_gapfill.quality.tables import as_text, ranking_table
 from grass_gapfill.quality.trials import Sampling
@@ -20,7 +20,9 @@ from grass_gapfill.quality.trials import Sampling
 def compare_methods(tool: Tool) -> None:
     """Print the ranking and the winner's command, and write the report if asked."""
     sampling = Sampling(*(tool.number(key, int) for key in ("windows", "size", "seed")))
-    candidates = make_candidates(tool.names("methods") or list(KINDS), tool.names("sweep"))
+    chosen = tool.names("methods")
+    methods, lacking = (chosen, {}) if chosen else installed_methods()
+    candidates = make_candidates(methods, tool.names("sweep"))
     inputs = find_inputs(tool)
     if path := output_file(tool, "report"):
         from grass_gapfill.quality.report import html_report
@@ -28,11 +30,11 @@ def compare_methods(tool: Tool) -> None:
     scene = read_scene(tool, inputs)
     candidates = [replace(candidate, pairs=_pairs(inputs)) for candidate in candidates]
     comparison = compare(scene, sampling.trials(scene), candidates, sample=bool(path))
-    skipped = [f"Left out: {label}. {reason}." for label, reason in comparison.skipped.items()]
+    comparison = replace(comparison, skipped={**comparison.skipped, **lacking})
     if not comparison.outcomes:
-        raise GapfillError(f"None of the methods applies. {skipped[0]}")
-    for line in skipped:
-        (gs.warning if tool.names("methods") else gs.message)(line)
+        raise GapfillError(f"None of the methods applies. {comparison.omissions()[0]}")
+    for line in comparison.omissions():
+        (gs.warning if chosen else gs.message)(line)
     for line in comparison.caveats():
         gs.warning(line)
 

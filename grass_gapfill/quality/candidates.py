@@ -27,8 +27,8 @@ class Kind:
     across_bands: bool = False
     """Whether it needs other bands that are observed in the gaps."""
 
-    @property
-    def method_class(self) -> Any:
+    def load(self) -> Any:
+        """The method's class."""
         module = importlib.import_module(f"grass_gapfill.methods.{self.module}")
         return getattr(module, self.class_name)
 
@@ -37,7 +37,7 @@ class Kind:
         """The field and the type of each option that is a number or a word."""
         return {
             name.rstrip("_"): (name, kind)
-            for name, hint in get_type_hints(self.method_class).items()
+            for name, hint in get_type_hints(self.load()).items()
             for kind in (int, float, str)
             if kind in (hint, *get_args(hint))
         }
@@ -87,6 +87,22 @@ class Candidate:
             raise GapfillError("It needs other bands that are observed in the gaps")
 
 
+def installed_methods() -> tuple[list[str], dict[str, str]]:
+    """The methods that can be imported, and for each other tool the reason."""
+    names, lacking = [], {}
+    for name, kind in KINDS.items():
+        try:
+            kind.load()
+            names.append(name)
+        except ModuleNotFoundError as error:
+            lacking[kind.tool] = missing_module(error)
+    return names, lacking
+
+
+def missing_module(error: ModuleNotFoundError) -> str:
+    return f"The Python module {error.name} is missing"
+
+
 def make_candidates(names: Sequence[str], sweeps: Sequence[str] = ()) -> list[Candidate]:
     """Each method with all combinations of the sweeps that concern it.
 
@@ -131,6 +147,6 @@ def _add_sweep(grids: dict[str, dict[str, list[Any]]], sweep: str) -> None:
 def _candidate(kind: Kind, settings: Mapping[str, Any]) -> Candidate:
     fields = {kind.options[option][0]: value for option, value in settings.items()}
     try:
-        return Candidate(kind, kind.method_class(**fields), settings)
+        return Candidate(kind, kind.load()(**fields), settings)
     except GapfillError as error:
         raise GapfillError(f"{kind.tool}: {error}") from None

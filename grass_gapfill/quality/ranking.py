@@ -10,7 +10,7 @@ import numpy as np
 
 from grass_gapfill.errors import GapfillError, GapfillWarning
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.quality.candidates import Candidate
+from grass_gapfill.quality.candidates import Candidate, missing_module
 from grass_gapfill.quality.metrics import BandScore, Tally, measure, total
 from grass_gapfill.quality.scoring import scales_of
 from grass_gapfill.quality.trials import Puzzle, Trial
@@ -62,6 +62,9 @@ class Comparison:
         """The number of cells scored, in the band that has most."""
         return int(self.outcomes[0].tally.counts[:, 0].max())
 
+    def omissions(self) -> list[str]:
+        return [f"Left out: {label}. {reason}." for label, reason in self.skipped.items()]
+
     def caveats(self) -> list[str]:
         """What makes the figures unsure, in words for the user."""
         caveats = []
@@ -104,7 +107,7 @@ def compare(
         except GapfillError as error:
             skipped[candidate.label] = str(error)
         except ModuleNotFoundError as error:
-            skipped[candidate.label] = f"The Python module {error.name} is missing"
+            skipped[candidate.label] = missing_module(error)
         outcomes.sort(key=lambda outcome: outcome.error)
         outcomes[1:] = [replace(o, tally=replace(o.tally, samples=())) for o in outcomes[1:]]
     matched = sum(puzzle.matched for trial in trials if (puzzle := trial.puzzle(scene)))

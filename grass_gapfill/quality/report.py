@@ -97,10 +97,7 @@ def html_report(
         ranking=_table(ranking_table(comparison)),
         windows=len(comparison.trials),
         ranking_plot=_image(plots.render(ranking), "The error of each method"),
-        skipped="".join(
-            f'<p class="note">{escape(f"Left out: {label}. {reason}.")}</p>'
-            for label, reason in comparison.skipped.items()
-        ),
+        skipped="".join(f'<p class="note">{escape(line)}</p>' for line in comparison.omissions()),
         colors=escape(f"{listed} in {'grey' if len(shown) == 1 else 'red, green and blue'}."),
         crops="\n".join(_crops(comparison, shown)),
         bands=_table(band_table(scores)),

@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 from html.parser import HTMLParser
 
@@ -68,6 +69,15 @@ def test_the_printed_command_runs_the_winner_of_a_sweep(grass):
     grass.run(*shlex.split(lines[-1]))
     expected = fill_with(HistogramMatching(method="local"), damage(TRUTH, GAPS), [BASE])
     assert_array_equal(grass.read("target_filled"), np.rint(expected))
+
+
+def test_a_method_whose_package_is_missing_is_left_out(grass, tmp_path):
+    (tmp_path / "skimage.py").write_text("raise ModuleNotFoundError(name='skimage')")
+    grass.write("target", damage(TRUTH, GAPS)[:1, :40, :40])
+    grass.env["PYTHONPATH"] = os.pathsep.join([str(tmp_path), grass.env["PYTHONPATH"]])
+    messages = grass.run(TOOL, group="target").stderr
+    assert "Left out: r.gapfill.lowrank. The Python module skimage is missing" in messages
+    assert "pip install scikit-image" in grass.fail(TOOL, group="target", methods="lowrank")
 
 
 def test_nothing_to_compare(grass):
