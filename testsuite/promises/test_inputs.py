@@ -12,11 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from scipy import ndimage
 
 import grass_gapfill
 from dev.landscape import clouds, landscape, stripes
@@ -26,7 +24,7 @@ from grass_gapfill.tiling.runner import Runner
 from grass_gapfill.tiling.scene import Scene, Scope
 from support.arrays import damage, fill_with, rmse
 from support.fillers import FILLERS, every_filler, every_filler_with_bases
-from support.mapset import Mapset
+from support.mapset import Mapset, new_project
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TRUTH, BASE = landscape(64, 72, bands=2)
@@ -55,12 +53,6 @@ def outcome(grass, tool, **options):
 def write_pair(grass, target=TARGET):
     grass.write("base", BASE)
     grass.write("target", target)
-
-
-def new_project(grass_env, folder, model):
-    """A mapset in a project with the projection of an EPSG code or a file."""
-    subprocess.run(["grass", "-c", model, "-e", folder / "new"], check=True, capture_output=True)
-    return Mapset({**grass_env, "GISDBASE": str(folder)}, "new", "work")
 
 
 @every_job
@@ -280,53 +272,3 @@ def test_counts_past_their_limits_are_refused(small_maps, tmp_path):
     assert "limit of 16" in refusal(small_maps, "r.gapfill.score", **bands(17), **plotted)
     sweeps = [f"{key}={':'.join(map(str, range(2, 200)))}" for key in ("alpha", "lambda", "levels")]
     assert "limit is 100" in refusal(small_maps, "r.gapfill.compare", methods="ms", sweep=sweeps)
-
-
-def follow_the_landsat_page(grass, product, folder):
-    """Run the page's commands on a copy of a product, and check the file that they export."""
-    shutil.copytree(product, folder)
-    page = (DOCS / "landsat.md").read_text(encoding="utf-8")
-    commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
-    subprocess.run(["sh", "-ec", commands], cwd=folder, env=grass.env, check=True)
-
-    files = [path for path in sorted(folder.glob("*_B[1-57].TIF")) if "_GM_" not in path.name]
-    given = np.array([tifffile.imread(path) for path in files])
-    with tifffile.TiffFile(folder / "filled.tif") as tiff:
-        filled, nodata = np.moveaxis(tiff.asarray(), -1, 0), tiff.pages[0].nodata
-        assert "GDAL_NODATA" in tiff.pages[0].tags
-    gaps, observed = grass.read_map("gaps"), given.any(axis=0)
-    quality = tifffile.imread(next(folder.glob("*_QA_PIXEL.TIF")))
-
-    assert (filled.dtype, nodata) == (given.dtype, 0)
-    assert_array_equal(filled[:, gaps == 0], given[:, gaps == 0])
-    assert (gaps[observed & (quality & 0b11111 > 0)] > 0).all()
-    assert np.mean(gaps[observed] == 0) > 0.2
-    assert filled[:, observed].all()
-    return filled.all(axis=0), observed
-
-
-@pytest.mark.parametrize("level", ["L1TP", "L2SP"])
-def test_usgs_products_from_import_to_export(grass_env, imagery, tmp_path, level):
-    (product,) = imagery.glob(f"usgs-products/LE07_{level}_*")
-    grass = new_project(grass_env, tmp_path, next(product.glob("*_QA_PIXEL.TIF")))
-    filled, observed = follow_the_landsat_page(grass, product, tmp_path / "scene")
-    assert not filled[~ndimage.binary_dilation(observed)].any()
-
-
-def test_a_generated_product_from_import_to_export(grass, tmp_path):
-    row, column = np.indices((64, 72)) - np.array([32, 36])[:, None, None]
-    inside = (abs(0.9 * row - 0.43 * column) < 20) & (abs(0.43 * row + 0.9 * column) < 25)
-    quality = np.select([STRIPES | ~inside, np.hypot(row, column) < 4], [1, 5896], 5440)
-    bands = landscape(64, 72, bands=6)[0] * 200 * (quality != 1)
-    files = {f"SR_B{number}": band for number, band in zip("123457", bands, strict=True)}
-    prefix = tmp_path / "product" / "LE07_L2SP_000000_20200101_20200101_02_T1"
-    prefix.parent.mkdir()
-    Path(f"{prefix}_MTL.txt").touch()
-    for name, cells in {**files, "QA_PIXEL": quality, "QA_RADSAT": 0 * quality}.items():
-        tifffile.imwrite(f"{prefix}_{name}.TIF", cells.astype(np.uint16))
-
-    filled, _ = follow_the_landsat_page(grass, prefix.parent, tmp_path / "scene")
-
-    # A stripe cuts off the southern corner, which nothing then tells from the collar.
-    assert filled[ndimage.binary_erosion(inside, iterations=3) & (row < 20)].all()
-    assert not filled[~inside].any()

@@ -1,6 +1,7 @@
 """A mapset to run tools in."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 from dev.maps import Maps
@@ -38,3 +39,9 @@ class Mapset(Maps):
     def names(self):
         """The raster maps of the mapset."""
         return {path.name for path in self.path.glob("cellhd/*")}
+
+
+def new_project(grass_env, folder, model):
+    """A mapset in a project with the projection of an EPSG code or a file."""
+    subprocess.run(["grass", "-c", model, "-e", folder / "new"], check=True, capture_output=True)
+    return Mapset({**grass_env, "GISDBASE": str(folder)}, "new", "work")
