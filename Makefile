@@ -33,6 +33,7 @@ export PYTHONDONTWRITEBYTECODE := 1
 # File names reach the demo through its environment, so that they stay text.
 export TARGET BASE NODATA OUTPUT
 
+DEBIAN_PACKAGES = $(addprefix python3-,distributed matplotlib numba scipy skimage sklearn tifffile)
 IN_GRASS = PATH="$(ADDONS)/scripts:$$PATH" dev/in-grass.sh
 
 help:
@@ -52,6 +53,11 @@ demo: addons
 test: addons
 	GAPFILL_ADDONS="$(ADDONS)" python3 -m pytest --numprocesses=auto --dist=worksteal $(TESTS)
 
+# The tests with the distribution's own NumPy, SciPy, numba and so on.
+test-debian:
+	PACKAGES="$(DEBIAN_PACKAGES)" VENV_OPTIONS=--system-site-packages $(MAKE) test \
+		VENV="$(STATE)/venv-debian" ADDONS="$(STATE)/addons-debian"
+
 lint: setup
 	python3 -m ruff check .
 	python3 -m ruff format --check .
@@ -65,6 +71,10 @@ manuals: setup
 figures: addons
 	$(IN_GRASS) python3 -m dev.figures $(FIGURES)
 
-.PHONY: help setup addons demo test lint manuals figures
+benchmark: export PACKAGES = gdal-bin python3-gdal
+benchmark: addons
+	@$(IN_GRASS) python3 -m dev.benchmark $(BENCHMARK)
+
+.PHONY: help setup addons demo test test-debian lint manuals figures benchmark
 
 endif

@@ -102,6 +102,15 @@
 # % guisection: Resources
 # %end
 
+# %option
+# % key: scheduler
+# % type: string
+# % key_desc: address
+# % label: Address of a Dask scheduler whose workers fill the tiles
+# % description: Such as tcp://host:8786; the network must be one that you trust
+# % guisection: Resources
+# %end
+
 # %flag
 # % key: a
 # % description: Fill every NULL cell in the region, also outside the scene
@@ -134,7 +143,7 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.pipeline import Layer, fill_gaps
+    from grass_gapfill.gis.pipeline import STANDARD_ERROR, fill_gaps
     from grass_gapfill.methods.kriging import GuidedKriging
 
     method = GuidedKriging(
@@ -142,7 +151,7 @@ def main(tool: Tool) -> None:
         texture=tool.flags["t"],
         seed=tool.number("seed", int),
     )
-    fill_gaps(tool, method, [Layer("uncertainty", "Standard error", per_band=True)])
+    fill_gaps(tool, method, [STANDARD_ERROR])
 
 
 if __name__ == "__main__":

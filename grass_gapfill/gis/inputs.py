@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import grass.script as gs
-from grass.exceptions import CalledModuleError
-
 from grass_gapfill.errors import EmptyBandError, GapfillError, warn
 from grass_gapfill.gaps.fill_values import suspected_fill_values
 from grass_gapfill.gis.maps import Extent, MapInfo
-from grass_gapfill.gis.resources import for_raster_io, make_runner
+from grass_gapfill.gis.modules import call
+from grass_gapfill.gis.resources import disposable, for_raster_io, make_runner
 from grass_gapfill.gis.tool import Tool
 from grass_gapfill.tiling.grid import Grid
 from grass_gapfill.tiling.image import Band, Image
@@ -64,13 +62,11 @@ def band_names(tool: Tool, maps_option: str, group_option: str) -> list[str]:
 
 
 def group_members(group: str) -> list[str]:
-    try:
-        listing = gs.read_command("i.group", flags="g", group=group, stderr=gs.PIPE)
-    except CalledModuleError:
-        listing = ""
-    if not listing.split():
-        raise GapfillError(f"Group <{group}> not found, or empty: make it with i.group")
-    return listing.split()
+    remedy = f"Group <{group}> not found, or empty: make it with i.group"
+    members = call("i.group", flags="g", group=group, remedy=remedy).split()
+    if not members:
+        raise GapfillError(remedy)
+    return members
 
 
 def describe(tool: Tool, names: Sequence[str]) -> list[MapInfo]:
@@ -102,7 +98,7 @@ def read_maps(tool: Tool, maps: Sequence[MapInfo], nodata: Sequence[float] = ())
     runner = for_raster_io(make_runner(tool), len(maps) * region.rows * region.columns)
     return list(
         runner.map(
-            lambda info: tool.rasters.call("read", info, tool.temporary_file(), nodata),
+            lambda info: disposable(tool.rasters.call("read", info, tool.temporary_file(), nodata)),
             maps,
             stage="Reading",
         )

@@ -5,12 +5,14 @@ import re
 import shlex
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import grass.script as gs
 
 from grass_gapfill.errors import GapfillError
 from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.resources import for_raster_io, make_runner
 from grass_gapfill.gis.tool import Tool, uninterrupted
 from grass_gapfill.tiling.grid import Grid
@@ -48,8 +50,9 @@ class Outputs:
             )
         return [self.claim_map(name) for name in names]
 
-    def claim_map(self, name: str) -> str:
-        self._claim("cell", name)
+    def claim_map(self, name: str, *, replace: bool = False) -> str:
+        """With `replace`, a map of that name gives way even without --overwrite."""
+        self._claim("cell", name, replace)
         return name
 
     def add(self, name: str, grid: Grid, metadata: Metadata) -> None:
@@ -63,6 +66,12 @@ class Outputs:
 
     def publish(self) -> None:
         """Write the maps, then give them all their names in one step."""
+        with self.publishing():
+            pass
+
+    @contextmanager
+    def publishing(self) -> Iterator[None]:
+        """Publish, and make the body part of the step that no interrupt can divide."""
         names = list(self._unwritten)
         grids = self._unwritten.values()
         self._temporary.update(zip(names, write_maps(self._tool, list(grids)), strict=True))
@@ -71,17 +80,18 @@ class Outputs:
             # A command line has a limited length, on Windows above all.
             for start in range(0, len(pairs), 50):
                 batch = [name for pair in pairs[start : start + 50] for name in pair]
-                gs.run_command("g.rename", raster=batch, overwrite=True, quiet=True)
+                call("g.rename", raster=batch, overwrite=True)
             for group, members in self._groups.items():
                 if (self._tool.mapset_path / "group" / group).exists():
-                    gs.run_command("g.remove", flags="f", type="group", name=group, quiet=True)
+                    call("g.remove", flags="f", type="group", name=group)
                 qualified = [f"{name}@{self._tool.mapset}" for name in members]
-                gs.read_command("i.group", group=group, input=qualified, stderr=gs.PIPE)
+                call("i.group", group=group, input=qualified)
+            yield
 
     def _local(self, name: str) -> str:
         return name.removesuffix(f"@{self._tool.mapset}")
 
-    def _claim(self, element: str, name: str) -> None:
+    def _claim(self, element: str, name: str, replace: bool = False) -> None:
         what = f"{'Group' if element == 'group' else 'Raster map'} <{name}>"
         if _ILLEGAL.search(name) or len(name) > _LONGEST_NAME or name == "MASK":
             raise GapfillError(f"<{name}> cannot name an output: use letters, digits and _ . -")
@@ -89,7 +99,7 @@ class Outputs:
             raise GapfillError(f"{what} is an input: give the output another name")
         if (element, name) in self._claimed:
             raise GapfillError(f"{what} is named for two outputs: give each its own name")
-        if (self._tool.mapset_path / element / name).exists() and not gs.overwrite():
+        if (self._tool.mapset_path / element / name).exists() and not (replace or gs.overwrite()):
             raise GapfillError(f"{what} exists: give another name, or add --overwrite")
         self._claimed.add((element, name))
 

@@ -31,6 +31,9 @@ class Layer:
         return Metadata(self.title, timestamp_of=band, categories=self.categories)
 
 
+STANDARD_ERROR = Layer("uncertainty", "Standard error", per_band=True)
+
+
 class Filling:
     """A filling tool's run in steps, for a tool that has work to do between them.
 

@@ -7,6 +7,7 @@ is several times faster than r.out.bin, r.in.bin and r.support.
 import os
 from collections.abc import Iterator, Sequence
 from ctypes import byref, c_double, c_int, c_void_p
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ import numpy as np
 from grass_gapfill.errors import GapfillError
 from grass_gapfill.gis.maps import Extent, MapInfo, Metadata
 from grass_gapfill.numerics.types import Array
-from grass_gapfill.tiling.grid import DiskGrid, Grid, null_of
+from grass_gapfill.tiling.grid import DiskGrid, Grid, is_known, null_of
+from grass_gapfill.tiling.window import Window
 
 _STRIP_CELLS = 1_000_000
 _DTYPES: dict[int, np.dtype[Any]] = {
@@ -72,12 +74,27 @@ def read(info: MapInfo, path: Path, nodata: Sequence[float]) -> DiskGrid:
         grid = DiskGrid.create(path, region().shape, dtype)
         descriptor = libraster.Rast_open_old(info.name, info.mapset)
         fits = all(
-            _store(strip, rows, grid, nodata) for rows, strip in _read_strips(descriptor, map_type)
+            _store(strip, rows, grid, nodata)
+            for rows, strip in _read_strips(descriptor, map_type, _strips())
         )
         libraster.Rast_close(descriptor)
         if fits:
             break
     return grid
+
+
+def sample(info: MapInfo, windows: Sequence[Window], nodata: Sequence[float]) -> Array:
+    """Windows of equal width as float32, one below the other. Reads only their rows."""
+    descriptor = libraster.Rast_open_old(info.name, info.mapset)
+    map_type = libraster.Rast_get_map_type(descriptor)
+    parts = []
+    for rows, group in groupby(windows, lambda window: window.slices[0]):
+        _, strip = next(_read_strips(descriptor, map_type, [rows]))
+        _discard(strip, nodata)
+        parts += [strip[:, window.left : window.right].copy() for window in group]
+    libraster.Rast_close(descriptor)
+    cells = np.concatenate(parts)
+    return np.where(is_known(cells), cells, np.nan).astype(np.float32)
 
 
 def write(name: str, grid: Grid, metadata: Metadata, history: Sequence[str]) -> None:
@@ -163,9 +180,10 @@ def _row_addresses(strip: Array) -> Iterator[c_void_p]:
     return map(c_void_p, range(start, start + strip.nbytes, strip[0].nbytes))
 
 
-def _read_strips(descriptor: int, map_type: int) -> Iterator[tuple[slice, Array]]:
-    strips = _strips()
-    buffer = np.empty((strips[0].stop, region().columns), _DTYPES[map_type])
+def _read_strips(
+    descriptor: int, map_type: int, strips: list[slice]
+) -> Iterator[tuple[slice, Array]]:
+    buffer = np.empty((strips[0].stop - strips[0].start, region().columns), _DTYPES[map_type])
     for rows in strips:
         strip = buffer[: rows.stop - rows.start]
         for row, address in enumerate(_row_addresses(strip), rows.start):
@@ -173,14 +191,19 @@ def _read_strips(descriptor: int, map_type: int) -> Iterator[tuple[slice, Array]
         yield rows, strip
 
 
-def _store(strip: Array, rows: slice, grid: DiskGrid, nodata: Sequence[float]) -> bool:
-    """Write a strip with its unusable values set to NULL, unless it does not fit."""
+def _discard(strip: Array, nodata: Sequence[float]) -> None:
+    """Set the values that cannot be used to NULL."""
     null = null_of(strip.dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         for value in nodata:
             strip[strip == (strip.dtype.type(value) if strip.dtype.kind == "f" else value)] = null
         if strip.dtype.kind == "f":
             strip[np.abs(strip) > np.finfo(np.float32).max] = null
+
+
+def _store(strip: Array, rows: slice, grid: DiskGrid, nodata: Sequence[float]) -> bool:
+    """Write the usable values of a strip, unless they do not fit the grid's type."""
+    _discard(strip, nodata)
     if grid.dtype != strip.dtype:
         limits = np.iinfo(grid.dtype)
         # One less than NULL wraps round, so this is the lowest known value, less one.

@@ -15,7 +15,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -44,6 +44,7 @@ class Tool:
         self.mapset_path = Path(settings["GISDBASE"], settings["LOCATION_NAME"], self.mapset)
         self.folder = Path(gs.tempdir()).resolve()
         self.rasters = RasterWorkers(self.name, self.folder)
+        self.cleanups = ExitStack()
         self._prefix = gs.append_node_pid("tmp_gapfill")
         self._numbers = itertools.count()
         self._percent = ("", 0)
@@ -94,6 +95,7 @@ class Tool:
         print(json.dumps(figures, indent=2, allow_nan=False) if as_json else plain)
 
     def close(self) -> None:
+        self.cleanups.close()
         self.rasters.close()
         shutil.rmtree(self.folder, ignore_errors=True)
         pattern = f"{self._prefix}_*"
@@ -143,8 +145,8 @@ def run(main: Callable[[Tool], None], options: dict[str, str], flags: dict[str, 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Let a short step finish despite Ctrl-C or kill, in child processes too."""
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in _STOP_SIGNALS}
+    """Let a short step finish despite Ctrl-C or kill."""
+    handlers = {number: signal.signal(number, lambda *_: None) for number in _STOP_SIGNALS}
     try:
         yield
     finally:

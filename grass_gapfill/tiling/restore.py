@@ -46,6 +46,10 @@ def restore(
 ) -> Restoration:
     """Fill the gaps of a scene. No filled cell takes one of the `nodata` values."""
     plan, runner = method.plan(scene), scene.runner
+    if runner.cluster:
+        # A thread here only waits for its tile, and two for each worker keep that busy.
+        plan = replace(plan, fill=runner.cluster.ship(plan.fill), copies=2)
+        runner = replace(runner, workers=2 * runner.cluster.threads or 1)
     output = _Output(scene, plan, nodata, source)
     size = plan.copies * scene.tile_bytes(plan.size, plan.halo)
     cores = scene.window.tiles(plan.size)
@@ -53,7 +57,7 @@ def restore(
 
     unfinished = [core for core, count in zip(cores, counts, strict=True) if count["left"]]
     size = 3 * scene.tile_bytes(plan.size, Overview.HALO)
-    list(runner.map(output.finish, unfinished, stage="Closing gaps", item_bytes=size))
+    list(scene.runner.map(output.finish, unfinished, stage="Closing gaps", item_bytes=size))
 
     total = sum(counts, Counter())
     return Restoration(

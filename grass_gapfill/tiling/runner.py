@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from numpy.typing import DTypeLike
 
+from grass_gapfill.tiling.cluster import Cluster
 from grass_gapfill.tiling.grid import Grid, blank
 
 Item = TypeVar("Item")
@@ -37,6 +38,8 @@ class Runner:
     scratch: Callable[[tuple[int, int], DTypeLike], Grid] = blank
     """Makes a grid of zeros that lasts as long as the run."""
     progress: Callable[[str, int, int], None] = _silent
+    cluster: Cluster | None = None
+    """Where the tiles are filled, if not here."""
 
     def map(
         self,

@@ -19,7 +19,7 @@ _SOFTNESS = 0.4
 _WITH_NEIGHBOURHOOD = 18
 """Further predictors enter with their centre cell alone."""
 _TRAINING_CELLS = 50_000
-_RIDGE, _CLASS_RIDGE = 0.003, 200
+_RIDGE, _CLASS_RIDGE = 0.001, 60
 _CHUNK = 4096
 
 

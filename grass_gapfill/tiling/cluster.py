@@ -1,0 +1,116 @@
+"""Running tiles on the workers of a dask.distributed cluster.
+
+Only bytes and a function sent by value pass through the scheduler, so that it needs
+nothing of this package, and can hand a task to another worker if one dies.
+"""
+
+import logging
+import pickle
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import grass_gapfill
+from grass_gapfill.errors import GapfillError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 15
+"""How long a cluster may be without a worker."""
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        """Connect to a scheduler, and check that its workers have this very release."""
+        import distributed
+
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        warnings.filterwarnings("ignore", "Sending large graph")
+        self._address = address
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise GapfillError(
+                f"No Dask scheduler answers at {address} ({error}): check the address, "
+                "or start one with: dask scheduler"
+            ) from None
+        try:
+            self._wait_for_workers()
+            for worker, (version, _) in self._client.run(_task(), None, None).items():
+                self._check(version, worker)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def threads(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def ship(self, function: Callable[[Item], Result]) -> Callable[[Item], Result]:
+        """The function as one that runs on a worker, and waits for it."""
+        shipped = self._client.submit(bytes, pickle.dumps(function), pure=False)
+
+        def call(item: Item) -> Result:
+            future = self._client.submit(_task(), shipped, pickle.dumps(item), pure=False)
+            version, result = self._result(future)
+            self._check(version, "a worker")
+            return pickle.loads(result)
+
+        return call
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _result(self, future: Any) -> Any:
+        import distributed
+
+        try:
+            while True:
+                try:
+                    return future.result(timeout=5)
+                except distributed.TimeoutError:
+                    self._wait_for_workers()
+        except (distributed.CancelledError, distributed.KilledWorker, OSError) as error:
+            raise GapfillError(
+                f"The cluster at {self._address} lost a tile ({type(error).__name__}): "
+                "see the logs of its scheduler and workers"
+            ) from None
+
+    def _wait_for_workers(self) -> None:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not self.threads:
+            if time.monotonic() > deadline:
+                raise GapfillError(
+                    f"The Dask scheduler at {self._address} has no workers. "
+                    f"Start some with: dask worker {self._address}"
+                )
+            time.sleep(0.2)
+
+    def _check(self, version: str | None, worker: str) -> None:
+        if version != grass_gapfill.__version__:
+            found = f"version {version}" if version else "no version"
+            raise GapfillError(
+                f"The Dask worker ({worker}) has {found} of grass-gapfill, and this tool has "
+                f"{grass_gapfill.__version__}: install the same one there with pip"
+            )
+
+
+def _task() -> Callable[[bytes | None, bytes | None], tuple[str | None, bytes | None]]:
+    """What a worker runs: it gives its version, and the result if that is the right one."""
+    expected = grass_gapfill.__version__
+
+    def fill_tile(function: bytes | None, item: bytes | None) -> tuple[str | None, bytes | None]:
+        try:
+            from grass_gapfill import __version__ as version
+        except ImportError:
+            return None, None
+        if version != expected or function is None or item is None:
+            return version, None
+        return version, pickle.dumps(pickle.loads(function)(pickle.loads(item)))
+
+    return fill_tile

@@ -1,0 +1,64 @@
+"""Every example of the manuals and the docs runs.
+
+`sh` and `python` blocks are examples. A `console` block sets a machine up or needs a
+cluster; `test_install` and `test_cluster` cover what those show.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import grass_gapfill
+from dev.landscape import clouds, landscape, stripes
+from support.arrays import damage
+
+ROOT = Path(__file__).resolve().parents[1]
+MANUALS = sorted(ROOT.glob("r.gapfill*/*.md"))
+PAGES = [*MANUALS, ROOT / "README.md", ROOT / "docs" / "python.md"]
+SECTIONS = ["DESCRIPTION", "NOTES", "EXAMPLES", "REFERENCES", "SEE ALSO", "AUTHORS"]
+SIZE = 96
+
+
+def examples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_examples_run(grass, tmp_path, page):
+    scripts, programs = examples(page, "sh"), examples(page, "python")
+    text = "".join([*scripts, *programs])
+    truth, base, other = landscape(SIZE, SIZE, bands=6, dates=3)
+    gaps = stripes(SIZE, SIZE)
+    groups = {"truth": truth, "base": base, "base2": other, "target": damage(truth, gaps)}
+    for name, image in groups.items():
+        if name in text or name == "target":
+            grass.write(name, image)
+    grass.write_map("landcover", base[3] // 16)
+    grass.write_map("qa_pixel", np.where(gaps, 1, np.where(clouds(SIZE, SIZE, share=0.1), 8, 64)))
+    for file, group in (("2014.tif", "target"), ("2002.tif", "base")):
+        if file in text:
+            grass.run("r.out.gdal", "-c", input=group, output=tmp_path / file, nodata=0)
+            grass.run("g.remove", "-f", type="raster,group", pattern=f"{group}*")
+
+    library = str(Path(grass_gapfill.__file__).parents[1])
+    commands = [["bash", "-ec", "".join(scripts)], *([sys.executable, "-c", p] for p in programs)]
+    for command in commands:
+        paths = [library] * (command[0] != "bash") + [grass.env["PYTHONPATH"]]
+        env = {**grass.env, "PYTHONPATH": os.pathsep.join(paths)}
+        process = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True)
+        assert process.returncode == 0, process.stderr
+    assert text
+
+
+@pytest.mark.parametrize("manual", MANUALS, ids=lambda page: page.stem)
+def test_a_manual_has_its_sections_and_a_figure(manual):
+    text = manual.read_text("utf-8")
+    assert re.findall(r"^## (.*)", text, re.M) == SECTIONS
+    figures = set(re.findall(r"\((r_gapfill_\w+\.png)\)", text))
+    assert figures
+    assert figures == {path.name for path in manual.parent.glob("*.png")}
