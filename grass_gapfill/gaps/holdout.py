@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grass_gapfill.numerics.masks import dilate
 from grass_gapfill.numerics.types import Floats, Mask
 
 # Half the period of SLC-off stripes and its neighbours, small steps for dead
@@ -36,14 +37,4 @@ def _depth_profile(observed: Mask, cells: Mask) -> Floats:
     for depth in range(_DEPTHS):
         reached = dilate(reached)
         counts[depth] = np.count_nonzero(cells > reached)
-    return counts / max(np.count_nonzero(cells), 1)
-
-
-def dilate(cells: Mask) -> Mask:
-    """The cells and their four neighbours."""
-    grown = cells.copy()
-    grown[1:] |= cells[:-1]
-    grown[:-1] |= cells[1:]
-    grown[:, 1:] |= cells[:, :-1]
-    grown[:, :-1] |= cells[:, 1:]
-    return grown
+    return counts / max(int(cells.sum()), 1)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import grass.script as gs
 
@@ -88,5 +89,9 @@ class Dataset:
         call("t.support", input=self.name, description=description)
 
     def register(self, names: list[str], date: Date) -> None:
-        times = {"start": date.start, "end": date.end or None, "unit": self.unit or None}
+        times: dict[str, Any] = {
+            "start": date.start,
+            "end": date.end or None,
+            "unit": self.unit or None,
+        }
         call("t.register", overwrite=True, input=self.name, maps=names, **times)

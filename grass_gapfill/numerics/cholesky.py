@@ -76,7 +76,13 @@ def quadratic_forms(factor: Floats, size: int, columns: Floats, count: int, form
 
 @inlined
 def subtract_rows(
-    line: Floats, shares: Floats, which: int, matrix: Floats, rows: int, start: int, stop: int
+    line: Floats,
+    shares: Floats,
+    which: int,
+    matrix: Floats,
+    rows: int,
+    start: np.uintp,
+    stop: np.uintp,
 ) -> None:
     """line -= shares[which, :rows] @ matrix[:rows], between the columns `start` and `stop`."""
     # Eight rows at a time, or the loop would be bound by its stores.

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.masks import in_any_band
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import BLOCK, Overview
 from grass_gapfill.tiling.grid import Grid, is_known, null_of, read
@@ -98,7 +99,7 @@ class _Output:
         estimate = None
         if plan.everywhere or plan.corrects or gaps.any():
             estimate = plan.fill(scene.read(core, plan.halo, plan.extras))
-            filled = np.asarray(gaps.any(axis=0))
+            filled = in_any_band(gaps)
             np.copyto(source, estimate.source, where=filled, casting="unsafe")
             if plan.corrects:
                 corrected = self._correct(bands, estimate.values, observed) & ~filled
@@ -106,7 +107,7 @@ class _Output:
                 filled |= corrected
             for number, cells in enumerate(bands):
                 self._merge(number, cells, estimate.values[number], gaps[number])
-            left = (gaps & ~np.isfinite(estimate.values)).any(axis=0)
+            left = in_any_band(gaps & ~np.isfinite(estimate.values))
             if left.any():
                 source[left] = Source.NEIGHBOURS
                 self.left[core.slices] = left

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.gaps.holdout import dilate
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.masks import dilate
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.window import Window
 
 SIZE = 8
 REACH = 48
 """How far from its centre a block looks for neighbours."""
-NEIGHBOURS = 64
-DEEP_NEIGHBOURS = 128
-"""For a block deep in a hole, whose neighbours each tell less."""
-_DEEP = 9
+_NEIGHBOURS = 96, 128
+"""Of a block, and of one deep in a hole, whose neighbours each tell less."""
+_BRIEF_NEIGHBOURS = 64, 64
+_DEEP = 7
 _INNER, _RIM = 1, 2
 
 
@@ -30,15 +30,12 @@ class Blocks(NamedTuple):
     depths: Floats
     """From each block's centre to its nearest neighbour."""
 
-    def chosen(self, which: Array) -> "Blocks":
-        return Blocks(self.corners[which], self.neighbours[which], self.depths[which])
 
-
-def find_blocks(observed: Mask, missing: Mask, corners: Array, *, deep: bool = True) -> Blocks:
-    """The neighbours of blocks. The rim of the `missing` cells is preferred."""
+def find_blocks(observed: Mask, missing: Mask, corners: Array, *, brief: bool = False) -> Blocks:
+    """The neighbours of blocks, fewer if `brief`. The rim of the `missing` cells is preferred."""
     state = observed.astype(np.uint8) + (observed & dilate(missing))
-    most = DEEP_NEIGHBOURS if deep else NEIGHBOURS
-    return Blocks(corners, *_choose(state, corners, _search_order(), most))
+    counts = _BRIEF_NEIGHBOURS if brief else _NEIGHBOURS
+    return Blocks(corners, *_choose(state, corners, _search_order(), *counts))
 
 
 def corners_of(wanted: Mask) -> Array:
@@ -72,7 +69,9 @@ def _search_order() -> Array:
 
 
 @kernel
-def _choose(state: Array, corners: Array, order: Array, most: int) -> tuple[Array, Floats]:
+def _choose(
+    state: Array, corners: Array, order: Array, usual: int, most: int
+) -> tuple[Array, Floats]:
     rows, columns = state.shape
     neighbours = np.full((len(corners), most), -1, np.int32)
     depths = np.empty(len(corners), np.float32)
@@ -86,7 +85,7 @@ def _choose(state: Array, corners: Array, order: Array, most: int) -> tuple[Arra
                 neighbours[block, count] = row * columns + column
                 nearest = min(nearest, (down - (SIZE - 1) / 2) ** 2 + (right - (SIZE - 1) / 2) ** 2)
                 count += 1
-                if count == most or (count == NEIGHBOURS and nearest < _DEEP**2):
+                if count == most or (count == usual and nearest < _DEEP**2):
                     break
         depths[block] = np.sqrt(nearest)
     return neighbours, depths

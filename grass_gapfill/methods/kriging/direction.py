@@ -1,24 +1,44 @@
 """The local direction of edges, along which cells stay alike for longer."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from grass_gapfill.methods.kriging.blocks import SIZE
+from grass_gapfill.methods.kriging.blocks import SIZE, Blocks
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.types import Array, Floats
 
+_COMPONENTS = 2
 _RADIUS = 10
 
 
-def edge_directions(trend: Floats, residual: Floats, corners: Array, floor: float) -> Floats:
-    """(block, 2): the structure tensor's anisotropy, from a rough fill of the gaps.
+@dataclass(frozen=True)
+class Edges:
+    """Where edges are looked for: in the leading components of the bands' contrasts."""
 
-    `floor` is the squared gradient below which a direction counts as noise.
-    """
-    tensor = np.zeros((3, trend.shape[1] // 2, trend.shape[2] // 2), np.float32)
-    for band, misses in zip(trend, residual, strict=True):
-        _add_gradients(band + np.nan_to_num(pyramid.interpolate(misses), copy=False), tensor)
-    return _around_blocks(tensor, corners, floor)
+    components: Floats
+    floor: float
+    """The squared gradient below which a direction counts as noise."""
+
+    @classmethod
+    def of(cls, target: Floats) -> "Edges":
+        steps = np.diff(target[:, ::3]).reshape(len(target), -1)
+        steps = steps[:, np.isfinite(steps).all(axis=0)].astype(float)
+        energy, axes = np.linalg.eigh(steps @ steps.T / max(steps.shape[1], 1))
+        floor = 0.1 * energy[-_COMPONENTS:].sum() + 1e-12
+        return cls(axes.T[-_COMPONENTS:].astype(np.float32), floor)
+
+    def directions(self, trend: Floats, residual: Floats, layout: Blocks) -> Floats:
+        """(block, 2): the structure tensor's anisotropy, from a rough fill of the gaps."""
+        tensor = np.zeros((3, trend.shape[1] // 2, trend.shape[2] // 2), np.float32)
+        leading = [np.tensordot(self.components, image, 1) for image in (trend, residual)]
+        for band, misses in zip(*leading, strict=True):
+            # Without any known residual, the trend alone has edges.
+            _add_gradients(
+                band if np.isnan(misses).all() else band + pyramid.interpolate(misses), tensor
+            )
+        return _around_blocks(tensor, layout.corners, self.floor)
 
 
 @kernel

@@ -1,18 +1,24 @@
 """The errors of the fill: their size, and how they go together in bands and in space."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.solver import Solution, krige
 from grass_gapfill.methods.kriging.tuning import Trial
-from grass_gapfill.numerics.types import Floats, Mask
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.runner import Runner
+from grass_gapfill.tiling.scene import MAX_BANDS
+from grass_gapfill.tiling.tile import Source
 
 LAGS = (1, 2, 4, 8)
 _POOLING = 0.2
 """How much of a block's variance is the scene's, beside what its own neighbours show."""
+_CATEGORIES = Source.FIRST_BASE + MAX_BANDS
+_FEWEST_CELLS = 100
+"""Of a `Source` category, for it to have a scale of its own."""
 
 
 @dataclass(frozen=True)
@@ -20,16 +26,18 @@ class ErrorModel:
     """In standardised units. Figures per band are columns."""
 
     typical_energy: Floats
-    factor: Floats
+    factors: Floats
+    """(band, `Source` category): a cell that lacks a base is less certain."""
     far_variance: Floats
     band_correlation: Floats
     lag_correlation: Floats
     """Of errors that lie `LAGS` cells apart."""
     rmse: Floats
-    """On the hidden cells."""
+    """To be expected in the gaps."""
 
-    def variances(self, solution: Solution) -> Floats:
-        near = self.factor * _raw_variances(solution, self.typical_energy)
+    def variances(self, solution: Solution, source: Array) -> Floats:
+        factors = self.factors[:, source.ravel()[solution.cells]]
+        near = factors * _raw_variances(solution, self.typical_energy)
         return solution.trust * near + (1 - solution.trust) * self.far_variance
 
     def condition(self, target: Floats, wanted: Mask, values: Floats, variances: Floats) -> None:
@@ -52,36 +60,39 @@ class ErrorModel:
             variances[place] *= np.maximum(1 - explained, 0)[:, None]
 
 
-def fit_errors(trials: list[Trial], model: Covariance, runner: Runner) -> ErrorModel:
+def fit_errors(
+    trials: list[Trial], model: Covariance, source: Array, gaps: Mask, runner: Runner
+) -> ErrorModel:
     """Scale the kriging variance so that 95% of hidden cells lie within 1.96 errors."""
-    solutions = list(
-        runner.map(
-            lambda trial: krige(trial.problem, model, overlap=False, errors=True),
-            trials,
-            stage="Tuning",
-        )
-    )
-    truths = [t.truth[:, s.cells] for t, s in zip(trials, solutions, strict=True)]
-    truth, bands = np.hstack(truths), len(truths[0])
-    pooled = Solution(*(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True)))
-    if not pooled.cells.size:
-        ones = np.ones((bands, 1), np.float32)
-        return ErrorModel(ones, ones, ones, np.eye(bands), np.zeros(len(LAGS)), ones)
+    solve = partial(krige, model=model, overlap=False, errors=True)
+    solutions = list(runner.map(solve, [trial.problem for trial in trials], stage="Tuning"))
+    hidden = Solution(*(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True)))
+    residual, bands = trials[0].truth, len(trials[0].truth)
+    if not hidden.cells.size:
+        one, factors = np.ones((bands, 1), np.float32), np.ones((bands, _CATEGORIES), np.float32)
+        return ErrorModel(one, factors, one, np.eye(bands), np.zeros(len(LAGS)), one)
 
-    errors = truth - pooled.trust * pooled.residual
-    typical = pooled.energy.mean(axis=1, keepdims=True) + np.float32(1e-12)
-    scores = errors / np.sqrt(_raw_variances(pooled, typical))
-    factor = np.quantile(scores**2, 0.95, axis=1, keepdims=True) / 1.96**2
-    scores = np.clip(scores / np.sqrt(factor + 1e-12), -4, 4)
+    errors = residual[:, hidden.cells] - hidden.trust * hidden.residual
+    typical = hidden.energy.mean(axis=1, keepdims=True) + np.float32(1e-12)
+    ratios = errors**2 / _raw_variances(hidden, typical) / 1.96**2
+    factors = np.tile(np.quantile(ratios, 0.95, axis=1)[:, None], _CATEGORIES)
+    squares = np.tile(np.mean(errors**2, axis=1)[:, None], _CATEGORIES)
+    categories = source.ravel()[hidden.cells]
+    for category in np.flatnonzero(np.bincount(categories) >= _FEWEST_CELLS):
+        factors[:, category] = np.quantile(ratios[:, categories == category], 0.95, axis=1)
+        squares[:, category] = np.mean(errors[:, categories == category] ** 2, axis=1)
+    shares = np.bincount(source[gaps], minlength=_CATEGORIES) + 1e-9
+
+    scores = np.clip(errors / np.sqrt(np.mean(errors**2, axis=1, keepdims=True) + 1e-12), -5, 5)
     products = scores.astype(float) @ scores.T + np.eye(bands)
     sizes = np.sqrt(products.diagonal())
     return ErrorModel(
         typical_energy=typical,
-        factor=np.float32(factor),
-        far_variance=np.float32(np.nanmean(trials[0].truth ** 2, axis=1, keepdims=True)),
+        factors=factors.astype(np.float32),
+        far_variance=np.nanmean(residual**2, axis=1, keepdims=True),
         band_correlation=0.995 * products / np.outer(sizes, sizes) + 0.005 * np.eye(bands),
-        lag_correlation=_lag_correlation(trials[0], solutions[0], scores),
-        rmse=np.sqrt(np.mean(errors**2, axis=1, keepdims=True)),
+        lag_correlation=_lag_correlation(solutions[0].cells, scores, gaps.shape),
+        rmse=np.sqrt(np.average(squares, axis=1, weights=shares))[:, None],
     )
 
 
@@ -89,14 +100,15 @@ def _raw_variances(solution: Solution, typical_energy: Floats) -> Floats:
     return solution.variance * (solution.energy + np.float32(_POOLING) * typical_energy)
 
 
-def _lag_correlation(trial: Trial, solution: Solution, scores: Floats) -> Floats:
-    """Of the scores of the first trial, along rows and columns."""
-    plane = np.zeros(trial.truth.shape, np.float32)
-    own = plane[:, solution.cells] = scores[:, : solution.cells.size]
+def _lag_correlation(cells: Array, scores: Floats, shape: tuple[int, ...]) -> Floats:
+    """Along rows and columns, of the first scores, which lie at the given cells."""
+    plane = np.zeros((len(scores), shape[0] * shape[1]), np.float32)
+    own = plane[:, cells] = scores[:, : cells.size]
     correlations = []
     for lag in LAGS:
-        steps = (lag, lag * trial.problem.wanted.shape[1])
-        others = np.array([plane.take(solution.cells + step, 1, mode="wrap") for step in steps])
+        others = np.array(
+            [plane.take(cells + lag * step, 1, mode="wrap") for step in (1, shape[1])]
+        )
         squares = ((own**2 + others**2) / 2)[others != 0].sum()
         correlations.append((own * others).sum() / (squares + 1))
     return np.array(correlations)

@@ -7,49 +7,21 @@ import numpy as np
 from grass_gapfill.gaps.holdout import holdouts
 from grass_gapfill.methods.kriging import blocks
 from grass_gapfill.methods.kriging.covariance import Covariance
-from grass_gapfill.methods.kriging.direction import edge_directions
+from grass_gapfill.methods.kriging.direction import Edges
 from grass_gapfill.methods.kriging.errors import ErrorModel, fit_errors
 from grass_gapfill.methods.kriging.predictors import Family
 from grass_gapfill.methods.kriging.sample import mosaic
-from grass_gapfill.methods.kriging.solver import Problem, Solution, krige
+from grass_gapfill.methods.kriging.solver import Problem, krige
 from grass_gapfill.methods.kriging.trend import Trend, fit_trend
 from grass_gapfill.methods.kriging.tuning import Trial, tune
 from grass_gapfill.numerics import pyramid
-from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.masks import in_all_bands, in_any_band
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import BLOCK, Overview
 from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Tile
-from grass_gapfill.tiling.window import Window
+from grass_gapfill.tiling.tile import Source, Tile
 
-_TRIALS, _TRIAL_BLOCKS = 3, 400
-_EDGE_COMPONENTS = 2
-_FLOOR = 0.1
-
-
-@dataclass(frozen=True)
-class Edges:
-    """Where edges are looked for: in the leading components of the bands' contrasts."""
-
-    components: Floats
-    floor: float
-
-    @classmethod
-    def of(cls, target: Floats) -> "Edges":
-        steps = np.diff(target[:, ::3]).reshape(len(target), -1)
-        steps = steps[:, np.isfinite(steps).all(axis=0)].astype(float)
-        energy, axes = np.linalg.eigh(steps @ steps.T / max(steps.shape[1], 1))
-        leading = slice(-_EDGE_COMPONENTS, None)
-        return cls(axes.T[leading].astype(np.float32), _FLOOR * energy[leading].sum() + 1e-12)
-
-    def pose(
-        self, trend: Floats, guide: Floats, residual: Floats, wanted: Mask, layout: blocks.Blocks
-    ) -> Problem:
-        """The kriging problem of a residual that is NaN where it is not known."""
-        leading = (np.tensordot(self.components, image, 1) for image in (trend, residual))
-        directions = edge_directions(*leading, layout.corners, self.floor)
-        planes = (image.reshape(len(image), -1) for image in (residual, guide))
-        return Problem(*planes, np.ascontiguousarray(wanted), layout, directions)
+_TRIALS, _TRIAL_BLOCKS = 4, 300
 
 
 @dataclass(frozen=True)
@@ -66,98 +38,79 @@ class Model:
     def fit(cls, scene: Scene, family: Family, tiles: list[Tile]) -> "Model":
         target = mosaic([family.bands.standardised(tile) for tile in tiles])
         planes = mosaic([family.planes(tile) for tile in tiles])
-        gaps = mosaic([tile.gaps[family.bands.numbers].any(axis=0) for tile in tiles])
-        observed = np.isfinite(target).all(axis=0)
+        gaps = mosaic([family.gaps(tile) for tile in tiles])
+        observed = in_all_bands(np.isfinite(target))
         regression, edges = fit_trend(planes, family.predictor_count, target), Edges.of(target)
         trend, guide = regression.apply(planes)
         residual = target - trend
 
-        def trial(item: tuple[int, Mask]) -> Trial:
-            seed, hidden = item
+        def trial(choice: tuple[int, Mask]) -> Trial:
+            seed, hidden = choice
             corners = np.random.default_rng(seed).permutation(blocks.corners_of(hidden))
             layout = blocks.find_blocks(
-                observed & ~hidden, gaps | hidden, corners[:_TRIAL_BLOCKS], deep=False
+                observed & ~hidden, gaps | hidden, corners[:_TRIAL_BLOCKS], brief=True
             )
             known = np.where(hidden, np.float32(np.nan), residual)
-            return Trial(
-                edges.pose(trend, guide, known, hidden, layout), residual.reshape(len(known), -1)
+            problem = Problem.of(
+                known, guide, hidden, layout, edges.directions(trend, known, layout)
             )
+            return Trial(problem, residual.reshape(len(residual), -1))
 
         choices = list(enumerate(holdouts(observed, gaps, _TRIALS)))
         trials = list(scene.runner.map(trial, choices, stage="Tuning"))
         covariance = tune(trials, bool(family.predictors), scene.runner)
-        errors = fit_errors(trials, covariance, scene.runner)
-        return cls(
-            family, regression, edges, covariance, errors, _far_residual(scene, family, regression)
-        )
+        errors = fit_errors(trials, covariance, family.source(planes), gaps, scene.runner)
+        far = _far_residual(scene, family, regression)
+        return cls(family, regression, edges, covariance, errors, far)
 
     def estimate(self, tile: Tile, *, errors: bool) -> tuple[Floats, Floats, Array]:
         """Standardised values and variances in the tile's core, and their source."""
-        gaps = tile.gaps[self.family.bands.numbers].any(axis=0)
-        wanted = np.zeros_like(gaps)
-        tile.crop(wanted)[:] = tile.crop(gaps)
-        # Blocks beside the core reach into it with their margins.
-        near = np.zeros_like(gaps)
-        inside = tile.core.grown(1, blocks.SIZE).within(tile.window)
-        near[inside] = gaps[inside]
-        observed = np.isfinite(tile.target[self.family.bands.numbers]).all(axis=0)
-        layout = blocks.find_blocks(observed, gaps, blocks.corners_of(near))
-
-        # Only as much of the halo as the blocks use is worth computing.
-        window = (
-            tile.core.grown(blocks.reach(layout, tile.core, tile.window) + 1, BLOCK) & tile.window
-        )
-        layout = blocks.moved(layout, tile.window, window)
-        wanted, tile = wanted[window.within(tile.window)], tile.part(window)
+        tile, layout = self._lay_out(tile)
+        wanted = np.zeros(tile.window.shape, bool)
+        tile.crop(wanted)[:] = tile.crop(self.family.gaps(tile))
         target, planes = self.family.bands.standardised(tile), self.family.planes(tile)
+        source = self.family.source(planes)
         trend, guide = self.trend.apply(planes)
-        problem = self.edges.pose(trend, guide, target - trend, wanted, layout)
+        residual = target - trend
+        directions = self.edges.directions(trend, residual, layout)
+        problem = Problem.of(residual, guide, wanted, layout, directions)
         solution = krige(problem, self.covariance, errors=errors)
 
         kriged = solution.residual
         if (solution.trust < 1).any():
-            far = self._far(window).reshape(len(trend), -1)[:, solution.cells]
+            far = self.far.interpolate(np.full_like(trend, np.nan), tile.window)
+            far = far.reshape(len(far), -1)[:, solution.cells]
             kriged = far + solution.trust * (kriged - far)
-        values = trend + _blend(solution, kriged, window.shape)
-        variances = np.zeros_like(values)
+        values, variances = trend, np.zeros(trend.shape, np.float32)
+        solution.blend(kriged, into=values)
         if errors:
-            variances = _blend(solution, self.errors.variances(solution), window.shape)
+            solution.blend(self.errors.variances(solution, source), into=variances)
         self.errors.condition(target, wanted, values, variances)
-        source = self.family.source(tile.crop(planes))
-        source[(source == 1) & np.isfinite(tile.crop(target)).any(axis=0)] = 2
-        return tile.crop(values), tile.crop(variances), source
+        source[(source == Source.NEIGHBOURS) & in_any_band(np.isfinite(target))] = (
+            Source.OTHER_BANDS
+        )
+        return tile.crop(values), tile.crop(variances), tile.crop(source)
 
-    def _far(self, window: Window) -> Floats:
-        holes = np.full((len(self.far.blocks), *window.shape), np.nan, np.float32)
-        return self.far.interpolate(holes, window)
+    def _lay_out(self, tile: Tile) -> tuple[Tile, blocks.Blocks]:
+        """The blocks that reach into the core, and the tile with only the halo they use."""
+        gaps = self.family.gaps(tile)
+        observed = in_all_bands(np.isfinite(tile.target)[self.family.bands.numbers])
+        near = tile.core.grown(1, blocks.SIZE).within(tile.window)
+        corners = blocks.corners_of(gaps[near]) + [side.start for side in near]
+        layout = blocks.find_blocks(observed, gaps, corners)
+        reach = blocks.reach(layout, tile.core, tile.window)
+        window = tile.core.grown(reach + 1, BLOCK) & tile.window
+        return tile.part(window), blocks.moved(layout, tile.window, window)
 
 
 def _far_residual(scene: Scene, family: Family, trend: Trend) -> Overview:
     """The target's overview less the trend of the predictors' overviews, smoothed."""
     if not family.predictors:
         return family.bands.overview
-    planes = np.pad(family.coarse_planes(scene), ((0, 0), (2, 2), (2, 2)), "edge")
+    planes = np.pad(family.coarse_planes(), ((0, 0), (2, 2), (2, 2)), "edge")
     counts = scene.target.census.block_counts[family.bands.numbers]
     residual = family.bands.overview.blocks - trend.apply(planes)[0][:, 2:-2, 2:-2]
     # The residual of the cells has no mean; what the blocks have comes from averaging.
     residual -= np.average(residual, axis=(1, 2), weights=counts)[:, None, None]
     residual[counts < BLOCK**2 / 8] = np.nan
     return Overview(np.nan_to_num([pyramid.smooth(pyramid.interpolate(band)) for band in residual]))
-
-
-def _blend(solution: Solution, values: Floats, shape: tuple[int, int]) -> Floats:
-    """(band, row, column): the weighted mean of the blocks' values at each cell."""
-    blended = np.zeros((len(values), shape[0] * shape[1]), np.float32)
-    _add_weighted(solution.cells, solution.weights, np.ascontiguousarray(values), blended)
-    return blended.reshape(-1, *shape)
-
-
-@kernel
-def _add_weighted(cells: Array, weights: Floats, values: Floats, blended: Floats) -> None:
-    totals = np.zeros(blended.shape[1], np.float32)
-    for number in range(len(cells)):
-        totals[cells[number]] += weights[number]
-    for band in range(len(values)):
-        for number in range(len(cells)):
-            cell = cells[number]
-            blended[band, cell] += values[band, number] * weights[number] / totals[cell]

@@ -32,6 +32,14 @@ class Problem(NamedTuple):
     blocks: Blocks
     directions: Floats
 
+    @classmethod
+    def of(
+        cls, residual: Floats, guide: Floats, wanted: Mask, blocks: Blocks, directions: Floats
+    ) -> "Problem":
+        """From (plane, row, column) images."""
+        residual, guide = (image.reshape(len(image), -1) for image in (residual, guide))
+        return cls(residual, guide, wanted, blocks, directions)
+
 
 class Solution(NamedTuple):
     """One column for each wanted cell of each block, so several for some cells."""
@@ -48,21 +56,27 @@ class Solution(NamedTuple):
     energy: Floats
     """(band, column): the scale of the covariance that the block's neighbours suggest."""
 
+    def blend(self, values: Floats, *, into: Floats) -> None:
+        """Add to each cell of an image the weighted mean of its (band, column) values."""
+        image = into.reshape(len(into), -1)
+        _add_weighted(self.cells, self.weights, np.ascontiguousarray(values), image)
+
 
 def krige(
     problem: Problem, model: Covariance, *, overlap: bool = True, errors: bool = False
 ) -> Solution:
     """Krige the wanted cells. With `overlap`, blocks reach into each other to be blended."""
-    depths = problem.blocks.depths
-    margins = np.where(depths < SIZE, 2, 4) * overlap
-    size = int(((SIZE + 2 * margins) ** 2).sum())
-    bands, with_errors = len(problem.residual), size * errors
+    margins = np.where(problem.blocks.depths < SIZE, 2, 4) * overlap
+    bands, size = len(problem.residual), int(((SIZE + 2 * margins) ** 2).sum())
     solution = Solution(
-        np.empty(size, np.intp),
-        *(np.empty(shape, np.float32) for shape in (size, size, (bands, size))),
-        *(np.empty(shape, np.float32) for shape in (with_errors, (bands, with_errors))),
+        cells=np.empty(size, np.intp),
+        weights=np.empty(size, np.float32),
+        trust=np.empty(size, np.float32),
+        residual=np.empty((bands, size), np.float32),
+        variance=np.empty(size * errors, np.float32),
+        energy=np.empty((bands, size * errors), np.float32),
     )
-    used = _krige(problem, Covariance(*np.float32(model)), margins, solution)
+    used = _krige(problem, Covariance._make(np.array(model, np.float32)), margins, solution)
     return Solution(*(array[..., :used] for array in solution))
 
 
@@ -183,3 +197,14 @@ def _describe(
             value = value if value > np.float32(-16) else np.float32(-16)
             features[axis, number] = value
             features[NORM, number] += value * value
+
+
+@kernel
+def _add_weighted(cells: Array, weights: Floats, values: Floats, image: Floats) -> None:
+    totals = np.zeros(image.shape[1], np.float32)
+    for number in range(len(cells)):
+        totals[cells[number]] += weights[number]
+    for band in range(len(values)):
+        for number in range(len(cells)):
+            cell = cells[number]
+            image[band, cell] += values[band, number] * weights[number] / totals[cell]

@@ -15,6 +15,8 @@ _GUIDED += ["second_axis", "minor_axes"]
 _STEP, _LONGEST_STEP = 0.3, 1.2
 _PRIOR = 4e-4
 """The relative gain in squared error that is worth changing a setting by a factor of e."""
+_OUTLIER = 10
+"""A squared error this many times the median begins to count less."""
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,10 @@ def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
             continue
         weights = _weights(errors)
         slopes = np.array([((errors - other) * weights).ravel() for other in others], float) / _STEP
-        precision = (
-            _FORGET * precision + (1 - _FORGET) * _PRIOR * np.eye(len(names)) + slopes @ slopes.T
-        )
+        precision += slopes @ slopes.T
         step = np.linalg.solve(precision, slopes @ (errors * weights).ravel())
         model = _scaled(model, names, step * min(1, _LONGEST_STEP / (np.abs(step).max() + 1e-9)))
     return model
-
-
-_FORGET = 1.0
-_ROBUST = 25
 
 
 def _scaled(model: Covariance, names: list[str], logarithms: Floats) -> Covariance:
@@ -67,5 +63,5 @@ def _weights(errors: Floats) -> Floats:
     squares = errors.astype(float) ** 2 + 1e-12
     weights = squares.mean(axis=1, keepdims=True) ** -0.5
     sizes = (squares * weights).mean(axis=0)
-    weights = weights / np.sqrt(1 + sizes / (_ROBUST * np.median(sizes)))
+    weights = weights / np.sqrt(1 + sizes / (_OUTLIER * np.median(sizes)))
     return np.sqrt(weights / (squares * weights).sum())

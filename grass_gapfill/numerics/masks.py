@@ -1,0 +1,23 @@
+"""Small operations on masks of cells, for which scipy.ndimage is too slow to import."""
+
+import numpy as np
+
+from grass_gapfill.numerics.types import Mask
+
+
+def in_any_band(cells: Mask) -> Mask:
+    return np.asarray(cells.any(axis=0))
+
+
+def in_all_bands(cells: Mask) -> Mask:
+    return np.asarray(cells.all(axis=0))
+
+
+def dilate(cells: Mask) -> Mask:
+    """The cells and their four neighbours."""
+    grown = cells.copy()
+    grown[1:] |= cells[:-1]
+    grown[:-1] |= cells[1:]
+    grown[:, 1:] |= cells[:, :-1]
+    grown[:, :-1] |= cells[:, 1:]
+    return grown
