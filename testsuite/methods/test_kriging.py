@@ -94,9 +94,12 @@ def test_a_useless_base_changes_nothing(base):
 
 def test_of_two_bases_the_clear_one_wins():
     cloud, target = clouds(SIZE, SIZE, share=0.2, seed=3), damage(TRUTH, STRIPES)
-    both = fill(target, [np.where(cloud, 254, BASE), OTHER])
-    under = STRIPES & cloud
-    assert rmse(both, TRUTH, under) < 1.1 * rmse(fill(target, [OTHER]), TRUTH, under)
+    cloudy = np.where(cloud, 254, BASE)
+    both, clear, spoilt = (
+        rmse(fill(target, bases), TRUTH, STRIPES & cloud)
+        for bases in ([cloudy, OTHER], [OTHER], [cloudy])
+    )
+    assert both - clear < 0.1 * (spoilt - clear)
 
 
 @pytest.mark.parametrize("gaps", [STRIPES, CLOUDS], ids=["stripes", "clouds"])
