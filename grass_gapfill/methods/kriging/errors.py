@@ -7,13 +7,13 @@ import numpy as np
 
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.solver import Solution, krige
+from grass_gapfill.methods.kriging.texture import Texture
 from grass_gapfill.methods.kriging.tuning import Trial
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.runner import Runner
 from grass_gapfill.tiling.scene import MAX_BANDS
 from grass_gapfill.tiling.tile import Source
 
-LAGS = (1, 2, 4, 8)
 _POOLING = 0.2
 """How much of a block's variance is the scene's, beside what its own neighbours show."""
 _CATEGORIES = Source.FIRST_BASE + MAX_BANDS
@@ -30,8 +30,7 @@ class ErrorModel:
     """(band, `Source` category): a cell that lacks a base is less certain."""
     far_variance: Floats
     band_correlation: Floats
-    lag_correlation: Floats
-    """Of errors that lie `LAGS` cells apart."""
+    texture: Texture
     rmse: Floats
     """To be expected in the gaps."""
 
@@ -70,7 +69,8 @@ def fit_errors(
     residual, bands = trials[0].truth, len(trials[0].truth)
     if not hidden.cells.size:
         one, factors = np.ones((bands, 1), np.float32), np.ones((bands, _CATEGORIES), np.float32)
-        return ErrorModel(one, factors, one, np.eye(bands), np.zeros(len(LAGS)), one)
+        texture = Texture.fit(one, one, np.zeros(1, int), 1)
+        return ErrorModel(one, factors, one, np.eye(bands), texture, one)
 
     errors = residual[:, hidden.cells] - hidden.trust * hidden.residual
     typical = hidden.energy.mean(axis=1, keepdims=True) + np.float32(1e-12)
@@ -83,7 +83,8 @@ def fit_errors(
         squares[:, category] = np.mean(errors[:, categories == category] ** 2, axis=1)
     shares = np.bincount(source[gaps], minlength=_CATEGORIES) + 1e-9
 
-    scores = np.clip(errors / np.sqrt(np.mean(errors**2, axis=1, keepdims=True) + 1e-12), -5, 5)
+    scores = errors / np.sqrt(factors[:, categories] * _raw_variances(hidden, typical) + 1e-12)
+    scores = scores.clip(-6, 6)
     products = scores.astype(float) @ scores.T + np.eye(bands)
     sizes = np.sqrt(products.diagonal())
     return ErrorModel(
@@ -91,24 +92,10 @@ def fit_errors(
         factors=factors.astype(np.float32),
         far_variance=np.nanmean(residual**2, axis=1, keepdims=True),
         band_correlation=0.995 * products / np.outer(sizes, sizes) + 0.005 * np.eye(bands),
-        lag_correlation=_lag_correlation(solutions[0].cells, scores, gaps.shape),
+        texture=Texture.fit(errors, scores, hidden.cells, gaps.shape[1]),
         rmse=np.sqrt(np.average(squares, axis=1, weights=shares))[:, None],
     )
 
 
 def _raw_variances(solution: Solution, typical_energy: Floats) -> Floats:
     return solution.variance * (solution.energy + np.float32(_POOLING) * typical_energy)
-
-
-def _lag_correlation(cells: Array, scores: Floats, shape: tuple[int, ...]) -> Floats:
-    """Along rows and columns, of the first scores, which lie at the given cells."""
-    plane = np.zeros((len(scores), shape[0] * shape[1]), np.float32)
-    own = plane[:, cells] = scores[:, : cells.size]
-    correlations = []
-    for lag in LAGS:
-        others = np.array(
-            [plane.take(cells + lag * step, 1, mode="wrap") for step in (1, shape[1])]
-        )
-        squares = ((own**2 + others**2) / 2)[others != 0].sum()
-        correlations.append((own * others).sum() / (squares + 1))
-    return np.array(correlations)

@@ -9,7 +9,6 @@ from grass_gapfill.methods.kriging import blocks
 from grass_gapfill.methods.kriging.model import Model
 from grass_gapfill.methods.kriging.predictors import find_families
 from grass_gapfill.methods.kriging.sample import sample_tiles
-from grass_gapfill.methods.kriging.texture import texture
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
@@ -48,7 +47,7 @@ class GuidedKriging:
                 continue
             mean, variance, origin = model.estimate(tile, errors=with_errors)
             if self.texture:
-                noise = texture(model.errors, tile.core, [self.seed, bands.numbers[0]])
+                noise = model.errors.texture.draw(tile.core, [self.seed, bands.numbers[0]])
                 mean += np.sqrt(variance) * noise
             values[bands.numbers] = mean * bands.scale + bands.centre
             if self.uncertainty:
