@@ -37,8 +37,9 @@ class Spans:
         self.last[rows] = np.maximum(self.last[rows], other.last)
 
     def cells(self, rows: slice, columns: slice) -> Mask:
-        column = np.arange(columns.start, columns.stop)
-        return (self.first[rows, None] <= column) & (column <= self.last[rows, None])
+        column = np.arange(columns.start, columns.stop, dtype=np.int32)
+        first, last = (ends[rows, None].astype(np.int32) for ends in (self.first, self.last))
+        return (first <= column) & (column <= last)
 
     def ends(self) -> Array:
         """The (row, column) of both ends of every span, in that order."""

@@ -18,14 +18,10 @@ def interpolate(values: Floats, coarse: Floats | None = None) -> Floats:
     values = np.ascontiguousarray(values, dtype=np.float32)
     if coarse is not None and values.shape == coarse.shape:
         return coarse
-    holes = np.isnan(values)
-    if values.size == 1 or not holes.any():
+    if values.size == 1 or not np.isnan(values.min()):
         return values
-    smaller = interpolate(_halve(values), coarse)
-    filled = np.where(holes, enlarge(np.ascontiguousarray(smaller), *values.shape), values)
-    for _ in range(_SWEEPS):
-        filled = _relax(filled, values)
-    return filled
+    smaller = np.ascontiguousarray(interpolate(_halve(values), coarse))
+    return _relax(enlarge(smaller, *values.shape), values)
 
 
 def smooth(values: Floats) -> Floats:
@@ -33,20 +29,26 @@ def smooth(values: Floats) -> Floats:
     return enlarge(enlarge(_halve(_halve(values)), *_halve(values).shape), *values.shape)
 
 
+# The kernels scale before they add, so that no sum overflows. They take the ends of a
+# row apart from its middle, which then runs on vector instructions.
+
+
 @kernel
 def _halve(values: Floats) -> Floats:
     """The mean of the known cells in each 2 x 2 block."""
     rows, columns = values.shape
     halved = np.empty(((rows + 1) // 2, (columns + 1) // 2), np.float32)
-    for row in range(halved.shape[0]):
+    totals, shares = np.zeros(columns + 1, np.float32), np.zeros(columns + 1, np.float32)
+    zero, quarter = np.float32(0), np.float32(0.25)
+    for row in range(len(halved)):
+        for column in range(columns):
+            upper, lower = values[2 * row, column], values[min(2 * row + 1, rows - 1), column]
+            totals[column] = quarter * upper if upper == upper else zero
+            totals[column] += quarter * lower if lower == lower else zero
+            shares[column] = quarter * np.float32((upper == upper) + (lower == lower))
         for column in range(halved.shape[1]):
-            total, count = 0.0, 0.0
-            for y in range(2 * row, min(2 * row + 2, rows)):
-                for x in range(2 * column, min(2 * column + 2, columns)):
-                    if not np.isnan(values[y, x]):
-                        total += values[y, x]
-                        count += 1
-            halved[row, column] = total / count
+            total = totals[2 * column] + totals[2 * column + 1]
+            halved[row, column] = total / (shares[2 * column] + shares[2 * column + 1])
     return halved
 
 
@@ -54,28 +56,44 @@ def _halve(values: Floats) -> Floats:
 def enlarge(values: Floats, rows: int, columns: int) -> Floats:
     """Bilinear enlargement by two, cut to the given size."""
     enlarged = np.empty((rows, columns), np.float32)
-    last_row, last_column = values.shape[0] - 1, values.shape[1] - 1
+    height, width = values.shape
+    line, doubled = np.empty(width + 2, np.float32), np.empty(2 * width, np.float32)
+    near, far = np.float32(0.75), np.float32(0.25)
     for row in range(rows):
-        near = values[row // 2]
-        far = values[min(max(row // 2 + 2 * (row % 2) - 1, 0), last_row)]
+        other = min(max(row // 2 + 2 * (row % 2) - 1, 0), height - 1)
+        for column in range(width):
+            line[column + 1] = near * values[row // 2, column] + far * values[other, column]
+        line[0], line[-1] = line[1], line[-2]
+        for column in range(width):
+            doubled[2 * column] = near * line[column + 1] + far * line[column]
+            doubled[2 * column + 1] = near * line[column + 1] + far * line[column + 2]
         for column in range(columns):
-            x = column // 2
-            beside = min(max(x + 2 * (column % 2) - 1, 0), last_column)
-            enlarged[row, column] = (9 * near[x] + 3 * near[beside] + 3 * far[x] + far[beside]) / 16
+            enlarged[row, column] = doubled[column]
     return enlarged
 
 
 @kernel
 def _relax(filled: Floats, values: Floats) -> Floats:
-    """One damped Jacobi sweep of Laplace's equation over the holes of `values`."""
+    """Damped Jacobi sweeps of Laplace's equation over the holes of `values`, in place."""
     rows, columns = filled.shape
-    relaxed = filled.copy()
+    above, line = np.empty(columns, np.float32), np.empty(columns + 2, np.float32)
+    relaxed = np.empty(columns, np.float32)
+    fifth = np.float32(0.2)
     for row in range(rows):
-        above, below = filled[max(row - 1, 0)], filled[min(row + 1, rows - 1)]
         for column in range(columns):
-            if np.isnan(values[row, column]):
-                left = filled[row, max(column - 1, 0)]
-                right = filled[row, min(column + 1, columns - 1)]
-                around = np.float64(above[column]) + below[column] + left + right
-                relaxed[row, column] = (around + filled[row, column]) / 5
-    return relaxed
+            value = values[row, column]
+            filled[row, column] = value if value == value else filled[row, column]
+    for _ in range(_SWEEPS):
+        for column in range(columns):
+            above[column] = fifth * filled[0, column]
+        for row in range(rows):
+            for column in range(columns):
+                line[column + 1] = fifth * filled[row, column]
+                relaxed[column] = above[column] + fifth * filled[min(row + 1, rows - 1), column]
+            line[0], line[-1] = line[1], line[-2]
+            for column in range(columns):
+                mean = relaxed[column] + line[column] + line[column + 1] + line[column + 2]
+                value = values[row, column]
+                filled[row, column] = value if value == value else mean
+                above[column] = line[column + 1]
+    return filled

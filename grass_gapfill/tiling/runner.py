@@ -46,10 +46,13 @@ class Runner:
         function: Callable[[Item], Result],
         items: Sequence[Item],
         *,
-        stage: str,
+        stage: str = "",
         item_bytes: int = 1,
     ) -> Iterator[Result]:
-        """Yield the function's results in order, with as many at work as memory allows."""
+        """Yield the function's results in order, with as many at work as memory allows.
+
+        Progress is shown if the `stage` has a name.
+        """
         workers = min(self.workers, max(self.megabytes * 2**20 // item_bytes, 1))
         pool = ThreadPoolExecutor(workers)
         ahead: deque[Future[Result]] = deque()
@@ -58,6 +61,7 @@ class Runner:
                 for item in items[done + len(ahead) : done + 4 * workers]:
                     ahead.append(pool.submit(function, item))
                 yield ahead.popleft().result()
-                self.progress(stage, done + 1, len(items))
+                if stage:
+                    self.progress(stage, done + 1, len(items))
         finally:
             pool.shutdown(cancel_futures=True)

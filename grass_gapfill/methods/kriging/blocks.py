@@ -4,6 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.masks import dilate
@@ -13,9 +14,11 @@ from grass_gapfill.tiling.window import Window
 SIZE = 8
 REACH = 48
 """How far from its centre a block looks for neighbours."""
-_NEIGHBOURS = 96, 128
-"""Of a block, and of one deep in a hole, whose neighbours each tell less."""
-_BRIEF_NEIGHBOURS = 64, 64
+_NEIGHBOURS = np.array([32, 64, 96])
+_FULLNESS = [8, 32]
+"""A block with more gap cells than these is worth the next number of neighbours."""
+_MOST, _BRIEF = 128, 64
+"""A block deep in a hole, whose neighbours each tell less, gets the most."""
 _DEEP = 7
 _INNER, _RIM = 1, 2
 
@@ -34,8 +37,10 @@ class Blocks(NamedTuple):
 def find_blocks(observed: Mask, missing: Mask, corners: Array, *, brief: bool = False) -> Blocks:
     """The neighbours of blocks, fewer if `brief`. The rim of the `missing` cells is preferred."""
     state = observed.astype(np.uint8) + (observed & dilate(missing))
-    counts = _BRIEF_NEIGHBOURS if brief else _NEIGHBOURS
-    return Blocks(corners, *_choose(state, corners, _search_order(), *counts))
+    squares = sliding_window_view(missing, (SIZE, SIZE))[corners[:, 0], corners[:, 1]]
+    counts = _NEIGHBOURS[np.searchsorted(_FULLNESS, squares.sum(axis=(1, 2)))]
+    most = _BRIEF if brief else _MOST
+    return Blocks(corners, *_choose(state, corners, _search_order(), counts, most))
 
 
 def corners_of(wanted: Mask) -> Array:
@@ -70,7 +75,7 @@ def _search_order() -> Array:
 
 @kernel
 def _choose(
-    state: Array, corners: Array, order: Array, usual: int, most: int
+    state: Array, corners: Array, order: Array, counts: Array, most: int
 ) -> tuple[Array, Floats]:
     rows, columns = state.shape
     neighbours = np.full((len(corners), most), -1, np.int32)
@@ -85,7 +90,7 @@ def _choose(
                 neighbours[block, count] = row * columns + column
                 nearest = min(nearest, (down - (SIZE - 1) / 2) ** 2 + (right - (SIZE - 1) / 2) ** 2)
                 count += 1
-                if count == most or (count == usual and nearest < _DEEP**2):
+                if count == most or (count == counts[block] and nearest < _DEEP**2):
                     break
         depths[block] = np.sqrt(nearest)
     return neighbours, depths

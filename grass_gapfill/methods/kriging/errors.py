@@ -64,7 +64,7 @@ def fit_errors(
 ) -> ErrorModel:
     """Scale the kriging variance so that 95% of hidden cells lie within 1.96 errors."""
     solve = partial(krige, model=model, overlap=False, errors=True)
-    solutions = list(runner.map(solve, [trial.problem for trial in trials], stage="Tuning"))
+    solutions = list(runner.map(solve, [trial.problem for trial in trials]))
     hidden = Solution(*(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True)))
     residual, bands = trials[0].truth, len(trials[0].truth)
     if not hidden.cells.size:

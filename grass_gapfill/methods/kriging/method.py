@@ -49,7 +49,10 @@ class GuidedKriging:
             if self.texture:
                 noise = model.errors.texture.draw(tile.core, [self.seed, bands.numbers[0]])
                 mean += np.sqrt(variance) * noise
-            values[bands.numbers] = mean * bands.scale + bands.centre
+            for number, band, centre, scale in zip(
+                bands.numbers, mean, bands.centre.flat, bands.scale.flat, strict=True
+            ):
+                np.add(band * scale, centre, out=values[number])
             if self.uncertainty:
                 # The texture is a second error, as large as the first.
                 variances[bands.numbers] = variance * (1 + self.texture) * bands.scale**2

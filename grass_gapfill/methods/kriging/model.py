@@ -57,7 +57,7 @@ class Model:
             return Trial(problem, residual.reshape(len(residual), -1))
 
         choices = list(enumerate(holdouts(observed, gaps, _TRIALS)))
-        trials = list(scene.runner.map(trial, choices, stage="Tuning"))
+        trials = list(scene.runner.map(trial, choices))
         covariance = tune(trials, bool(family.predictors), scene.runner)
         errors = fit_errors(trials, covariance, family.source(planes), gaps, scene.runner)
         far = _far_residual(scene, family, regression)

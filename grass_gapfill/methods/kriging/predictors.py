@@ -45,10 +45,14 @@ class Bands:
         absence = 1 - census.block_counts[numbers].mean(axis=0, dtype=np.float32) / BLOCK**2
         return cls(base, numbers, centre, scale, overview, absence)
 
-    def standardised(self, tile: Tile) -> Floats:
-        image = (tile.target if self.base is None else tile.bases[self.base])[self.numbers]
-        image -= self.centre
-        image /= self.scale
+    def standardised(self, tile: Tile, into: Floats | None = None) -> Floats:
+        bands = tile.target if self.base is None else tile.bases[self.base]
+        image = np.empty((len(self.numbers), *tile.window.shape), "f4") if into is None else into
+        for band, number, centre, scale in zip(
+            image, self.numbers, self.centre.flat, self.scale.flat, strict=True
+        ):
+            np.subtract(bands[number], centre, out=band)
+            band /= scale
         if self.ceiling is not None:
             image[:, dilate(image.mean(axis=0) > self.ceiling)] = np.nan
         return image
@@ -88,11 +92,10 @@ class Family:
         planes = np.zeros((self.predictor_count + len(self.predictors), *tile.window.shape), "f4")
         start = 0
         for group, absence in zip(self.predictors, planes[self.predictor_count :], strict=True):
-            image = group.standardised(tile)
-            if (missing := np.isnan(image)).any():
-                absence[:] = missing.sum(axis=0, dtype=np.float32) / len(image)
-                image = group.overview.interpolate(image, tile.window)
-            planes[start : start + len(image)] = image
+            image = group.standardised(tile, planes[start : start + len(group.numbers)])
+            if np.isnan(image.min()):
+                absence[:] = np.isnan(image).sum(axis=0, dtype=np.uint16) / np.float32(len(image))
+                image[:] = group.overview.interpolate(image, tile.window)
             start += len(image)
         return planes
 

@@ -5,11 +5,12 @@ sharpness. Each of a few soft classes of cells then corrects it with a regressio
 its own, so that crops, water, a cloud in a base or a missing base each get theirs.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.products import copy_row, multiply, with_padding
 from grass_gapfill.numerics.types import Array, Floats
 
 GUIDE = 8
@@ -20,17 +21,20 @@ _WITH_NEIGHBOURHOOD = 18
 """Further predictors enter with their centre cell alone."""
 _TRAINING_CELLS = 50_000
 _RIDGE, _CLASS_RIDGE = 0.001, 60
-_CHUNK = 4096
+_CHUNK = 256
 
 
-@dataclass(frozen=True)
-class Trend:
+class Trend(NamedTuple):
+    """The features of a cell are its planes, its trend and a constant."""
+
     wide: int
     """The number of planes that enter with their neighbourhood."""
     linear: Floats
     """(band, design row)"""
-    classes: Floats
-    """(class, nearness and a correction per band, feature)"""
+    nearness: Floats
+    """(class, feature)"""
+    corrections: Floats
+    """(class, band, feature)"""
     projection: Floats
     """(guide, feature)"""
 
@@ -39,25 +43,11 @@ class Trend:
         shape = planes.shape[1:]
         trend = np.zeros((len(self.linear), *shape), np.float32)
         guide = np.zeros((GUIDE, *shape), np.float32)
-        if not len(planes):
-            return trend, guide
-        flat, offsets = planes.reshape(len(planes), -1), _offsets(shape[1])
-        end = flat.shape[1] - offsets[-1]
-        for start in range(offsets[-1], end, _CHUNK):
-            stop = min(start + _CHUNK, end)
-            around = [flat[: self.wide, start + step : stop + step] for step in offsets]
-            design = _with_constant(flat[:, start:stop], *around)
-            features = self.refine(_with_constant(flat[:, start:stop], self.linear @ design))
-            trend.reshape(len(trend), -1)[:, start:stop] = features[len(planes) : -1]
-            guide.reshape(GUIDE, -1)[:, start:stop] = self.projection @ features
+        if len(planes):
+            padded = Trend(self.wide, *map(with_padding, self[1:]))
+            images = (image.reshape(len(image), -1) for image in (planes, trend, guide))
+            _apply(padded, _offsets(shape[1]), *images)
         return trend, guide
-
-    def refine(self, features: Floats) -> Floats:
-        """Add the classes' corrections to the linear trend among the features."""
-        answers = self.classes.reshape(-1, len(features)) @ features
-        answers = answers.reshape(*self.classes.shape[:2], -1)
-        _add_corrections(answers, _memberships(answers), features[-1 - len(self.linear) : -1])
-        return features
 
 
 def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
@@ -67,10 +57,8 @@ def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
     cells = np.sort(np.random.default_rng(0).permutation(cells)[:_TRAINING_CELLS])
     if not predictors or not cells.size:
         size = len(planes) + bands + 1
-        linear = np.zeros((bands, len(planes) + 8 * wide + 1), np.float32)
-        return Trend(
-            wide, linear, np.zeros((1, bands + 1, size), "f4"), np.zeros((GUIDE, size), "f4")
-        )
+        shapes = (bands, len(planes) + 8 * wide + 1), (1, size), (1, bands, size), (GUIDE, size)
+        return Trend(wide, *(np.zeros(shape, np.float32) for shape in shapes))
 
     flat = planes.reshape(len(planes), -1)
     centre, wanted = flat[:, cells], target.reshape(bands, -1)[:, cells]
@@ -87,18 +75,15 @@ def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
         np.vstack([_fit_projection(features, predictors, bands), 3 * absences]), features
     )
     misses = wanted - features[-1 - bands : -1]
-    corrections = [
-        _ridge(features, misses, weights * membership, _CLASS_RIDGE)
-        for membership in _memberships((nearness @ features)[:, None])
-    ]
-    classes = np.concatenate([nearness[:, None], corrections], axis=1, dtype=np.float32)
-    features = Trend(wide, linear, classes, np.empty(0)).refine(features)
-    return Trend(wide, linear, classes, _fit_projection(features, predictors, bands))
+    shares = _memberships(nearness @ features)
+    corrections = np.array([_ridge(features, misses, weights * s, _CLASS_RIDGE) for s in shares])
+    features[-1 - bands : -1] += np.einsum("kc,kbc->bc", shares, corrections @ features)
+    return Trend(wide, linear, nearness, corrections, _fit_projection(features, predictors, bands))
 
 
-def _offsets(columns: int) -> list[int]:
+def _offsets(columns: int) -> Array:
     """Of the eight neighbours in a flattened plane."""
-    return [y * columns + x for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
+    return np.array([y * columns + x for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
 def _with_constant(*parts: Floats) -> Floats:
@@ -167,17 +152,52 @@ def _find_classes(projection: Floats, features: Floats) -> Floats:
 
 
 @kernel
-def _memberships(answers: Floats) -> Floats:
-    """(class, cell): a softmax of the nearness, with a rational stand-in for exp."""
-    classes, _, cells = answers.shape
+def _apply(model: Trend, offsets: Array, planes: Floats, trend: Floats, guide: Floats) -> None:
+    """On flattened planes, in chunks that stay in the processor's cache."""
+    count, bands, wide = len(planes), len(trend), model.wide
+    design = np.ones((model.linear.shape[1], _CHUNK), np.float32)
+    features = np.ones((model.nearness.shape[1], _CHUNK), np.float32)
+    nearness = np.empty((len(model.nearness), _CHUNK), np.float32)
+    answers = np.empty((max(bands, GUIDE), _CHUNK), np.float32)
+    total = np.empty((bands, _CHUNK), np.float32)
+    end = planes.shape[1] - offsets[-1]
+    for start in range(offsets[-1], end, _CHUNK):
+        size = min(_CHUNK, end - start)
+        for plane in range(count):
+            copy_row(planes[plane, start:], design[plane], size)
+            copy_row(planes[plane, start:], features[plane], size)
+        for row in range(len(offsets) * wide):
+            copy_row(planes[row % wide, start + offsets[row // wide] :], design[count + row], size)
+        multiply(model.linear, design, features[count:])
+        multiply(model.nearness, features, nearness)
+        shares = _memberships(nearness)
+        for band in range(bands):
+            copy_row(features[count + band], total[band], size)
+        for number in range(len(shares)):
+            multiply(model.corrections[number], features, answers)
+            for band in range(bands):
+                for cell in range(size):
+                    total[band, cell] += shares[number, cell] * answers[band, cell]
+        for band in range(bands):
+            copy_row(total[band], features[count + band], size)
+            copy_row(total[band], trend[band, start:], size)
+        multiply(model.projection, features, answers)
+        for axis in range(GUIDE):
+            copy_row(answers[axis], guide[axis, start:], size)
+
+
+@kernel
+def _memberships(nearness: Floats) -> Floats:
+    """(class, cell): a softmax, with a rational stand-in for exp."""
+    classes, cells = nearness.shape
     shares = np.empty((classes, cells), np.float32)
     nearest, total = np.full(cells, -np.inf, np.float32), np.zeros(cells, np.float32)
     for number in range(classes):
         for cell in range(cells):
-            nearest[cell] = max(nearest[cell], answers[number, 0, cell])
+            nearest[cell] = max(nearest[cell], nearness[number, cell])
     for number in range(classes):
         for cell in range(cells):
-            root = np.float32(8) / (np.float32(8) + nearest[cell] - answers[number, 0, cell])
+            root = np.float32(8) / (np.float32(8) + nearest[cell] - nearness[number, cell])
             root *= root
             root *= root
             shares[number, cell] = root * root
@@ -186,11 +206,3 @@ def _memberships(answers: Floats) -> Floats:
         for cell in range(cells):
             shares[number, cell] /= total[cell]
     return shares
-
-
-@kernel
-def _add_corrections(answers: Floats, shares: Floats, trend: Floats) -> None:
-    for band in range(len(trend)):
-        for number in range(len(shares)):
-            for cell in range(trend.shape[1]):
-                trend[band, cell] += shares[number, cell] * answers[number, band + 1, cell]

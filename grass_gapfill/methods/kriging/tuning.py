@@ -40,9 +40,10 @@ def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
     """
     names = _SPATIAL + _GUIDED * guided
     model, precision = Covariance(), _PRIOR * np.eye(len(names))
-    for trial in trials:
+    for done, trial in enumerate(trials, 1):
         nudged = [_scaled(model, names, _STEP * row) for row in np.eye(len(names))]
-        errors, *others = runner.map(trial.errors, [model, *nudged], stage="Tuning")
+        errors, *others = runner.map(trial.errors, [model, *nudged])
+        runner.progress("Tuning", done, len(trials))
         if not errors.any():
             continue
         weights = _weights(errors)
