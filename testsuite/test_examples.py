@@ -43,6 +43,7 @@ def test_the_examples_run(grass, tmp_path, page):
     for file, group in (("2014.tif", "target"), ("2002.tif", "base")):
         if file in text:
             grass.run("r.out.gdal", "-c", input=group, output=tmp_path / file, nodata=0)
+        if f"r.import input={file}" in text:
             grass.run("g.remove", "-f", type="raster,group", pattern=f"{group}*")
 
     library = str(Path(grass_gapfill.__file__).parents[1])
