@@ -20,36 +20,36 @@
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: base
 # % required: no
-# % label: Bands of other dates, in order of preference
-# % description: The bands of the damaged image, date after date
-# % guisection: Input
+# % label: Bands of other dates (bases), best first
+# % description: The same bands as in the damaged image, date after date
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % key: base_group
 # % required: no
 # % multiple: yes
-# % description: Imagery groups of other dates, in order of preference
-# % guisection: Input
+# % description: Or one imagery group per date, best first
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -66,8 +66,8 @@
 # % type: string
 # % multiple: yes
 # % options: gapfill,hm,nspi,ms,regress,map,exemplar,lowrank
-# % label: Methods to compare (default: all that apply)
-# % description: gapfill is r.gapfill, hm is r.gapfill.hm, and so on
+# % description: Methods to compare (default: all that apply)
+# % descriptions: gapfill;Regression and kriging (r.gapfill);hm;Histogram matching (r.gapfill.hm);nspi;Similar pixels (r.gapfill.nspi);ms;Mumford-Shah regions (r.gapfill.ms);regress;Regression on other bands (r.gapfill.regress);map;MAP inpainting (r.gapfill.map);exemplar;Copied patches (r.gapfill.exemplar);lowrank;Matrix completion (r.gapfill.lowrank)
 # % guisection: Method
 # %end
 
@@ -85,7 +85,8 @@
 # % key: windows
 # % type: integer
 # % answer: 16
-# % description: Number of sample windows
+# % label: Number of sample windows
+# % description: From 1 to 200
 # % guisection: Method
 # %end
 
@@ -94,7 +95,7 @@
 # % type: integer
 # % answer: 250
 # % label: Side of a sample window, in cells
-# % description: At least twice the width of the gaps
+# % description: From 32 to 1000; at least twice the width of the gaps
 # % guisection: Method
 # %end
 
@@ -110,7 +111,7 @@
 # % key: report
 # % required: no
 # % description: Name for an HTML page with the ranking, plots and crops
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option
@@ -119,13 +120,13 @@
 # % options: plain,json
 # % answer: plain
 # % description: Format of the printed figures
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 

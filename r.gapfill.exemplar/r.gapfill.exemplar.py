@@ -18,28 +18,29 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -49,20 +50,6 @@
 # % multiple: yes
 # % description: Values to read as NULL, such as 0 or -9999
 # % guisection: Gaps
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: class_map
-# % required: no
-# % description: Name for a map of the classes of the restored image
-# % guisection: Output
 # %end
 
 # %option
@@ -86,8 +73,9 @@
 # %option
 # % key: classes
 # % type: integer
-# % label: Number of classes
-# % description: From 1 to 50 (default: chosen by BIC, up to 10)
+# % answer: 0
+# % label: Number of spectral classes (0: automatic)
+# % description: Up to 50; by default the Bayesian information criterion chooses up to 10
 # % guisection: Method
 # %end
 
@@ -95,7 +83,7 @@
 # % key: weight
 # % type: double
 # % answer: 1
-# % label: Weight of the classes in the patch distance
+# % label: Weight of the classes in the choice of a patch
 # % description: From 0 to 100; at 1 they count as much as all bands together, and 0 is plain Criminisi
 # % guisection: Method
 # %end
@@ -108,10 +96,24 @@
 # % guisection: Method
 # %end
 
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: class_map
+# % required: no
+# % description: Name for a map of the classes of the restored image
+# % guisection: Extra output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 
@@ -152,7 +154,7 @@ def main(tool: Tool) -> None:
     method = Exemplar(
         patch=tool.number("patch", int),
         radius=tool.number("radius", int),
-        classes=tool.optional("classes", int),
+        classes=tool.optional("classes", int) or None,
         weight=tool.number("weight", float),
         seed=tool.number("seed", int),
         class_map=bool(tool.options["class_map"]),

@@ -17,44 +17,45 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: base
 # % required: no
-# % label: Bands of other dates, in order of preference
-# % description: The bands of the damaged image, date after date
-# % guisection: Input
+# % label: Bands of other dates (bases), best first
+# % description: The same bands as in the damaged image, date after date
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % key: base_group
 # % required: no
 # % multiple: yes
-# % description: Imagery groups of other dates, in order of preference
-# % guisection: Input
+# % description: Or one imagery group per date, best first
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -64,13 +65,6 @@
 # % multiple: yes
 # % description: Values to read as NULL, such as 0 or -9999
 # % guisection: Gaps
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
 # %end
 
 # %option
@@ -86,8 +80,9 @@
 # %option
 # % key: window
 # % type: integer
-# % label: Side of the window, in cells (odd, 3 to 255)
-# % description: Fixed for local (default: 19); the largest for adaptive (default: 31)
+# % answer: 0
+# % label: Side of the window, in cells (0: automatic)
+# % description: Odd, from 3 to 255; fixed for local (default: 19), the largest for adaptive (default: 31)
 # % guisection: Method
 # %end
 
@@ -95,7 +90,7 @@
 # % key: common
 # % type: integer
 # % answer: 144
-# % label: Cells that an adaptive window needs
+# % label: Number of cells that an adaptive window needs
 # % description: It grows until it holds this many that were observed on both dates
 # % guisection: Method
 # %end
@@ -103,15 +98,22 @@
 # %option G_OPT_R_INPUT
 # % key: regions
 # % required: no
-# % label: Map of regions, each of which ecdf matches on its own
+# % label: Map of regions to match separately, for method ecdf
 # % description: Such as a land-cover map, or segments from r.gapfill.ms or i.segment
 # % guisection: Method
 # %end
 
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 
@@ -156,7 +158,7 @@ def main(tool: Tool) -> None:
 
     method = HistogramMatching(
         method=tool.options["method"],
-        window=tool.optional("window", int),
+        window=tool.optional("window", int) or None,
         common=tool.number("common", int),
     )
     regions = describe(tool, tool.names("regions"))

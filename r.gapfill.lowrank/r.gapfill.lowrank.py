@@ -18,28 +18,29 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -51,41 +52,13 @@
 # % guisection: Gaps
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: superpixels
-# % required: no
-# % description: Name for a map of the superpixels
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: segments
-# % required: no
-# % description: Name for a map of the segments
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: edges
-# % required: no
-# % description: Name for a map of the reconstructed edges
-# % guisection: Output
-# %end
-
 # %option
 # % key: smoothing
 # % type: double
 # % answer: 1
 # % label: Smoothing before segmentation, in cells
 # % description: Deviation of a Gaussian filter, from 0 to 10
-# % guisection: Method
+# % guisection: Segmentation
 # %end
 
 # %option
@@ -94,7 +67,7 @@
 # % answer: 10
 # % label: Side of a superpixel, in cells
 # % description: From 5 to 40; about the width of the smallest fields
-# % guisection: Method
+# % guisection: Segmentation
 # %end
 
 # %option
@@ -103,7 +76,7 @@
 # % answer: 0.2
 # % label: Compactness of the superpixels
 # % description: From 0.01 to 10; lower values follow faint borders, higher ones give squares
-# % guisection: Method
+# % guisection: Segmentation
 # %end
 
 # %option
@@ -133,10 +106,38 @@
 # % guisection: Method
 # %end
 
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: superpixels
+# % required: no
+# % description: Name for a map of the superpixels
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: segments
+# % required: no
+# % description: Name for a map of the segments
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: edges
+# % required: no
+# % description: Name for a map of the reconstructed edges
+# % guisection: Extra output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 

@@ -17,28 +17,29 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -50,13 +51,6 @@
 # % guisection: Gaps
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
 # %option
 # % key: stripes
 # % type: string
@@ -64,15 +58,16 @@
 # % answer: auto
 # % description: Direction of the stripes
 # % descriptions: auto;Look for stripes in each band;rows;Stripes run along the rows;columns;Stripes run along the columns;none;Only fill the gaps
-# % guisection: Method
+# % guisection: Stripes
 # %end
 
 # %option
 # % key: detectors
 # % type: integer
-# % label: Number of lines after which the stripes repeat (2-256)
-# % description: Such as 16 for Landsat TM and ETM+ (default: found from the image)
-# % guisection: Method
+# % answer: 0
+# % label: Number of lines after which the stripes repeat (0: automatic)
+# % description: From 2 to 256, such as 16 for Landsat TM and ETM+
+# % guisection: Stripes
 # %end
 
 # %option
@@ -82,7 +77,7 @@
 # % answer: robust
 # % description: What the gain and offset of each line are estimated from
 # % descriptions: robust;Differences between neighbouring lines;moment;Mean and deviation of each detector;histogram;Histogram of each detector
-# % guisection: Method
+# % guisection: Stripes
 # %end
 
 # %option
@@ -97,8 +92,8 @@
 # %option
 # % key: mu
 # % type: double
-# % label: Second difference from which an edge is kept, in the band's units
-# % description: Default: half the band's robust deviation
+# % label: Smallest edge to keep sharp, in the band's units (default: automatic)
+# % description: As a second difference; by default half the band's robust deviation
 # % guisection: Method
 # %end
 
@@ -106,7 +101,8 @@
 # % key: tolerance
 # % type: double
 # % answer: 0.0005
-# % description: Remaining step at which the solver stops, as a share of the band's deviation
+# % label: Tolerance of the solver
+# % description: The remaining step at which it stops, as a share of the band's deviation
 # % guisection: Method
 # %end
 
@@ -114,8 +110,15 @@
 # % key: iterations
 # % type: integer
 # % answer: 1000
-# % description: Most iterations of the solver
+# % description: Greatest number of iterations of the solver
 # % guisection: Method
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
 # %end
 
 # %option
@@ -124,13 +127,13 @@
 # % options: plain,json
 # % answer: plain
 # % description: Format of the printed figures
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 
@@ -172,7 +175,7 @@ def main(tool: Tool) -> None:
 
     method = MapEstimate(
         stripes=tool.options["stripes"],
-        detectors=tool.optional("detectors", int),
+        detectors=tool.optional("detectors", int) or None,
         calibration=tool.options["calibration"],
         lambda_=tool.number("lambda", float),
         mu=tool.optional("mu", float),

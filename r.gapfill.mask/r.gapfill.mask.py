@@ -21,64 +21,28 @@
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_OUTPUTS
 # % required: no
 # % label: Name for the gap map, or one name per band
 # % description: 0 is clear; other categories say why a cell is to be filled
-# % guisection: Output
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_OUTPUTS
 # % key: masked
 # % required: no
-# % label: Name for the image with the marked cells set to NULL, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# % guisection: Output
-# %end
-
-# %option
-# % key: nodata
-# % type: double
-# % multiple: yes
-# % description: Values to read as NULL, such as 0 or -9999
-# % guisection: Gaps
-# %end
-
-# %option
-# % key: conditions
-# % type: string
-# % multiple: yes
-# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
-# % answer: gap,cloud,shadow,saturated,cirrus,adjacent
-# % description: Conditions to mark
-# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow
-# % guisection: Gaps
-# %end
-
-# %option
-# % key: buffer
-# % type: integer
-# % answer: 0
-# % description: Distance in cells by which to widen what is marked
-# % guisection: Gaps
-# %end
-
-# %option
-# % key: buffered
-# % type: string
-# % multiple: yes
-# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
-# % description: Conditions that get the buffer (default: all that are marked)
-# % guisection: Gaps
+# % label: Name for a copy of the image with the marked cells set to NULL
+# % description: One name per band, or one that gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUT
@@ -99,9 +63,9 @@
 # % key: landsat_bands
 # % type: string
 # % multiple: yes
-# % options: 1,2,3,4,5,6,6H,7,8,9,10,11
-# % label: Landsat number of each band, for its saturation flag
-# % description: Default: from the semantic label or a name like ..._B4, else any band's flag counts
+# % key_desc: number
+# % label: Landsat number of each band, such as 4,3,2, for its saturation flag
+# % description: From 1 to 11, or 6H; by default from the semantic label or a name like ..._B4, else any band's flag counts
 # % guisection: Quality bands
 # %end
 
@@ -137,6 +101,43 @@
 # %end
 
 # %option
+# % key: nodata
+# % type: double
+# % multiple: yes
+# % description: Values to read as NULL, such as 0 or -9999
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: conditions
+# % type: string
+# % multiple: yes
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % answer: gap,cloud,shadow,saturated,cirrus,adjacent
+# % description: Conditions to mark
+# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: buffer
+# % type: integer
+# % answer: 0
+# % label: Buffer around the marked cells, in cells
+# % description: From 0 to 200; simulated damage gets none
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: buffered
+# % type: string
+# % multiple: yes
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % description: Conditions that get the buffer (default: all that are marked)
+# % guisection: Gaps
+# %end
+
+# %option
 # % key: simulate
 # % type: string
 # % multiple: yes
@@ -150,7 +151,8 @@
 # % key: coverage
 # % type: double
 # % answer: 22
-# % description: Percentage of the cells that stripes, clouds, columns and random cells each take
+# % label: Percentage of the cells to damage
+# % description: By each of stripes, clouds, columns and random cells
 # % guisection: Simulation
 # %end
 
@@ -181,7 +183,8 @@
 # %option
 # % key: detectors
 # % type: integer
-# % description: Number of rows in one scan (default: those of Aqua MODIS band 6)
+# % answer: 0
+# % description: Number of rows in a scan (0: the pattern of Aqua MODIS band 6)
 # % guisection: Simulation
 # %end
 
@@ -207,13 +210,13 @@
 # % options: plain,json
 # % answer: plain
 # % description: Format of the printed figures
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 
@@ -224,15 +227,15 @@
 # %end
 
 # %flag
-# % key: a
-# % description: Take the whole region as the scene, so that every NULL cell is a gap
+# % key: b
+# % description: Mark each band on its own, and write one gap map per band
 # % guisection: Gaps
 # %end
 
 # %flag
-# % key: b
-# % description: Mark each band on its own, and write one gap map per band
-# % guisection: Output
+# % key: a
+# % description: Take the whole region as the scene, so that every NULL cell is a gap
+# % guisection: Gaps
 # %end
 
 # %flag

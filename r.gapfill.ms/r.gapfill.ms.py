@@ -19,45 +19,46 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % required: no
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: base
 # % required: no
-# % label: Bands of other dates, in order of preference
-# % description: The bands of the damaged image, date after date
-# % guisection: Input
+# % label: Bands of other dates (bases), best first
+# % description: The same bands as in the damaged image, date after date
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % key: base_group
 # % required: no
 # % multiple: yes
-# % description: Imagery groups of other dates, in order of preference
-# % guisection: Input
+# % description: Or one imagery group per date, best first
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % required: no
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -69,78 +70,12 @@
 # % guisection: Gaps
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUTS
-# % key: smoothed
-# % required: no
-# % description: Name for the smoothed bands of the damaged image, or one name per band
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: edges
-# % required: no
-# % description: Name for the discontinuity map of the damaged image: 0 on edges, 1 far from them
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: clumps
-# % required: no
-# % description: Name for the clumps of the damaged image
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUTS
-# % key: base_smoothed
-# % required: no
-# % description: Name for the smoothed bands of the first base, or one name per band
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: base_edges
-# % required: no
-# % description: Name for the discontinuity map of the first base: 0 on edges, 1 far from them
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: base_clumps
-# % required: no
-# % description: Name for the clumps of the first base
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUT
-# % key: cross
-# % required: no
-# % description: Name for the cross product of the clumps of both dates
-# % guisection: Output
-# %end
-
-# %option
-# % key: method
-# % type: string
-# % options: hm,ed
-# % answer: hm
-# % description: How a gap gets its value from the undamaged cells of its kind
-# % descriptions: hm;Histogram matching;ed;A random draw, by eigendecomposition of the band covariance
-# % guisection: Method
-# %end
-
 # %option
 # % key: alpha
 # % type: double
-# % label: Cost of an edge, in squared cell values; higher gives fewer edges
-# % description: Default: 500 for 8-bit data, and its equivalent on other scales
-# % guisection: Method
+# % label: Cost of an edge; higher gives fewer edges (default: automatic)
+# % description: In squared cell values; by default 500 for 8-bit data, and its equivalent on other scales
+# % guisection: Segmentation
 # %end
 
 # %option
@@ -148,36 +83,47 @@
 # % type: double
 # % answer: 8
 # % description: Weight of smoothness; higher gives flatter regions
-# % guisection: Method
+# % guisection: Segmentation
 # %end
 
 # %option
 # % key: base_alpha
 # % type: double
 # % description: Cost of an edge in the other dates (default: as alpha)
-# % guisection: Method
+# % guisection: Segmentation
 # %end
 
 # %option
 # % key: base_lambda
 # % type: double
 # % description: Weight of smoothness in the other dates (default: as lambda)
-# % guisection: Method
+# % guisection: Segmentation
 # %end
 
 # %option
 # % key: iterations
 # % type: integer
 # % answer: 50
-# % description: Number of sweeps of the segmentation
-# % guisection: Method
+# % description: Number of iterations of the segmentation
+# % guisection: Segmentation
 # %end
 
 # %option
 # % key: levels
 # % type: integer
 # % answer: 32
-# % description: Number of levels into which each smoothed band is cut
+# % label: Number of levels into which each smoothed band is cut
+# % description: From 2 to 256; a cell's levels in all bands are its class
+# % guisection: Segmentation
+# %end
+
+# %option
+# % key: method
+# % type: string
+# % options: hm,ed
+# % answer: hm
+# % description: Histogram matching (hm) or random draws (ed) within each class
+# % descriptions: hm;Histogram matching;ed;A random draw, by eigendecomposition of the band covariance
 # % guisection: Method
 # %end
 
@@ -185,16 +131,17 @@
 # % key: threshold
 # % type: double
 # % answer: 8
-# % label: Largest distance to a stand-in, in levels
-# % description: For a gap whose own levels no undamaged cell has
+# % label: Greatest distance to a substitute class, in levels
+# % description: For a gap whose own class has no undamaged cell
 # % guisection: Method
 # %end
 
 # %option
 # % key: radius
 # % type: integer
-# % label: Radius that keeps pools local, in cells
-# % description: Default: undamaged cells of the whole region are pooled
+# % answer: 0
+# % label: Distance within which to use undamaged cells (0: any)
+# % description: In cells, up to 200
 # % guisection: Method
 # %end
 
@@ -203,7 +150,7 @@
 # % type: string
 # % options: none,yeo-johnson
 # % answer: none
-# % description: Power transform that makes each pool more nearly normal, for method ed
+# % description: Power transform for skewed values, for method ed
 # % guisection: Method
 # %end
 
@@ -215,10 +162,68 @@
 # % guisection: Method
 # %end
 
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % key: smoothed
+# % required: no
+# % description: Name for the smoothed image, or one name per band
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: edges
+# % required: no
+# % label: Name for a map of the image's edges
+# % description: The discontinuity function: 0 on edges, 1 far from them
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: clumps
+# % required: no
+# % description: Name for a map of the image's segments (clumps)
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % key: base_smoothed
+# % required: no
+# % description: Name for the smoothed first base, or one name per band
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: base_edges
+# % required: no
+# % label: Name for a map of the first base's edges
+# % description: The discontinuity function: 0 on edges, 1 far from them
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: base_clumps
+# % required: no
+# % description: Name for a map of the first base's segments (clumps)
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: cross
+# % required: no
+# % description: Name for the cross product of the clumps of both dates
+# % guisection: Extra output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 
@@ -273,7 +278,7 @@ def main(tool: Tool) -> None:
         levels=tool.number("levels", int),
         iterations=tool.number("iterations", int),
         threshold=tool.number("threshold", float),
-        radius=tool.optional("radius", int),
+        radius=tool.optional("radius", int) or None,
         transform=tool.options["transform"],
         seed=tool.number("seed", int),
     )

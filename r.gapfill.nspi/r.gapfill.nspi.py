@@ -17,44 +17,45 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: base
 # % required: no
-# % label: Bands of other dates, in order of preference
-# % description: The bands of the damaged image, date after date
-# % guisection: Input
+# % label: Bands of other dates (bases), best first
+# % description: The same bands as in the damaged image, date after date
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % key: base_group
 # % required: no
 # % multiple: yes
-# % description: Imagery groups of other dates, in order of preference
-# % guisection: Input
+# % description: Or one imagery group per date, best first
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -66,19 +67,12 @@
 # % guisection: Gaps
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
 # %option
 # % key: classes
 # % type: integer
 # % answer: 4
 # % label: Number of land covers in the scene
-# % description: More classes make the test of similarity stricter
+# % description: From 1 to 100; more make the test of similarity stricter
 # % guisection: Method
 # %end
 
@@ -86,23 +80,31 @@
 # % key: similar
 # % type: integer
 # % answer: 20
-# % label: Similar cells that a window needs
-# % description: It grows until it holds this many
+# % label: Number of similar cells that a window needs
+# % description: From 1 to 1000; it grows until it holds this many
 # % guisection: Method
 # %end
 
 # %option
 # % key: window
 # % type: integer
-# % label: Side of the largest window, in cells (odd, 5 to 101)
-# % description: Default: 17 with one other date, 31 with several
+# % answer: 0
+# % label: Side of the largest window, in cells (0: automatic)
+# % description: Odd, from 5 to 101; by default 17 with one other date, and 31 with several
 # % guisection: Method
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 
@@ -145,7 +147,7 @@ def main(tool: Tool) -> None:
     method = SimilarPixels(
         classes=tool.number("classes", int),
         similar=tool.number("similar", int),
-        window=tool.optional("window", int),
+        window=tool.optional("window", int) or None,
     )
     fill_gaps(tool, method, paired=True)
 

@@ -17,28 +17,29 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -50,27 +51,10 @@
 # % guisection: Gaps
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
 # %option
-# % key: detectors
-# % type: integer
-# % label: Number of rows in a scan (2-256)
-# % description: With it, the bands are destriped for the fit
-# % guisection: Detectors
-# %end
-
-# %option
-# % key: dead
-# % type: integer
-# % multiple: yes
-# % label: Rows of each scan to restore, whatever they hold
-# % description: Counted from 0 at the top of the map
+# % key: band
+# % type: string
+# % description: Band that has the dead rows: its name, or its position from 1
 # % guisection: Detectors
 # %end
 
@@ -78,16 +62,26 @@
 # % key: preset
 # % type: string
 # % options: aqua6
-# % description: Known sensor, which sets the detectors and the dead rows
+# % description: Known sensor with dead rows
 # % descriptions: aqua6;Band 6 of MODIS on Aqua, at 500 m
 # % guisection: Detectors
 # %end
 
 # %option
-# % key: band
-# % type: string
-# % label: Band that has the dead rows
-# % description: The name of its map, or its position among the bands, counted from 1
+# % key: detectors
+# % type: integer
+# % answer: 0
+# % label: Or the number of rows in a scan (0: unknown)
+# % description: From 2 to 256; with it, the bands are destriped for the fit
+# % guisection: Detectors
+# %end
+
+# %option
+# % key: dead
+# % type: integer
+# % multiple: yes
+# % label: Dead rows of each scan, counted from 0
+# % description: From the top of the map; they are restored whatever they hold
 # % guisection: Detectors
 # %end
 
@@ -105,7 +99,8 @@
 # % key: window
 # % type: integer
 # % answer: 5
-# % description: Side of the window of predictors, in cells (odd, 1-11)
+# % label: Side of the window of predictors, in cells
+# % description: Odd, from 1 to 11
 # % guisection: Method
 # %end
 
@@ -113,7 +108,8 @@
 # % key: tile
 # % type: integer
 # % answer: 200
-# % description: Side of the tiles that have one regression each, in cells (16-1000)
+# % label: Side of the tiles that have one regression each, in cells
+# % description: From 16 to 1000
 # % guisection: Method
 # %end
 
@@ -121,9 +117,16 @@
 # % key: outliers
 # % type: double
 # % answer: 2
-# % label: Residual beyond which a cell is left out of a second fit, in deviations
-# % description: 0 fits only once
+# % label: Limit for outliers, in standard deviations (0: keep all)
+# % description: From 1.5 to 100; cells with a larger residual are left out of a second fit
 # % guisection: Method
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
 # %end
 
 # %option
@@ -132,13 +135,13 @@
 # % options: plain,json
 # % answer: plain
 # % description: Format of the printed figures
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 

@@ -19,35 +19,35 @@
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the restored image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the restored image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: reference
 # % required: no
 # % description: Bands of the true image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % key: reference_group
 # % required: no
-# % description: Imagery group with the bands of the true image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to score, or one map per band
-# % description: Cells that are neither NULL nor 0 are scored (default: all cells)
-# % guisection: Gaps
+# % label: Map of the cells to score, or one per band (default: all cells)
+# % description: Cells that are neither NULL nor 0 are scored
+# % guisection: Main
 # %end
 
 # %option
@@ -55,7 +55,7 @@
 # % type: double
 # % multiple: yes
 # % description: Values to read as NULL, such as 0 or -9999
-# % guisection: Gaps
+# % guisection: Values
 # %end
 
 # %option
@@ -63,7 +63,7 @@
 # % type: double
 # % label: Range of the values, for PSNR and SSIM, such as 255
 # % description: Default: each true band's highest value less its lowest
-# % guisection: Method
+# % guisection: Values
 # %end
 
 # %option G_OPT_F_OUTPUT
@@ -71,7 +71,7 @@
 # % required: no
 # % label: Name for a PNG, SVG or PDF file with plots
 # % description: Scatter plots, and histograms of the errors and of gradient angles
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option
@@ -80,13 +80,13 @@
 # % options: plain,json
 # % answer: plain
 # % description: Format of the printed figures
-# % guisection: Output
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 

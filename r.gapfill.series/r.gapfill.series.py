@@ -19,10 +19,12 @@
 
 # %option G_OPT_STRDS_INPUT
 # % description: Dataset of damaged images, whose bands differ by semantic label
+# % guisection: Main
 # %end
 
 # %option G_OPT_STRDS_OUTPUT
 # % description: Name for the dataset of restored images
+# % guisection: Main
 # %end
 
 # %option
@@ -31,18 +33,19 @@
 # % required: yes
 # % label: Beginning of the names of the restored maps
 # % description: The date and the semantic label follow
+# % guisection: Main
 # %end
 
 # %option G_OPT_T_WHERE
 # % label: SQL condition on the maps to fill; all dates may serve as bases
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_STRDS_INPUT
 # % key: gaps
 # % required: no
-# % label: Dataset with a map of the cells to fill for each date, or for each date and band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Dataset of the cells to fill (default: the NULL cells)
+# % description: One map for each date, or for each date and band; cells that are neither NULL nor 0 are filled
 # % guisection: Gaps
 # %end
 
@@ -52,22 +55,6 @@
 # % multiple: yes
 # % description: Values to read as NULL, such as 0 or -9999
 # % guisection: Gaps
-# %end
-
-# %option G_OPT_STRDS_OUTPUT
-# % key: uncertainty
-# % required: no
-# % description: Name for a dataset of the standard errors of the filled cells
-# % guisection: Output
-# %end
-
-# %option
-# % key: format
-# % type: string
-# % options: plain,json
-# % answer: plain
-# % description: Format of the printed figures
-# % guisection: Output
 # %end
 
 # %option
@@ -84,14 +71,31 @@
 # % type: double
 # % options: 0-100
 # % answer: 5
-# % description: Percentage of the region that a date must have observed, or it is skipped
+# % label: Least percentage of observed cells
+# % description: Of the region; a date with less is skipped
 # % guisection: Method
+# %end
+
+# %option G_OPT_STRDS_OUTPUT
+# % key: uncertainty
+# % required: no
+# % description: Name for a dataset of the standard errors of the filled cells
+# % guisection: Extra output
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % options: plain,json
+# % answer: plain
+# % description: Format of the printed figures
+# % guisection: Extra output
 # %end
 
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 

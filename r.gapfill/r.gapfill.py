@@ -18,44 +18,45 @@
 # % keyword: parallel
 # %end
 
-# %option G_OPT_R_OUTPUTS
-# % label: Name for the restored image, or one name per band
-# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
-# %end
-
 # %option G_OPT_R_INPUTS
 # % required: no
 # % description: Bands of the damaged image
-# % guisection: Input
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % required: no
-# % description: Imagery group with the bands of the damaged image
-# % guisection: Input
+# % description: Or an imagery group with these bands
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: base
 # % required: no
-# % label: Bands of other dates, in order of preference
-# % description: The bands of the damaged image, date after date
-# % guisection: Input
+# % label: Bands of other dates (bases), best first
+# % description: The same bands as in the damaged image, date after date
+# % guisection: Main
 # %end
 
 # %option G_OPT_I_GROUP
 # % key: base_group
 # % required: no
 # % multiple: yes
-# % description: Imagery groups of other dates, in order of preference
-# % guisection: Input
+# % description: Or one imagery group per date, best first
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % label: Name for the restored image, or one name per band
+# % description: One name for several bands gives NAME.1, NAME.2, ... and the group NAME
+# % guisection: Main
 # %end
 
 # %option G_OPT_R_INPUTS
 # % key: gaps
 # % required: no
-# % label: Map of the cells to fill, or one map per band
-# % description: Cells that are neither NULL nor 0 are filled (default: the NULL cells within the scene)
+# % label: Map of the cells to fill, or one per band (default: the NULL cells)
+# % description: Cells that are neither NULL nor 0 are filled; by default, the NULL cells within the scene
 # % guisection: Gaps
 # %end
 
@@ -67,20 +68,6 @@
 # % guisection: Gaps
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: source
-# % required: no
-# % description: Name for a map of where each cell's value came from
-# % guisection: Output
-# %end
-
-# %option G_OPT_R_OUTPUTS
-# % key: uncertainty
-# % required: no
-# % description: Name for the standard errors of the filled cells, or one name per band
-# % guisection: Output
-# %end
-
 # %option
 # % key: seed
 # % type: integer
@@ -89,10 +76,24 @@
 # % guisection: Method
 # %end
 
+# %option G_OPT_R_OUTPUT
+# % key: source
+# % required: no
+# % description: Name for a map of where each cell's value came from
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_R_OUTPUTS
+# % key: uncertainty
+# % required: no
+# % description: Name for the standard errors of the filled cells, or one name per band
+# % guisection: Extra output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
-# % label: Number of threads
-# % description: 0 uses all cores; a negative number leaves that many free
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
 # % guisection: Resources
 # %end
 

@@ -17,8 +17,8 @@ def detector_pattern(tool: Tool) -> DetectorPattern | None:
     dead = tuple(tool.numbers("dead", int))
     if name := tool.options["preset"]:
         return DetectorPattern(PRESETS[name].detectors, PRESETS[name].dead + dead)
-    detectors = tool.optional("detectors", int)
-    return None if detectors is None else DetectorPattern(detectors, dead)
+    detectors = tool.optional("detectors", int) or 0
+    return DetectorPattern(detectors, dead) if detectors or dead else None
 
 
 def lost_cells(

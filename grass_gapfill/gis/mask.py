@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import grass.script as gs
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.errors import GapfillError, check_choice
 from grass_gapfill.gaps import conditions
 from grass_gapfill.gaps.conditions import Coding, Condition
 from grass_gapfill.gaps.detectors import AQUA_BAND_6, DetectorPattern
@@ -101,7 +101,7 @@ def _marking(tool: Tool) -> Marking:
         return tuple(Condition[prefix + name.upper()] for name in tool.names(option))
 
     scanner = AQUA_BAND_6
-    if tool.options["detectors"]:
+    if tool.options["dead"]:
         scanner = DetectorPattern(tool.number("detectors", int), tuple(tool.numbers("dead", int)))
     simulation = Simulation(
         shape=tool.rasters.call("region").shape,
@@ -135,6 +135,8 @@ def _find_sources(tool: Tool, bands: list[MapInfo], subsets: list[list[int]]) ->
             "give one, or one per band"
         )
     given = tool.names("landsat_bands")
+    for number in given:
+        check_choice("landsat_bands", number, conditions.LANDSAT_BANDS)
     if bands and len(given) not in (0, len(bands)):
         raise GapfillError(f"landsat_bands= has {len(given)} items for {len(bands)} bands")
     guessed = [conditions.landsat_band(info.name, info.label) for info in bands]

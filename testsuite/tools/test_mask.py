@@ -92,3 +92,5 @@ def test_mistakes(grass):
     options = {"group": "scene", "output": "gaps"}
     assert "3 maps for 2 bands" in grass.fail(TOOL, **options, gap_mask=["scene.1"] * 3)
     assert "is an input" in grass.fail(TOOL, "--overwrite", scl="scene.1", output="scene.1")
+    assert "is not one of" in grass.fail(TOOL, **options, landsat_bands="4,B5")
+    assert "detectors=0" in grass.fail(TOOL, **options, simulate="detectors", detectors=0, dead=1)

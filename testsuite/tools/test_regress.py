@@ -57,5 +57,6 @@ def test_mistakes_get_one_line(grass):
     write_spoilt(grass, [])
     assert "window=4 has no centre" in grass.fail(TOOL, window=4, **NAMES)
     assert "band=5 is none of" in grass.fail(TOOL, preset="aqua6", band=5, **NAMES)
+    assert "detectors=0" in grass.fail(TOOL, detectors=0, dead=1, band=3, **NAMES)
     grass.run("g.region", res=60)
     assert "g.region align=target.3" in grass.fail(TOOL, preset="aqua6", band=3, **NAMES)
