@@ -1,7 +1,12 @@
 """The errors and warnings that are meant for the user."""
 
+import os
+import shlex
+import sys
 import warnings
 from collections.abc import Sequence
+
+_PACKAGES = {"skimage": "scikit-image", "sklearn": "scikit-learn", "dask": "distributed"}
 
 
 class GapfillError(ValueError):
@@ -25,10 +30,18 @@ def warn(message: str) -> None:
     warnings.warn(message, GapfillWarning, stacklevel=2)
 
 
+def missing_package(error: ModuleNotFoundError) -> str:
+    """A message that ends in the command which installs it for this interpreter."""
+    module = (error.name or "").partition(".")[0]
+    package = _PACKAGES.get(module, module)
+    python = f'"{sys.executable}"' if os.name == "nt" else shlex.quote(sys.executable)
+    return f"The Python package {package} is missing. Run: {python} -m pip install {package}"
+
+
 def check_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a setting outside its limits."""
     if not low <= value <= high:
-        raise GapfillError(f"{name}={value:g} is outside the limits {low:g} to {high:g}")
+        raise GapfillError(f"{name}={value:.10g} is outside the limits {low:.10g} to {high:.10g}")
 
 
 def check_odd(name: str, value: int, low: int, high: int) -> None:

@@ -7,7 +7,10 @@ import numpy as np
 from grass_gapfill.errors import GapfillError, check_range
 from grass_gapfill.numerics.types import Mask
 
-MAX_DETECTORS = 256
+
+def check_detectors(count: int) -> None:
+    """Refuse a number of lines in a scan that no scanner has."""
+    check_range("detectors", count, 2, 256)
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class DetectorPattern:
     """The rows of a scan that are lost, counted from 0."""
 
     def __post_init__(self) -> None:
-        check_range("detectors", self.detectors, 2, MAX_DETECTORS)
+        check_detectors(self.detectors)
         for row in self.dead:
             check_range("dead", row, 0, self.detectors - 1)
         if len(set(self.dead)) == self.detectors:

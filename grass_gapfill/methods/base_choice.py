@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from grass_gapfill.numerics.affinity import affinity
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.tiling.window import Window
 
@@ -44,7 +45,7 @@ def choose_bases(
     explains at the observed cells. Each step picks the base that takes away most.
     """
     target = sample(date)
-    gaps = np.isnan(target).any(axis=0)
+    gaps = ~is_whole(target)
     gaps |= not gaps.any()
     shares = {}
     for other in others if most else ():

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, check_odd, check_range
+from grass_gapfill.errors import GapfillError, check_choice, check_odd, check_range
 from grass_gapfill.methods.pairs import (
     Filler,
     Pair,
@@ -45,8 +45,7 @@ class HistogramMatching:
     """Whole numbers, within each of which `ecdf` matches."""
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise GapfillError(f"method={self.method} is unknown: use {', '.join(METHODS)}")
+        check_choice("method", self.method, METHODS)
         if self.window is not None:
             check_odd("window", self.window, 3, 255)
             if self.method not in WINDOWS:

@@ -10,8 +10,9 @@ import numpy as np
 
 from grass_gapfill.errors import check_odd, check_range
 from grass_gapfill.methods.histogram import COMMON_CELLS, WINDOWS
-from grass_gapfill.methods.pairs import Pair, fill_in_order, is_whole, survey_pairs
+from grass_gapfill.methods.pairs import Pair, fill_in_order, survey_pairs
 from grass_gapfill.numerics.compiled import inlined, kernel
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.scene import Scene

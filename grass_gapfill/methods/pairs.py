@@ -7,6 +7,8 @@ import numpy as np
 
 from grass_gapfill.errors import GapfillError, warn
 from grass_gapfill.numerics.local_matching import match_locally
+from grass_gapfill.numerics.masks import is_whole
+from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.grid import Grid
 from grass_gapfill.tiling.scene import Scene
@@ -47,9 +49,8 @@ class Pair:
         )
         medians, spreads = means.copy(), scales.copy()
         for band in np.flatnonzero(common.any(axis=1)):
-            low, middle, high = np.quantile(sample[:, band, common[band]], [0.16, 0.5, 0.84], 1)
-            medians[:, band, 0] = middle
-            spreads[:, band, 0] = np.where(high > low, (high - low) / 2, scales[:, band, 0])
+            medians[:, band, 0], spread = median_and_spread(sample[:, band, common[band]])
+            spreads[:, band, 0] = np.where(spread > 0, spread, scales[:, band, 0])
 
         pair = cls(number, medians, spreads, means, deviations, highest)
         common &= ~pair.is_cloud(*sample)
@@ -88,10 +89,10 @@ class Pair:
         brightness = np.array([((cells - m) / spread).mean(axis=0) for cells, m, spread in dates])
         return (brightness.max(axis=0) > _BRIGHT) & (brightness.min(axis=0) < _ORDINARY)
 
-    def poolable(self, tile: Tile) -> Mask:
+    def poolable(self, tile: Tile, among: Mask | bool = True) -> Mask:
         """The cells of a tile's window that are whole and clear on both dates."""
         base, target = tile.bases[self.number], tile.target
-        usable = is_whole(base) & is_whole(target)
+        usable = is_whole(base) & is_whole(target) & among
         usable[usable] = ~self.is_cloud(base[:, usable], target[:, usable])
         return usable
 
@@ -123,11 +124,6 @@ def survey_pairs(scene: Scene) -> list[Pair]:
     return [Pair.survey(scene, number) for number in range(len(scene.bases))]
 
 
-def is_whole(image: Floats) -> Mask:
-    """The cells that have a value in every band."""
-    return np.asarray(~np.isnan(image).any(axis=0))
-
-
 def sampled_share(scene: Scene) -> float:
     """The share of the cells that `sample_pair` takes, so that memory is bounded."""
     values = 2 * len(scene.target) * len(scene.bases) * int(scene.target.census.count.min())
@@ -143,8 +139,7 @@ def sample_pair(
     def sample(tile: Tile) -> list[Array]:
         random = np.random.default_rng([tile.core.top, tile.core.left])
         base = tile.bases[pair.number]
-        chosen = (random.random(tile.window.shape) < share) & is_whole(base) & is_whole(tile.target)
-        chosen[chosen] = ~pair.is_cloud(base[:, chosen], tile.target[:, chosen])
+        chosen = pair.poolable(tile, among=random.random(tile.window.shape) < share)
         labels = np.array([cells[chosen] for cells in tile.extras.values()], np.int32)
         return [base[:, chosen], tile.target[:, chosen], labels.reshape(len(extras), chosen.sum())]
 

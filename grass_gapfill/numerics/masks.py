@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grass_gapfill.numerics.types import Mask
+from grass_gapfill.numerics.types import Floats, Mask
 
 
 def in_any_band(cells: Mask) -> Mask:
@@ -11,6 +11,11 @@ def in_any_band(cells: Mask) -> Mask:
 
 def in_all_bands(cells: Mask) -> Mask:
     return np.asarray(cells.all(axis=0))
+
+
+def is_whole(image: Floats) -> Mask:
+    """The cells of (band, ...) values that have one in every band."""
+    return ~in_any_band(np.isnan(image))
 
 
 def dilate(cells: Mask) -> Mask:

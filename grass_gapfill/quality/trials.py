@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from grass_gapfill.errors import GapfillError, check_range
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.window import Window
@@ -56,7 +57,7 @@ class Trial:
         model = scene.target.read(self.pattern)
         gaps = scene.gaps(np.isnan(model), self.pattern)
         truth = scene.target.read(self.site)
-        observed = _complete(truth)
+        observed = is_whole(truth)
         random = np.random.default_rng([self.seed % 2**63, self.pattern.top, self.pattern.left])
         cells = _thinned(observed & gaps.any(axis=0), _MOST_HIDDEN * observed.sum(), random)
         if not cells.any() or not (observed & ~cells).any():
@@ -66,7 +67,7 @@ class Trial:
         bases = [base.read(self.site) for base in scene.bases]
         for base, original in zip(bases, originals, strict=True):
             base[np.isnan(original) & cells] = np.nan
-        real = _kinds(_complete(model), originals)[gaps.any(axis=0)]
+        real = _kinds(is_whole(model), originals)[gaps.any(axis=0)]
         weights = np.zeros(cells.shape)
         weights[cells], matched = _match(_kinds(observed & ~cells, bases)[cells], real)
 
@@ -134,11 +135,6 @@ class Sampling:
         return [(windows[index], float(shares[index])) for index in np.flatnonzero(shares)]
 
 
-def _complete(image: Floats) -> Mask:
-    """The cells that have all bands."""
-    return np.asarray(~np.isnan(image).any(axis=0))
-
-
 def _even_parts(length: int, size: int) -> list[tuple[int, int]]:
     parts = max(round(length / size), 1)
     return list(pairwise(length * part // parts for part in range(parts + 1)))
@@ -175,7 +171,7 @@ def _thinned(cells: Mask, most: float, random: np.random.Generator) -> Mask:
 def _kinds(observed: Mask, bases: list[Floats]) -> Array:
     """Classes of cells, by their distance from observed ones and the bases that they have."""
     depth = np.rint(3 * np.log2(np.maximum(ndimage.distance_transform_edt(~observed), 1)))
-    dates = sum(map(_complete, bases))
+    dates = sum(map(is_whole, bases))
     return depth.astype(int) + _DEPTH_CLASSES * dates
 
 

@@ -110,7 +110,7 @@ def test_classes_count_only_with_a_weight():
     plain = fill_with(PLAIN, target)
     assert_array_equal(fill_with(Exemplar(weight=0, classes=4, class_map=True), target), plain)
     assert_array_equal(fill_with(Exemplar(classes=1), target), plain)
-    assert (fill_with(Exemplar(classes=4), target) != plain).any()
+    assert (fill_with(Exemplar(classes=4, seed=-1), target) != plain).any()
 
 
 def test_a_long_hole_along_a_tile_border_has_no_seam():
@@ -121,7 +121,7 @@ def test_a_long_hole_along_a_tile_border_has_no_seam():
 
 @pytest.mark.parametrize(
     "setting",
-    [{"patch": 8}, {"patch": 33}, {"radius": 201}, {"classes": 0}, {"weight": -1}, {"seed": -1}],
+    [{"patch": 8}, {"patch": 33}, {"radius": 201}, {"classes": 0}, {"weight": -1}],
 )
 def test_limits(setting):
     with pytest.raises(GapfillError, match=f"{next(iter(setting))}="):

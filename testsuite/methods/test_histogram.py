@@ -118,7 +118,7 @@ def test_a_useless_base_is_pointed_out(spread):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"method": "cubic"}, "unknown"),
+        ({"method": "cubic"}, "not one of"),
         ({"window": 20}, "odd"),
         ({"window": 257}, "255"),
         ({"method": "global", "window": 9}, "local or adaptive"),

@@ -76,7 +76,7 @@ def test_ed_draws_with_the_covariance_of_the_target():
 
 
 def test_the_seed_decides_the_draws():
-    methods = [RegionReconstruction("ed", levels=4, seed=seed) for seed in (1, 1, 2)]
+    methods = [RegionReconstruction("ed", levels=4, seed=seed) for seed in (1, 1, -2)]
     first, again, other = (fill_with(method, TARGET, [BASE]) for method in methods)
     assert_array_equal(first, again)
     assert np.mean(first[:, GAPS] != other[:, GAPS]) > 0.5
@@ -141,7 +141,6 @@ def test_the_papers_self_validation(imagery, name, bands, settings):
         {"threshold": float("nan")},
         {"radius": 201},
         {"transform": "yeo-johnson"},
-        {"seed": -1},
     ],
 )
 def test_bad_settings_are_refused(settings):

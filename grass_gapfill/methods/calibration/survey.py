@@ -10,6 +10,7 @@ from grass_gapfill.methods.calibration.matching import match_histograms, match_m
 from grass_gapfill.methods.calibration.model import Calibration
 from grass_gapfill.methods.calibration.robust import estimate_errors
 from grass_gapfill.methods.calibration.steps import Steps
+from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.tiling.image import Band
 from grass_gapfill.tiling.scene import Scene
@@ -59,8 +60,8 @@ class _Survey:
     @classmethod
     def of(cls, band: Band, sample: Floats, low: float, high: float) -> "_Survey":
         values = np.append(sample[(low < sample) & (sample < high)], [low, high])
-        lower, centre, upper = np.percentile(values, (16, 50, 84))
-        spread = (upper - lower) / 2 or values.std() or 1.0
+        centre, spread = median_and_spread(values)
+        spread = spread or values.std() or 1.0
         quantum = np.median(np.diff(np.unique(values))) if high > low else 0.0
         return cls(band, low, high, centre, spread, quantum)
 

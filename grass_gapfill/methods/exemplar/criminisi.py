@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 Rectangle = tuple[int, int, int, int]
@@ -63,7 +64,7 @@ def inpaint(
     inside the arrays. Returns, for each cell, the flat index of the cell that it was
     copied from, and the number of the patch that brought it; both are -1 if not filled.
     """
-    known = np.asarray(np.isfinite(target).all(axis=0))
+    known = is_whole(target)
     tensor = np.zeros((*known.shape, 3), np.float32)
     front = Front(known, centres & gaps, known.astype(float), tensor, np.zeros(known.shape))
     origin, order = np.full((2, *known.shape), -1, np.int32)

@@ -14,8 +14,10 @@ from grass_gapfill.errors import check_odd, check_range
 from grass_gapfill.methods.exemplar.criminisi import Sources, inpaint
 from grass_gapfill.methods.exemplar.mixture import Mixture
 from grass_gapfill.numerics import pyramid
+from grass_gapfill.numerics.masks import in_any_band, is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import BLOCK, Census, Overview
+from grass_gapfill.tiling.grid import null_of
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.sweep import Canvas, sweep
 from grass_gapfill.tiling.tile import TILE_SIZE, Estimate, Plan, Source, Tile
@@ -44,7 +46,6 @@ class Exemplar:
         check_odd("patch", self.patch, 3, 31)
         check_range("radius", self.radius, 2, 200)
         check_range("weight", self.weight, 0, 100)
-        check_range("seed", self.seed, 0, 2**31 - 1)
         if self.classes is not None:
             check_range("classes", self.classes, 1, 50)
 
@@ -53,7 +54,7 @@ class Exemplar:
         mixture, findings = Mixture(), {}
         if self.weight or self.class_map:
             sample = (census.sample - census.mean[:, None]) / census.scale[:, None]
-            mixture = Mixture.fit(sample, self.classes, self.seed)
+            mixture = Mixture.fit(sample, self.classes, self.seed % 2**32)
             findings["classes"] = mixture.count
         painter = _Painter(self, census.mean, census.scale, mixture, _rings(census))
         return Plan(
@@ -104,9 +105,7 @@ class _Painter:
         if self.settings.class_map:
             present = (np.isfinite(image) | tile.gaps).any(axis=0)
             classes = self.mixture.classify(_without_holes(self._standardise(image)))
-            layers["class_map"] = tile.crop(
-                np.where(present, classes, np.iinfo(np.int16).min)[None]
-            )
+            layers["class_map"] = tile.crop(np.where(present, classes, null_of(np.int16))[None])
         return Estimate(tile.crop(image), Source.NEIGHBOURS, layers)
 
     def _rings_with_gaps(self, tile: Tile) -> tuple[Window, set[int]]:
@@ -120,7 +119,7 @@ class _Painter:
         """Fill a tile's part of a ring; return what is to be added to the canvas."""
         half, image = self.settings.patch // 2, _painted(tile)
         # The first ring copies observed cells alone; later ones also copy earlier copies.
-        usable = np.isfinite(image if ring else tile.target).all(axis=0)
+        usable = is_whole(image if ring else tile.target)
         usable &= _cells_of(tile.window.grown(-half), tile.window)
         reach = tile.core.grown(2 * half)
         if not usable.any():
@@ -129,7 +128,7 @@ class _Painter:
         target, complete = self._features(image)
         centres = _cells_of(tile.core.grown(_MARGIN), tile.window)
         centres &= self._rings_under(tile.window) <= ring
-        gaps = np.asarray((tile.gaps & np.isnan(image)).any(axis=0))
+        gaps = in_any_band(tile.gaps & np.isnan(image))
         sources = Sources.of(complete, usable, half)
         origin, order = inpaint(
             target, gaps, centres, sources, len(image), half, self.settings.radius
@@ -147,7 +146,7 @@ class _Painter:
         if not self.settings.weight or self.mixture.count == 1:
             return bands, complete
         gain = np.sqrt(self.settings.weight * len(image)) / self.mixture.deviation
-        known = np.isfinite(bands).all(axis=0)
+        known = is_whole(bands)
         classes = np.full((1, *known.shape), np.nan, np.float32)
         classes[0, known] = gain * self.mixture.classify(bands[:, known])
         return np.concatenate([bands, classes]), np.concatenate([complete, _without_holes(classes)])

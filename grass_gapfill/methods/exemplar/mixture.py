@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.errors import warn
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats
 
 _SAMPLE_SIZE = 4000
@@ -29,7 +30,7 @@ class Mixture:
     @classmethod
     def fit(cls, sample: Floats, count: int | None, seed: int) -> "Mixture":
         """Fit standardised (band, cell) values; without `count`, BIC chooses it."""
-        cells = sample.T[np.isfinite(sample).all(axis=0)].astype(float)
+        cells = sample.T[is_whole(sample)].astype(float)
         cells = np.random.default_rng(seed).permutation(cells)[:_SAMPLE_SIZE]
         distinct = len(np.unique(cells, axis=0))
         if count and count > max(distinct, 1):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from grass_gapfill.errors import GapfillError, check_choice, check_range, warn
-from grass_gapfill.gaps.detectors import MAX_DETECTORS
+from grass_gapfill.gaps.detectors import check_detectors
 from grass_gapfill.methods.calibration import CALIBRATIONS, STRIPES, Calibration, calibrate_bands
 from grass_gapfill.methods.huber_markov.energy import Energy
 from grass_gapfill.methods.huber_markov.solver import minimise
@@ -49,7 +49,7 @@ class MapEstimate:
         if self.mu is not None:
             check_range("mu", self.mu, 1e-12, 1e12)
         if self.detectors is not None:
-            check_range("detectors", self.detectors, 2, MAX_DETECTORS)
+            check_detectors(self.detectors)
             if self.stripes == "none":
                 raise GapfillError("detectors= has no use with stripes=none: leave one out")
 

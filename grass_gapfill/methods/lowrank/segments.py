@@ -12,6 +12,7 @@ from skimage.segmentation import slic
 
 from grass_gapfill.methods.lowrank.redcap import regionalise
 from grass_gapfill.numerics import pyramid
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import Census
 
@@ -40,8 +41,7 @@ class Contrast:
 
 def ground_of(image: Floats) -> Mask:
     """The cells that are segmented: all but the holes of 3 x 3 cells or more."""
-    missing = np.isnan(image).any(axis=0)
-    return ~ndimage.maximum_filter(ndimage.minimum_filter(missing, 3), 3)
+    return ~ndimage.maximum_filter(ndimage.minimum_filter(~is_whole(image), 3), 3)
 
 
 def smooth(scaled: Floats, sigma: float) -> Floats:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, check_range
+from grass_gapfill.errors import GapfillError, check_choice, check_range
 from grass_gapfill.methods.mumford_shah.pooling import GATHERED_CELLS, LevelPools, pool_around
 from grass_gapfill.methods.mumford_shah.sampling import PoolSampling
 from grass_gapfill.methods.mumford_shah.segmentation import (
@@ -53,16 +53,13 @@ class RegionReconstruction:
     seed: int = 1
 
     def __post_init__(self) -> None:
-        if self.method not in ("hm", "ed"):
-            raise GapfillError(f"method={self.method} is unknown: use hm or ed")
-        if self.transform not in ("none", "yeo-johnson"):
-            raise GapfillError(f"transform={self.transform} is unknown: use none or yeo-johnson")
+        check_choice("method", self.method, ("hm", "ed"))
+        check_choice("transform", self.transform, ("none", "yeo-johnson"))
         if self.transform != "none" and self.method != "ed":
             raise GapfillError("transform= is for method=ed: add that, or leave it out")
         check_weights(self.base_alpha, self.base_lambda, "base_")
         self.segmentation()
         check_range("threshold", self.threshold, 0, 10_000)
-        check_range("seed", self.seed, 0, 2**32 - 1)
         if self.radius is not None:
             check_range("radius", self.radius, 1, 200)
 
@@ -136,5 +133,5 @@ class _Reconstruction:
         base = tile.bases[self.pair.number][:, wanted]
         if self.settings.method == "hm":
             return base
-        seed = [self.settings.seed, self.pair.number, tile.core.top, tile.core.left]
+        seed = [self.settings.seed % 2**32, self.pair.number, tile.core.top, tile.core.left]
         return np.random.default_rng(seed).standard_normal(base.shape, np.float32)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.tiling.census import Census
 
@@ -24,7 +25,7 @@ def measure_scale(census: Census) -> tuple[Floats, Floats]:
     steps = np.array([_eight_bit_step(band) for band in bands])
     if steps.all():
         return steps, steps
-    spreads = np.array([_spread(band) for band in bands])
+    spreads = np.array([median_and_spread(band)[1] if band.size else 0.0 for band in bands])
     spreads = np.where(spreads > 0, spreads, census.scale)
     # Bands of one sensor share a unit, however their contrasts differ; other bands do not.
     typical = np.median(spreads)
@@ -44,8 +45,3 @@ def _eight_bit_step(values: Floats) -> float:
     places = heights / heights[-1] * rungs
     fits = rungs <= 255 and np.abs(places - np.rint(places)).max() < 0.1
     return float(heights[-1] / rungs) if fits else 0.0
-
-
-def _spread(values: Floats) -> float:
-    """The deviation of a normal distribution with the same middle two thirds."""
-    return float(np.ptp(np.quantile(values, [0.16, 0.84]))) / 2 if values.size else 0.0

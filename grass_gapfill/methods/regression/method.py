@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.errors import GapfillError, check_choice, check_odd, check_range
-from grass_gapfill.gaps.detectors import MAX_DETECTORS
+from grass_gapfill.gaps.detectors import check_detectors
 from grass_gapfill.methods.calibration import CALIBRATIONS, Calibration, calibrate_bands
 from grass_gapfill.methods.regression.predictors import BandFitter, Neighbourhoods
 from grass_gapfill.methods.regression.tiles import Patch, lay_patches
@@ -42,7 +42,7 @@ class TiledRegression:
         if self.outliers:
             check_range("outliers", self.outliers, 1.5, 100)
         if self.detectors is not None:
-            check_range("detectors", self.detectors, 2, MAX_DETECTORS)
+            check_detectors(self.detectors)
 
     def check_band_count(self, count: int) -> None:
         if (predictors := (count - 1) * self.window**2) > MAX_PREDICTORS:
@@ -146,8 +146,8 @@ def _trim(tile: Tile, patches: list[Patch], margin: int) -> Tile:
     """Without the part of the halo that is more than a margin away from these patches."""
     first, last = patches[0].fitted, patches[-1].fitted
     window = Window(first.top, first.left, last.bottom, last.right).grown(margin, BLOCK)
-    part = (slice(None), *window.within(tile.window))
-    return replace(tile, window=window, target=tile.target[part].copy(), gaps=tile.gaps[part])
+    part = tile.part(window)
+    return replace(part, target=part.target.copy())
 
 
 def _blend(fitter: BandFitter, tile: Tile, patches: list[Patch]) -> Floats:
