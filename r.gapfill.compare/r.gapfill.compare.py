@@ -162,7 +162,7 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.compare import compare_methods
+    from grass_gapfill.gis.runs.compare import compare_methods
 
     compare_methods(tool)
 

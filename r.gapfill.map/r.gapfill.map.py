@@ -170,7 +170,7 @@ if TYPE_CHECKING:
 def main(tool: Tool) -> None:
     from grass_gapfill.gis.inputs import read_scene
     from grass_gapfill.gis.pipeline import Filling
-    from grass_gapfill.gis.stripe_report import report_stripes
+    from grass_gapfill.gis.runs.map import report_stripes
     from grass_gapfill.methods.huber_markov import MapEstimate
 
     method = MapEstimate(

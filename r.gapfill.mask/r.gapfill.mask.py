@@ -267,7 +267,7 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.mask import make_gap_maps
+    from grass_gapfill.gis.runs.mask import make_gap_maps
 
     make_gap_maps(tool)
 

@@ -266,7 +266,7 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.regions import segment_and_fill
+    from grass_gapfill.gis.runs.ms import segment_and_fill
     from grass_gapfill.methods.mumford_shah import RegionReconstruction
 
     method = RegionReconstruction(

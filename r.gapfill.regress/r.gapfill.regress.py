@@ -195,9 +195,9 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.dead_band import detector_pattern, lost_cells, report_errors
     from grass_gapfill.gis.inputs import read_scene
     from grass_gapfill.gis.pipeline import Filling
+    from grass_gapfill.gis.runs.regress import detector_pattern, lost_cells, report_errors
     from grass_gapfill.methods.regression import TiledRegression
 
     pattern = detector_pattern(tool)

@@ -116,7 +116,7 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.score import score_maps
+    from grass_gapfill.gis.runs.score import score_maps
 
     score_maps(tool)
 

@@ -1,25 +1,46 @@
-"""Calling other GRASS tools for short steps that must not be cut off halfway."""
+"""Calling other GRASS tools. Their messages are dropped, and an error becomes one line."""
 
 import os
+import subprocess
 from typing import Any
 
 import grass.script as gs
 
 from grass_gapfill.errors import GapfillError
 
+_BEYOND_CTRL_C = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # For Windows.
+}
+
 
 def call(module: str, *, remedy: str = "", **options: Any) -> str:
-    """What a tool prints. Its messages are dropped, and its error becomes one line.
+    """What a tool prints, for a short step that must not be cut off halfway."""
+    return _finish(module, _start(module, options, **_BEYOND_CTRL_C), remedy)
 
-    It runs in a session of its own, which the terminal's Ctrl-C does not reach.
-    """
-    process = gs.Popen(
+
+def compute(module: str, **options: Any) -> None:
+    """Run a tool that makes a temporary map and may take long. An interrupt ends it."""
+    process = _start(module, options)
+    try:
+        _finish(module, process)
+    except KeyboardInterrupt:
+        process.kill()
+        process.communicate()
+        raise
+
+
+def _start(module: str, options: dict[str, Any], **settings: Any) -> subprocess.Popen[bytes]:
+    return gs.Popen(
         gs.make_command(module, quiet=True, **options),
         stdout=gs.PIPE,
         stderr=gs.PIPE,
         env={**os.environ, "GRASS_MESSAGE_FORMAT": "plain"},
-        start_new_session=True,
+        **settings,
     )
+
+
+def _finish(module: str, process: subprocess.Popen[bytes], remedy: str = "") -> str:
     output, messages = map(gs.decode, process.communicate())
     if process.returncode:
         lines = messages.strip().splitlines() or [f"code {process.returncode}"]

@@ -1,1 +1,1 @@
-"""How good a fill is: metrics, self-validation and reports."""
+"""How good an image or a fill is: gap maps, metrics, self-validation and reports."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args, get_type_hints
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.errors import GapfillError, missing_package
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.tiling.restore import Method
 
@@ -95,12 +95,8 @@ def installed_methods() -> tuple[list[str], dict[str, str]]:
             kind.load()
             names.append(name)
         except ModuleNotFoundError as error:
-            lacking[kind.tool] = missing_module(error)
+            lacking[kind.tool] = missing_package(error)
     return names, lacking
-
-
-def missing_module(error: ModuleNotFoundError) -> str:
-    return f"The Python module {error.name} is missing"
 
 
 def make_candidates(names: Sequence[str], sweeps: Sequence[str] = ()) -> list[Candidate]:

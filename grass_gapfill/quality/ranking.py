@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, GapfillWarning
+from grass_gapfill.errors import GapfillError, GapfillWarning, missing_package
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.quality.candidates import Candidate, missing_module
+from grass_gapfill.quality.candidates import Candidate
 from grass_gapfill.quality.metrics import BandScore, Tally, measure, total
 from grass_gapfill.quality.scoring import scales_of
+from grass_gapfill.quality.tables import Table, figure
 from grass_gapfill.quality.trials import Puzzle, Trial
 from grass_gapfill.tiling.restore import Method, restore
 from grass_gapfill.tiling.runner import Item, Result, Runner
@@ -63,7 +64,7 @@ class Comparison:
         return int(self.outcomes[0].tally.counts[:, 0].max())
 
     def omissions(self) -> list[str]:
-        return [f"Left out: {label}. {reason}." for label, reason in self.skipped.items()]
+        return [f"Left out: {label}. {reason}" for label, reason in self.skipped.items()]
 
     def caveats(self) -> list[str]:
         """What makes the figures unsure, in words for the user."""
@@ -81,6 +82,15 @@ class Comparison:
         """For each outcome, the number of windows in which it had the lowest error."""
         best = np.argmin([outcome.window_errors for outcome in self.outcomes], axis=0)
         return np.bincount(best, minlength=len(self.outcomes)).tolist()
+
+    def table(self) -> Table:
+        table = [["method", "error", "RMSE", "vs best", "wins", "seconds"]]
+        best = self.outcomes[0].error
+        for outcome, wins in zip(self.outcomes, self.wins(), strict=True):
+            behind = f"{outcome.error / best - 1:+.1%}" if best else "-"
+            figures = [f"{outcome.error:.4f}", figure(outcome.rmse), behind]
+            table.append([outcome.candidate.label, *figures, str(wins), f"{outcome.seconds:.2f}"])
+        return table
 
     def scores(self, outcome: Outcome, names: Sequence[str]) -> list[BandScore]:
         return outcome.tally.scores(names, scales_of(self.scene.target.census))
@@ -107,7 +117,7 @@ def compare(
         except GapfillError as error:
             skipped[candidate.label] = str(error)
         except ModuleNotFoundError as error:
-            skipped[candidate.label] = missing_module(error)
+            skipped[candidate.label] = missing_package(error)
         outcomes.sort(key=lambda outcome: outcome.error)
         outcomes[1:] = [replace(o, tally=replace(o.tally, samples=())) for o in outcomes[1:]]
     matched = sum(puzzle.matched for trial in trials if (puzzle := trial.puzzle(scene)))

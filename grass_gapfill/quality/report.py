@@ -10,7 +10,7 @@ from grass_gapfill import __version__
 from grass_gapfill.quality import plots
 from grass_gapfill.quality.ranking import Comparison
 from grass_gapfill.quality.scoring import MAX_PLOTTED_BANDS
-from grass_gapfill.quality.tables import Table, band_table, ranking_table
+from grass_gapfill.quality.tables import Table, band_table
 
 _MOST_CROPS = 10
 
@@ -94,7 +94,7 @@ def html_report(
         cells=comparison.cells,
         command=escape(command),
         caveats="".join(f'<p class="caveat">{escape(line)}</p>' for line in comparison.caveats()),
-        ranking=_table(ranking_table(comparison)),
+        ranking=_table(comparison.table()),
         windows=len(comparison.trials),
         ranking_plot=_image(plots.render(ranking), "The error of each method"),
         skipped="".join(f'<p class="note">{escape(line)}</p>' for line in comparison.omissions()),

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import astuple
 
 from grass_gapfill.quality.metrics import BandScore
-from grass_gapfill.quality.ranking import Comparison
 
 Table = list[list[str]]
 """Rows of cells; the first row holds the headings, and the first column names."""
@@ -22,16 +21,6 @@ def band_table(scores: Sequence[BandScore]) -> Table:
     headings = ["band", "cells", "unfilled", "mean error", "error variance"]
     headings += ["RMSE", "MAE", "R2", "PSNR", "SSIM"]
     return [headings, *([figure(value) for value in astuple(score)] for score in scores)]
-
-
-def ranking_table(comparison: Comparison) -> Table:
-    table = [["method", "error", "RMSE", "vs best", "wins", "seconds"]]
-    best = comparison.outcomes[0].error
-    for outcome, wins in zip(comparison.outcomes, comparison.wins(), strict=True):
-        behind = f"{outcome.error / best - 1:+.1%}" if best else "-"
-        figures = [f"{outcome.error:.4f}", figure(outcome.rmse), behind]
-        table.append([outcome.candidate.label, *figures, str(wins), f"{outcome.seconds:.2f}"])
-    return table
 
 
 def as_text(table: Table) -> str:

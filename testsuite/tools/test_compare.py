@@ -76,7 +76,8 @@ def test_a_method_whose_package_is_missing_is_left_out(grass, tmp_path):
     grass.write("target", damage(TRUTH, GAPS)[:1, :40, :40])
     grass.env["PYTHONPATH"] = os.pathsep.join([str(tmp_path), grass.env["PYTHONPATH"]])
     messages = grass.run(TOOL, group="target").stderr
-    assert "Left out: r.gapfill.lowrank. The Python module skimage is missing" in messages
+    assert "Left out: r.gapfill.lowrank. The Python package scikit-image is missing" in messages
+    assert "pip install scikit-image\n" in messages
     assert "pip install scikit-image" in grass.fail(TOOL, group="target", methods="lowrank")
 
 

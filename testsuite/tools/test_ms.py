@@ -1,6 +1,11 @@
 """r.gapfill.ms: its intermediate maps, and its options."""
 
+import os
+import subprocess
+import time
+
 import numpy as np
+import psutil
 from numpy.testing import assert_array_equal
 from skimage.measure import label
 
@@ -91,3 +96,25 @@ def test_many_clumps_are_crossed_by_clumping(grass):
     assert cross.max() > 10_000
     pairs = (base * 100_000 + np.nan_to_num(target)).astype(np.int64)
     assert_same_regions(cross, connected(pairs, True))
+
+
+def test_a_kill_ends_the_clumping_too(grass, tmp_path):
+    """Left running, r.clump would write a temporary map that nothing removes."""
+    grass.write("target", TARGET)
+    slow, started = tmp_path / "r.clump", tmp_path / "pid"
+    slow.write_text(
+        f'#!/bin/sh\necho $$ >"{started}~"\nmv "{started}~" "{started}"\nexec sleep 20\n'
+    )
+    slow.chmod(0o755)
+    grass.env["PATH"] = os.pathsep.join([str(tmp_path), grass.env["PATH"]])
+    before = grass.contents()
+
+    command = grass.command("r.gapfill.ms", group="target", clumps="clumps")
+    process = subprocess.Popen(command, env=grass.env)
+    while process.poll() is None and not started.exists():
+        time.sleep(0.01)
+    process.terminate()
+
+    assert process.wait(timeout=10) == 1
+    assert not psutil.pid_exists(int(started.read_text()))
+    assert grass.contents() == before

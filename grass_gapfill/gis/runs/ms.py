@@ -7,6 +7,7 @@ import grass.script as gs
 
 from grass_gapfill.gis.inputs import read_scene
 from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.modules import call, compute
 from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.pipeline import Filling
 from grass_gapfill.gis.tool import Tool
@@ -104,7 +105,7 @@ class _Date:
 
 def _clump(tool: Tool, maps: list[str]) -> str:
     clumps = tool.temporary_map()
-    gs.run_command("r.clump", input=maps, output=clumps, quiet=True)
+    compute("r.clump", input=maps, output=clumps)
     return clumps
 
 
@@ -114,12 +115,13 @@ def _cross(tool: Tool, base: str, target: str) -> tuple[str, dict[int, str]]:
     The target's gaps count as its clump 0, so that the base's clumps divide them.
     """
     whole = tool.temporary_map()
-    gs.mapcalc(f'"{whole}" = if(isnull("{target}"), 0, "{target}")', quiet=True)
+    expression = f'"{whole}" = if(isnull("{target}"), 0, "{target}")'
+    compute("r.mapcalc", expression=expression)
     pieces = _clump(tool, [base, whole])
     if (gs.raster_info(pieces)["max"] or 0) > MOST_CROSSED:
         return pieces, {}
     product = tool.temporary_map()
-    gs.run_command("r.cross", flags="z", input=[base, whole], output=product, quiet=True)
-    lines = (line.split("\t") for line in gs.read_command("r.category", map=product).splitlines())
+    compute("r.cross", flags="z", input=[base, whole], output=product)
+    lines = (line.split("\t") for line in call("r.category", map=product).splitlines())
     label = "base clump {}; target clump {}"
     return product, {int(key): label.format(*re.findall(r"\d+", text)) for key, text in lines}

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-import grass.script as gs
-
 from grass_gapfill.errors import GapfillError, check_choice
 from grass_gapfill.gaps import conditions
 from grass_gapfill.gaps.conditions import Coding, Condition
@@ -22,6 +20,7 @@ from grass_gapfill.gis.inputs import (
     read_scene,
 )
 from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.resources import make_runner
 from grass_gapfill.gis.tool import Tool
@@ -175,7 +174,9 @@ def _add_gap_map(
     categories = {int(condition): condition.label for condition in cells}
     metadata = Metadata("Cells to fill", timestamp_of=dated, categories=categories)
     (temporary,) = write_maps(tool, [(marks, metadata)])
-    gs.write_command("r.colors", map=temporary, rules="-", stdin=_COLORS, quiet=True)
+    rules = tool.temporary_file()
+    rules.write_text(_COLORS, encoding="ascii")
+    call("r.colors", map=temporary, rules=str(rules))
     outputs.adopt(name, temporary, metadata)
 
 

@@ -13,7 +13,7 @@ from grass_gapfill.gis.inputs import Inputs, find_inputs, pair_bands, read_scene
 from grass_gapfill.gis.tool import Tool
 from grass_gapfill.quality.candidates import Candidate, installed_methods, make_candidates
 from grass_gapfill.quality.ranking import Comparison, compare
-from grass_gapfill.quality.tables import as_text, ranking_table
+from grass_gapfill.quality.tables import as_text
 from grass_gapfill.quality.trials import Sampling
 
 
@@ -46,7 +46,7 @@ def compare_methods(tool: Tool) -> None:
         origin = os.environ.get("CMDLINE", tool.name)
         page = html_report(comparison, names, title=title, command=command, origin=origin)
         write_file(path, page.encode(errors="replace"))
-    table = as_text(ranking_table(comparison))
+    table = as_text(comparison.table())
     tool.report(_figures(tool, comparison, names), f"{table}\n\n{command}")
 
 
