@@ -142,6 +142,9 @@ def _add_sweep(grids: dict[str, dict[str, list[Any]]], sweep: str) -> None:
 
 def _candidate(kind: Kind, settings: Mapping[str, Any]) -> Candidate:
     fields = {kind.options[option][0]: value for option, value in settings.items()}
+    hints = get_type_hints(kind.load())
+    # As in the tools, 0 leaves an optional whole number unset.
+    fields = {key: v for key, v in fields.items() if v != 0 or hints[key] != int | None}
     try:
         return Candidate(kind, kind.load()(**fields), settings)
     except GapfillError as error:

@@ -85,3 +85,9 @@ def test_sweeps_combine():
 def test_a_bad_sweep_is_refused(sweep, message):
     with pytest.raises(GapfillError, match=message):
         make_candidates(["hm"], [sweep])
+
+
+def test_a_sweep_takes_0_as_the_tools_do():
+    candidates = make_candidates(["ms"], ["radius=0:40", "seed=0"])
+    assert [(each.method.radius, each.method.seed) for each in candidates] == [(None, 0), (40, 0)]
+    assert candidates[0].label == "r.gapfill.ms radius=0 seed=0"
