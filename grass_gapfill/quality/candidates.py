@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args, get_type_hints
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.errors import GapfillError, missing_package
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.tiling.restore import Method
 
@@ -95,12 +95,8 @@ def installed_methods() -> tuple[list[str], dict[str, str]]:
             kind.load()
             names.append(name)
         except ModuleNotFoundError as error:
-            lacking[kind.tool] = missing_module(error)
+            lacking[kind.tool] = missing_package(error)
     return names, lacking
-
-
-def missing_module(error: ModuleNotFoundError) -> str:
-    return f"The Python module {error.name} is missing"
 
 
 def make_candidates(names: Sequence[str], sweeps: Sequence[str] = ()) -> list[Candidate]:
@@ -146,6 +142,9 @@ def _add_sweep(grids: dict[str, dict[str, list[Any]]], sweep: str) -> None:
 
 def _candidate(kind: Kind, settings: Mapping[str, Any]) -> Candidate:
     fields = {kind.options[option][0]: value for option, value in settings.items()}
+    hints = get_type_hints(kind.load())
+    # As in the tools, 0 leaves an optional whole number unset.
+    fields = {key: v for key, v in fields.items() if v != 0 or hints[key] != int | None}
     try:
         return Candidate(kind, kind.load()(**fields), settings)
     except GapfillError as error:

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-import grass.script as gs
-
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.errors import GapfillError, check_choice
 from grass_gapfill.gaps import conditions
 from grass_gapfill.gaps.conditions import Coding, Condition
 from grass_gapfill.gaps.detectors import AQUA_BAND_6, DetectorPattern
@@ -22,6 +20,7 @@ from grass_gapfill.gis.inputs import (
     read_scene,
 )
 from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.resources import make_runner
 from grass_gapfill.gis.tool import Tool
@@ -101,7 +100,7 @@ def _marking(tool: Tool) -> Marking:
         return tuple(Condition[prefix + name.upper()] for name in tool.names(option))
 
     scanner = AQUA_BAND_6
-    if tool.options["detectors"]:
+    if tool.options["dead"]:
         scanner = DetectorPattern(tool.number("detectors", int), tuple(tool.numbers("dead", int)))
     simulation = Simulation(
         shape=tool.rasters.call("region").shape,
@@ -135,6 +134,8 @@ def _find_sources(tool: Tool, bands: list[MapInfo], subsets: list[list[int]]) ->
             "give one, or one per band"
         )
     given = tool.names("landsat_bands")
+    for number in given:
+        check_choice("landsat_bands", number, conditions.LANDSAT_BANDS)
     if bands and len(given) not in (0, len(bands)):
         raise GapfillError(f"landsat_bands= has {len(given)} items for {len(bands)} bands")
     guessed = [conditions.landsat_band(info.name, info.label) for info in bands]
@@ -173,7 +174,9 @@ def _add_gap_map(
     categories = {int(condition): condition.label for condition in cells}
     metadata = Metadata("Cells to fill", timestamp_of=dated, categories=categories)
     (temporary,) = write_maps(tool, [(marks, metadata)])
-    gs.write_command("r.colors", map=temporary, rules="-", stdin=_COLORS, quiet=True)
+    rules = tool.temporary_file()
+    rules.write_text(_COLORS, encoding="ascii")
+    call("r.colors", map=temporary, rules=str(rules))
     outputs.adopt(name, temporary, metadata)
 
 
