@@ -137,7 +137,7 @@ if TYPE_CHECKING:
 
 
 def main(tool: Tool) -> None:
-    from grass_gapfill.gis.series import fill_series
+    from grass_gapfill.gis.runs.series import fill_series
 
     fill_series(tool)
 

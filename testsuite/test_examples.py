@@ -6,6 +6,7 @@ cluster; `test_install` and `test_cluster` cover what those show.
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,8 +44,10 @@ def test_the_examples_run(grass, tmp_path, page):
     for file, group in (("2014.tif", "target"), ("2002.tif", "base")):
         if file in text:
             grass.run("r.out.gdal", "-c", input=group, output=tmp_path / file, nodata=0)
-        if f"r.import input={file}" in text:
             grass.run("g.remove", "-f", type="raster,group", pattern=f"{group}*")
+    if "grassdata" in text:
+        for mapset in (grass.path.parent / "PERMANENT", grass.path):
+            shutil.copytree(mapset, tmp_path / "grassdata/scene/PERMANENT", dirs_exist_ok=True)
 
     library = str(Path(grass_gapfill.__file__).parents[1])
     commands = [["bash", "-ec", "".join(scripts)], *([sys.executable, "-c", p] for p in programs)]

@@ -93,7 +93,9 @@ class Outputs:
 
     def _claim(self, element: str, name: str, replace: bool = False) -> None:
         what = f"{'Group' if element == 'group' else 'Raster map'} <{name}>"
-        if _ILLEGAL.search(name) or len(name) > _LONGEST_NAME or name == "MASK":
+        if name in ("MASK", self._local(os.environ.get("GRASS_MASK", "MASK"))):
+            raise GapfillError(f"<{name}> is the name of the raster mask: give the output another")
+        if _ILLEGAL.search(name) or len(name) > _LONGEST_NAME:
             raise GapfillError(f"<{name}> cannot name an output: use letters, digits and _ . -")
         if (element, name) in self._inputs:
             raise GapfillError(f"{what} is an input: give the output another name")

@@ -4,11 +4,11 @@ Imports nothing beyond GRASS and the standard library, so that it can report wha
 is missing.
 """
 
+import ctypes
 import gc
 import itertools
 import json
 import os
-import shlex
 import shutil
 import signal
 import sys
@@ -22,12 +22,11 @@ from typing import Any, TypeVar
 import grass.script as gs
 from grass.exceptions import CalledModuleError
 
-from grass_gapfill.errors import GapfillError, GapfillWarning
+from grass_gapfill.errors import GapfillError, GapfillWarning, missing_package
 from grass_gapfill.gis.workers import RasterWorkers
 
 Number = TypeVar("Number", int, float)
 
-_PACKAGES = {"skimage": "scikit-image", "sklearn": "scikit-learn", "dask": "distributed"}
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -112,6 +111,7 @@ def run(main: Callable[[Tool], None], options: dict[str, str], flags: dict[str, 
     # Tiles are the unit of parallel work; more threads inside them would only compete.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    _keep_freed_memory()
     warnings.simplefilter("default", GapfillWarning)
     warnings.showwarning = _show_warning
     for number in _STOP_SIGNALS:
@@ -127,7 +127,7 @@ def run(main: Callable[[Tool], None], options: dict[str, str], flags: dict[str, 
     except KeyboardInterrupt:
         failure = "Interrupted: no unfinished output was kept"
     except ModuleNotFoundError as error:
-        failure = _missing_package(error)
+        failure = missing_package(error)
     except MemoryError:
         failure = "Out of memory: lower nprocs= or memory="
     except OSError as error:
@@ -154,15 +154,17 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+def _keep_freed_memory() -> None:
+    """Have glibc reuse one tile's memory for the next: fresh pages cost a tenth of a run."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt:
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        for setting, megabytes in ((trim_threshold, 256), (top_pad, 64), (mmap_threshold, 32)):
+            mallopt(setting, megabytes * 2**20)
+
+
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     if issubclass(category, GapfillWarning):
         gs.warning(str(message))
     else:
         gs.verbose(f"{category.__name__}: {message}")
-
-
-def _missing_package(error: ModuleNotFoundError) -> str:
-    module = (error.name or "").partition(".")[0]
-    package = _PACKAGES.get(module, module)
-    python = f'"{sys.executable}"' if os.name == "nt" else shlex.quote(sys.executable)
-    return f"The Python package {package} is missing. Run: {python} -m pip install {package}"

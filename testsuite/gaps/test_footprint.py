@@ -7,7 +7,7 @@ from scipy import spatial
 
 from dev.landscape import stripes
 from grass_gapfill.gaps.fill_values import suspected_fill_values
-from grass_gapfill.gaps.holdout import holdouts
+from grass_gapfill.methods.kriging.holdout import holdouts
 from grass_gapfill.tiling.scene import Scene
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grass_gapfill.gaps.holdout import holdouts
 from grass_gapfill.methods.kriging import blocks
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.direction import Edges
 from grass_gapfill.methods.kriging.errors import ErrorModel, fit_errors
+from grass_gapfill.methods.kriging.holdout import holdouts
 from grass_gapfill.methods.kriging.predictors import Family
 from grass_gapfill.methods.kriging.sample import mosaic
 from grass_gapfill.methods.kriging.solver import Problem, krige
@@ -21,7 +21,7 @@ from grass_gapfill.tiling.census import BLOCK, Overview
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.tile import Source, Tile
 
-_TRIALS, _TRIAL_BLOCKS = 4, 300
+_TRIALS, _TRIAL_BLOCKS = 6, 300
 
 
 @dataclass(frozen=True)

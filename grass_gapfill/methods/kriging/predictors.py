@@ -8,6 +8,7 @@ from grass_gapfill.errors import warn
 from grass_gapfill.methods.kriging.sample import mosaic
 from grass_gapfill.numerics.affinity import affinity
 from grass_gapfill.numerics.masks import dilate, in_any_band
+from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import BLOCK, Census, Overview
 from grass_gapfill.tiling.scene import Scene
@@ -38,8 +39,8 @@ class Bands:
         centre, scale = census.mean[numbers], census.scale[numbers]
         for place, values in enumerate(census.sample[numbers]):
             if (values := values[np.isfinite(values)]).size:
-                low, centre[place], high = np.percentile(values, (16, 50, 84))
-                scale[place] = max((high - low) / 2, scale[place] / 4)
+                centre[place], spread = median_and_spread(values)
+                scale[place] = max(spread, scale[place] / 4)
         centre, scale = (figure[:, None, None].astype(np.float32) for figure in (centre, scale))
         overview = Overview((census.overview.blocks[numbers] - centre) / scale)
         absence = 1 - census.block_counts[numbers].mean(axis=0, dtype=np.float32) / BLOCK**2
