@@ -109,7 +109,7 @@ def write(name: str, grid: Grid, metadata: Metadata, history: Sequence[str]) -> 
             # GRASS 8.2 knows just one NaN as NULL: that with all bits set.
             strip.view(f"i{dtype.itemsize}")[np.isnan(strip)] = -1
         else:
-            np.putmask(strip, cells == null_of(cells.dtype), null_of(dtype))
+            np.copyto(strip, null_of(dtype), where=cells == null_of(cells.dtype))
         for address in _row_addresses(strip):
             libraster.Rast_put_row(descriptor, address, map_type)
     libraster.Rast_close(descriptor)
@@ -209,6 +209,6 @@ def _store(strip: Array, rows: slice, grid: DiskGrid, nodata: Sequence[float]) -
         # One less than NULL wraps round, so this is the lowest known value, less one.
         if (strip - 1).min() < limits.min or strip.max() > limits.max:
             return False
-        strip = np.maximum(strip, limits.min, out=strip).astype(grid.dtype)
+        strip = np.maximum(strip, np.full_like(strip[0], limits.min), out=strip).astype(grid.dtype)
     grid[rows, slice(None)] = strip
     return True

@@ -8,9 +8,8 @@ of `LANES`, and what the padding holds is never used.
 import numpy as np
 
 from grass_gapfill.numerics.compiled import inlined, kernel
+from grass_gapfill.numerics.products import LANES, sum_rows
 from grass_gapfill.numerics.types import Floats
-
-LANES = 32
 
 
 @inlined
@@ -24,17 +23,18 @@ def factorise(matrix: Floats, size: int, nugget: float) -> None:
 
     The diagonal of U is stored inverted.
     """
-    line = np.empty(matrix.shape[1], np.float32)
+    sums, transposed = np.empty_like(matrix), matrix.T
     for row in range(size):
         start, stop = np.uintp(row // LANES * LANES), np.uintp(padded(size, LANES))
-        for column in range(start, stop):
-            line[column] = matrix[row, column]
-        subtract_rows(line, matrix.T, row, matrix, row, start, stop)
-        inverse = np.float32(1) / np.sqrt(max(line[row], np.float32(0)) + nugget)
+        for first in range(row // LANES * LANES, size, LANES):
+            sum_rows(transposed, matrix, row, first, sums, (row,))
+        pivot = max(matrix[row, row] - sums[row, row], np.float32(0))
+        inverse = np.float32(1) / np.sqrt(pivot + nugget)
         for column in range(start, stop):
             # Values outside the triangle would grow from row to row until they overflow.
             inside = (column > np.uintp(row)) & (column < np.uintp(size))
-            matrix[row, column] = line[column] * inverse if inside else np.float32(0)
+            value = (matrix[row, column] - sums[row, column]) * inverse
+            matrix[row, column] = value if inside else np.float32(0)
         matrix[row, row] = inverse
 
 
@@ -61,39 +61,15 @@ def solve(factor: Floats, size: int, sides: Floats, whitened: Floats) -> None:
 @kernel
 def quadratic_forms(factor: Floats, size: int, columns: Floats, count: int, forms: Floats) -> None:
     """c' (U'U)^-1 c for the first `count` columns c, which are used up."""
-    line = np.empty(columns.shape[1], np.float32)
-    start, stop = np.uintp(0), np.uintp(padded(count, LANES))
+    sums, transposed = np.empty_like(columns), factor.T
+    stop = np.uintp(padded(count, LANES))
     for column in range(stop):
         forms[column] = 0
     for row in range(size):
+        for first in range(0, count, LANES):
+            sum_rows(transposed, columns, row, first, sums, (row,))
+        inverse = factor[row, row]
         for column in range(stop):
-            line[column] = columns[row, column] if column < np.uintp(count) else np.float32(0)
-        subtract_rows(line, factor.T, row, columns, row, start, stop)
-        for column in range(stop):
-            value = columns[row, column] = line[column] * factor[row, row]
+            value = (columns[row, column] - sums[row, column]) * inverse
+            value = columns[row, column] = value if column < np.uintp(count) else np.float32(0)
             forms[column] += value * value
-
-
-@inlined
-def subtract_rows(
-    line: Floats,
-    shares: Floats,
-    which: int,
-    matrix: Floats,
-    rows: int,
-    start: np.uintp,
-    stop: np.uintp,
-) -> None:
-    """line -= shares[which, :rows] @ matrix[:rows], between the columns `start` and `stop`."""
-    # Eight rows at a time, or the loop would be bound by its stores.
-    for group in range(np.uintp(rows // 8)):
-        first = np.uintp(8) * group
-        for column in range(start, stop):
-            total = line[column]
-            for step in range(np.uintp(8)):
-                total -= shares[which, first + step] * matrix[first + step, column]
-            line[column] = total
-    for row in range(rows // 8 * 8, rows):
-        share = shares[which, row]
-        for column in range(start, stop):
-            line[column] -= share * matrix[row, column]

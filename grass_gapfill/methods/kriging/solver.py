@@ -17,6 +17,7 @@ from grass_gapfill.methods.kriging.covariance import (
 from grass_gapfill.methods.kriging.trend import GUIDE
 from grass_gapfill.numerics import cholesky
 from grass_gapfill.numerics.compiled import inlined, kernel
+from grass_gapfill.numerics.products import copy_row, multiply
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _MOST_CELLS = (2 * SIZE) ** 2
@@ -88,6 +89,7 @@ def _krige(problem: Problem, model: Covariance, margins: Array, solution: Soluti
     loads, whitened = np.zeros((bands, most), np.float32), np.zeros((bands, most), np.float32)
     unknown = np.zeros((FEATURES, _MOST_CELLS), np.float32)
     cross, line = np.zeros((most, _MOST_CELLS), np.float32), np.zeros(_MOST_CELLS, np.float32)
+    kriged = np.empty((bands, _MOST_CELLS), np.float32)
     cells, centre = np.empty(_MOST_CELLS, np.int32), np.empty(GUIDE, np.float32)
 
     used = 0
@@ -109,13 +111,9 @@ def _krige(problem: Problem, model: Covariance, margins: Array, solution: Soluti
         _gather(guide, cells[:count], unknown)
         _describe(model, frame, cells, count, unknown)
         covariances(model, known, size, unknown, count, cross)
-        start, stop = np.uintp(0), np.uintp(cholesky.padded(count, cholesky.LANES))
+        multiply(loads, cross, size, count, kriged)
         for band in range(bands):
-            for number in range(stop):
-                line[number] = 0
-            cholesky.subtract_rows(line, loads, band, cross, size, start, stop)
-            for number in range(count):
-                solution.residual[band, used + number] = -line[number]
+            copy_row(kriged[band], solution.residual[band, used:], count)
         for number in range(count):
             solution.cells[used + number] = cells[number]
             solution.trust[used + number] = min(2 - 2 * blocks.depths[block] / REACH, 1.0)

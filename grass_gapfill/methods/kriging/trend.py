@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.numerics.compiled import kernel
-from grass_gapfill.numerics.products import copy_row, multiply, with_padding
+from grass_gapfill.numerics.products import copy_row, multiply
 from grass_gapfill.numerics.types import Array, Floats
 
 GUIDE = 8
@@ -21,7 +21,7 @@ _WITH_NEIGHBOURHOOD = 18
 """Further predictors enter with their centre cell alone."""
 _TRAINING_CELLS = 50_000
 _RIDGE, _CLASS_RIDGE = 0.001, 60
-_CHUNK = 256
+_CHUNK = 128
 
 
 class Trend(NamedTuple):
@@ -44,9 +44,9 @@ class Trend(NamedTuple):
         trend = np.zeros((len(self.linear), *shape), np.float32)
         guide = np.zeros((GUIDE, *shape), np.float32)
         if len(planes):
-            padded = Trend(self.wide, *map(with_padding, self[1:]))
+            model = Trend(self.wide, *map(np.ascontiguousarray, self[1:]))
             images = (image.reshape(len(image), -1) for image in (planes, trend, guide))
-            _apply(padded, _offsets(shape[1]), *images)
+            _apply(model, _offsets(shape[1]), *images)
         return trend, guide
 
 
@@ -168,20 +168,20 @@ def _apply(model: Trend, offsets: Array, planes: Floats, trend: Floats, guide: F
             copy_row(planes[plane, start:], features[plane], size)
         for row in range(len(offsets) * wide):
             copy_row(planes[row % wide, start + offsets[row // wide] :], design[count + row], size)
-        multiply(model.linear, design, features[count:])
-        multiply(model.nearness, features, nearness)
+        multiply(model.linear, design, len(design), size, features[count:])
+        multiply(model.nearness, features, len(features), _CHUNK, nearness)
         shares = _memberships(nearness)
         for band in range(bands):
             copy_row(features[count + band], total[band], size)
         for number in range(len(shares)):
-            multiply(model.corrections[number], features, answers)
+            multiply(model.corrections[number], features, len(features), size, answers)
             for band in range(bands):
                 for cell in range(size):
                     total[band, cell] += shares[number, cell] * answers[band, cell]
         for band in range(bands):
             copy_row(total[band], features[count + band], size)
             copy_row(total[band], trend[band, start:], size)
-        multiply(model.projection, features, answers)
+        multiply(model.projection, features, len(features), size, answers)
         for axis in range(GUIDE):
             copy_row(answers[axis], guide[axis, start:], size)
 
