@@ -29,7 +29,3 @@ def serve(tool_name: str) -> None:
             result = error
         pickle.dump(result, sys.stdout.buffer)
         sys.stdout.buffer.flush()
-
-
-if __name__ == "__main__":
-    serve(sys.argv[1])

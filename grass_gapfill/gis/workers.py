@@ -11,6 +11,12 @@ from typing import Any
 
 from grass_gapfill.errors import GapfillError
 
+# The package takes the place of the current folder, whose files must not pass for modules.
+_START = """import sys
+sys.path = [sys.argv[1], *filter(None, sys.path)]
+from grass_gapfill.gis.server import serve
+serve(sys.argv[2])"""
+
 
 class RasterWorkers:
     """One process for each thread that is calling. The first starts at once."""
@@ -50,16 +56,14 @@ class RasterWorkers:
                 path.unlink(missing_ok=True)
 
     def _start(self) -> subprocess.Popen[bytes]:
-        paths = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
-        variables = {"PYTHONPATH": os.pathsep.join(paths), "GRASS_MESSAGE_FORMAT": "plain"}
+        library = str(Path(__file__).parents[2])
         with self._log.open("ab") as log:
             worker = subprocess.Popen(
-                [sys.executable, "-B", "-m", "grass_gapfill.gis.server", self._tool_name],
+                [sys.executable, "-B", "-c", _START, library, self._tool_name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                cwd=self._log.parent,
-                env={**os.environ, **variables},
+                env={**os.environ, "GRASS_MESSAGE_FORMAT": "plain"},
             )
         self._all.append(worker)
         return worker

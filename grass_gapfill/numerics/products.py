@@ -18,7 +18,7 @@ LANES = 32
 """Rows are worked on in runs of this many values, and are padded to a multiple of it."""
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator, misc]
 def sum_rows(
     _typing: Any, shares: Any, matrix: Any, _count: Any, _start: Any, result: Any, rows: Any
 ) -> Any:
