@@ -17,7 +17,7 @@ for package in ${PACKAGES:-}; do
     dpkg -s "$package" >/dev/null 2>&1 || missing="$missing $package"
 done
 if [ -n "$missing" ]; then
-    echo "Installing with apt-get: $missing"
+    echo "Installing with apt-get, which can take minutes: $missing"
     sudo=$([ "$(id -u)" = 0 ] || echo sudo)
     $sudo apt-get update -qq
     # shellcheck disable=SC2086
