@@ -21,6 +21,7 @@ STRIPES = stripes(64, 72, width=6, shift=20)
 def follow_the_landsat_page(grass, product, folder):
     """Run the page's commands on a copy of a product, and check the file that they export."""
     shutil.copytree(product, folder)
+    folder.chmod(0o755)
     page = PAGE.read_text(encoding="utf-8")
     commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
     subprocess.run(["sh", "-ec", commands], cwd=folder, env=grass.env, check=True)
