@@ -21,7 +21,7 @@ STRIPES, CLOUDS = stripes(SIZE, SIZE, width=10), clouds(SIZE, SIZE, share=0.3)
 
 def direct_covariance(model, places, guides):
     """The formula in the module's docstring, in float64."""
-    apart, unlike = (spatial.distance_matrix(x, x) for x in (places, guides))
+    apart, unlike = (spatial.distance.cdist(x, x) for x in (places, guides))
 
     def decay(u):
         return (1 + u / 4) ** -4
