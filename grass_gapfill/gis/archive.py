@@ -84,7 +84,7 @@ class Archive:
     def _unmasked(self) -> int:
         if self._mask is None:
             return sum(window.shape[0] * window.shape[1] for window in self._windows)
-        return max(sum(is_marked(self._mask[w.slices]).sum() for w in self._windows), 1)
+        return max(sum(int(is_marked(self._mask[w.slices]).sum()) for w in self._windows), 1)
 
     def _sample(self, info: MapInfo, nodata: list[float]) -> Floats:
         return self._tool.rasters.call("sample", info, self._windows, nodata)

@@ -142,7 +142,7 @@ def _inner_runs(observed: Mask) -> tuple[int, int]:
     spans = Spans.of(observed)
     lengths = np.maximum(spans.last - spans.first + 1, 0)
     starts = np.count_nonzero(observed[:, 1:] > observed[:, :-1]) + observed[:, 0].sum()
-    return lengths.sum() - np.count_nonzero(observed), starts - np.count_nonzero(lengths)
+    return int(lengths.sum() - np.count_nonzero(observed)), int(starts - np.count_nonzero(lengths))
 
 
 @kernel
