@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import grass_gapfill
 from grass_gapfill.errors import GapfillError
+from grass_gapfill.tiling.packing import pack
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -56,7 +57,7 @@ class Cluster:
         shipped = self._client.submit(bytes, pickle.dumps(function), pure=False)
 
         def call(item: Item) -> Result:
-            future = self._client.submit(_task(), shipped, pickle.dumps(item), pure=False)
+            future = self._client.submit(_task(), shipped, pack(item), pure=False)
             version, result = self._result(future)
             self._check(version, "a worker")
             return pickle.loads(result)
@@ -111,6 +112,8 @@ def _task() -> Callable[[bytes | None, bytes | None], tuple[str | None, bytes | 
             return None, None
         if version != expected or function is None or item is None:
             return version, None
-        return version, pickle.dumps(pickle.loads(function)(pickle.loads(item)))
+        from grass_gapfill.tiling.packing import pack
+
+        return version, pack(pickle.loads(function)(pickle.loads(item)))
 
     return fill_tile

@@ -7,6 +7,7 @@ the observed range. Gaps that the method leaves are filled from their neighbours
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import BLOCK, Overview
 from grass_gapfill.tiling.grid import Grid, is_known, null_of, read
 from grass_gapfill.tiling.image import Band
+from grass_gapfill.tiling.packing import at_gaps_only
 from grass_gapfill.tiling.scene import Scene
 from grass_gapfill.tiling.tile import Estimate, Plan, Source
 from grass_gapfill.tiling.window import Window
@@ -49,7 +51,8 @@ def restore(
     plan, runner = method.plan(scene), scene.runner
     if runner.cluster:
         # A thread here only waits for its tile, and two for each worker keep that busy.
-        plan = replace(plan, fill=runner.cluster.ship(plan.fill), copies=2)
+        fill = plan.fill if plan.corrects else partial(at_gaps_only, plan.fill)
+        plan = replace(plan, fill=runner.cluster.ship(fill), copies=2)
         runner = replace(runner, workers=2 * runner.cluster.threads or 1)
     output = _Output(scene, plan, nodata, source)
     size = plan.copies * scene.tile_bytes(plan.size, plan.halo)
