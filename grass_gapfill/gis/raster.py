@@ -209,6 +209,7 @@ def _store(strip: Array, rows: slice, grid: DiskGrid, nodata: Sequence[float]) -
         # One less than NULL wraps round, so this is the lowest known value, less one.
         if (strip - 1).min() < limits.min or strip.max() > limits.max:
             return False
+        # NumPy takes the maximum faster against a row than against a scalar.
         strip = np.maximum(strip, np.full_like(strip[0], limits.min), out=strip).astype(grid.dtype)
     grid[rows, slice(None)] = strip
     return True

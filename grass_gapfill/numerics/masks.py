@@ -9,10 +9,6 @@ def in_any_band(cells: Mask) -> Mask:
     return np.asarray(cells.any(axis=0))
 
 
-def in_all_bands(cells: Mask) -> Mask:
-    return np.asarray(cells.all(axis=0))
-
-
 def is_whole(image: Floats) -> Mask:
     """The cells of (band, ...) values that have one in every band."""
     return ~in_any_band(np.isnan(image))

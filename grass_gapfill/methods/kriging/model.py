@@ -15,7 +15,7 @@ from grass_gapfill.methods.kriging.solver import Problem, krige
 from grass_gapfill.methods.kriging.trend import Trend, fit_trend
 from grass_gapfill.methods.kriging.tuning import Trial, tune
 from grass_gapfill.numerics import pyramid
-from grass_gapfill.numerics.masks import in_all_bands, in_any_band
+from grass_gapfill.numerics.masks import in_any_band, is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.tiling.census import BLOCK, Overview
 from grass_gapfill.tiling.scene import Scene
@@ -39,7 +39,7 @@ class Model:
         target = mosaic([family.bands.standardised(tile) for tile in tiles])
         planes = mosaic([family.planes(tile) for tile in tiles])
         gaps = mosaic([family.gaps(tile) for tile in tiles])
-        observed = in_all_bands(np.isfinite(target))
+        observed = is_whole(target)
         regression, edges = fit_trend(planes, family.predictor_count, target), Edges.of(target)
         trend, guide = regression.apply(planes)
         residual = target - trend
@@ -94,7 +94,7 @@ class Model:
     def _lay_out(self, tile: Tile) -> tuple[Tile, blocks.Blocks]:
         """The blocks that reach into the core, and the tile with only the halo they use."""
         gaps = self.family.gaps(tile)
-        observed = in_all_bands(np.isfinite(tile.target)[self.family.bands.numbers])
+        observed = ~in_any_band(np.isnan(tile.target)[self.family.bands.numbers])
         near = tile.core.grown(1, blocks.SIZE).within(tile.window)
         corners = blocks.corners_of(gaps[near]) + [side.start for side in near]
         layout = blocks.find_blocks(observed, gaps, corners)

@@ -68,6 +68,7 @@ def _field(window: Window, correlations: Floats, seed: list[int]) -> Floats:
     """Gaussian noise of variance 1, with nearly the given correlations."""
     from scipy import ndimage, optimize
 
+    # White noise under a Gaussian of deviation s has the correlation exp(-(lag/2s)^2).
     curves = np.exp(-((_LAGS[:, None] / (2 * _SCALES)) ** 2))
     shares = optimize.nnls(curves, np.array([1, *correlations[1:]]))[0]
     wide = window.grown(int(4 * _SCALES.max()) + 1, _CHUNK)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.products import copy_row, multiply
 from grass_gapfill.numerics.types import Array, Floats
 
@@ -53,7 +54,7 @@ class Trend(NamedTuple):
 def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
     """Fit on the complete cells of a target. The first planes are the `predictors`."""
     columns, bands, wide = target.shape[2], len(target), min(predictors, _WITH_NEIGHBOURHOOD)
-    cells = np.flatnonzero(np.isfinite(target).all(axis=0))
+    cells = np.flatnonzero(is_whole(target))
     cells = np.sort(np.random.default_rng(0).permutation(cells)[:_TRAINING_CELLS])
     if not predictors or not cells.size:
         size = len(planes) + bands + 1
