@@ -1,5 +1,6 @@
 # With MODULE_TOPDIR, this is the build for GRASS. The other targets are for people: demo,
-# test, test-quick, test-debian, lint, manuals, figures, benchmark, upstream, clean.
+# test, test-quick, test-debian, test-numba, test-wheel, lint, docs, manuals, figures, accuracy,
+# sensitivity, benchmark, upstream, clean.
 
 ifdef MODULE_TOPDIR
 
@@ -16,15 +17,16 @@ UPSTREAM ?= build/r.gapfill
 export PATH := $(VENV)/bin:$(PATH)
 export PYTHONDONTWRITEBYTECODE := 1
 # File names reach the scripts through their environment, so that they stay text.
-export DOWNLOADS TARGET BASE NODATA OUTPUT UPSTREAM
+export ARCHIVE DOWNLOADS TARGET BASE NODATA OUTPUT UPSTREAM
 
-DEBIAN_PACKAGES = $(addprefix python3-,distributed matplotlib numba scipy skimage sklearn tifffile xarray)
-QUICK_TESTS = $(addprefix testsuite/,gaps numerics quality tiling methods/test_kriging.py \
+DEBIAN_PACKAGES = $(addprefix python3-,distributed h5py hdf4 matplotlib netcdf4 numba pyproj \
+	rasterio scipy skimage sklearn threadpoolctl tifffile xarray zarr)
+QUICK_TESTS = $(addprefix testsuite/,core engine numerics prepare quality methods/test_kriging.py \
 	methods/test_screening.py tools/test_gapfill.py test_interfaces.py test_layout.py)
 IN_GRASS = PATH="$(ADDONS)/scripts:$$PATH" dev/in-grass.sh
 
 help:
-	@sed -n '1,2s/^# //p' Makefile
+	@sed -n '1,3s/^# //p' Makefile
 
 setup:
 	@dev/setup.sh "$(VENV)"
@@ -37,7 +39,9 @@ addons: setup
 demo: addons
 	@$(IN_GRASS) python3 -m dev.demo
 
+# Each of the thousands of processes would compile the package again.
 test: addons
+	@python3 -m compileall -q "$(ADDONS)/etc"
 	GAPFILL_ADDONS="$(ADDONS)" python3 -m pytest --numprocesses=auto --dist=worksteal $(TESTS)
 
 test-quick:
@@ -47,6 +51,14 @@ test-quick:
 test-debian:
 	PACKAGES="$(DEBIAN_PACKAGES)" VENV_OPTIONS=--system-site-packages $(MAKE) test \
 		VENV="$(STATE)/venv-debian" ADDONS="$(STATE)/addons-debian"
+
+# The kernels and their cache with the distribution's numba, the oldest that is supported.
+test-numba: setup
+	dev/oldest-numba.sh "$(STATE)/venv-numba"
+
+# `gapfill series` from a wheel, in an environment of its own outside the checkout.
+test-wheel: setup
+	dev/try-wheel.sh "$(STATE)/venv-wheel"
 
 lint: setup
 	python3 -m ruff check .
@@ -58,8 +70,18 @@ lint: setup
 manuals: setup
 	python3 -m dev.manuals
 
+docs: setup
+	python3 -m dev.site build/site
+
+accuracy: setup
+	python3 -m dev.accuracy
+
+sensitivity: setup
+	python3 -m dev.accuracy.sensitivity $(CONSTANTS)
+
 figures: addons
 	$(IN_GRASS) python3 -m dev.figures $(FIGURES)
+	$(if $(FIGURES),,PATH="$(ADDONS)/scripts:$$PATH" python3 -m dev.tutorial)
 
 benchmark: export PACKAGES = gdal-bin python3-gdal
 benchmark: addons
@@ -72,7 +94,7 @@ upstream:
 clean:
 	rm -rf build dist demo-output *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
-.PHONY: help setup addons demo test test-quick test-debian lint manuals figures benchmark \
-	upstream clean
+.PHONY: help setup addons demo test test-quick test-debian test-numba test-wheel lint docs manuals \
+	accuracy sensitivity figures benchmark upstream clean
 
 endif

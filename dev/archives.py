@@ -15,10 +15,17 @@ from grass_gapfill.numerics.types import Array, Floats
 _FIRST = date(2010, 1, 1)
 
 
-def seasons(rows: int, columns: int, days: Iterable[float], *, bands: int = 2) -> Iterator[Floats]:
-    """Fields that each go through the year in their own way: (band, row, column), 8-bit."""
+def seasons(
+    rows: int, columns: int, days: Iterable[float], *, bands: int = 2
+) -> Iterator[Floats]:
+    """Fields that each go through the year in their own way: (band, row, column),
+    8-bit.
+    """
     mean, *others = landscape(rows, columns, bands=bands, dates=5)
-    modes = [other - mean - (other - mean).mean(axis=(1, 2), keepdims=True) for other in others]
+    modes = [
+        other - mean - (other - mean).mean(axis=(1, 2), keepdims=True)
+        for other in others
+    ]
     for day in days:
         random, phase = np.random.default_rng(round(day)), 2 * np.pi * day / 365.25
         weights = np.sin(phase), np.cos(phase), *random.normal(0, 0.15, 2)
@@ -38,7 +45,8 @@ def register(
     labels: Sequence[str] = ("",),
     **unit: str,
 ) -> None:
-    """Make a dataset of (time, image), and set the region. A time is 'start' or 'start|end'.
+    """Make a dataset of (time, image), and set the region. A time is 'start' or
+    'start|end'.
 
     A map is named after the dataset, the number of its date and its label.
     """
@@ -46,7 +54,9 @@ def register(
     for number, (time, image) in enumerate(images):
         for label, band in zip(labels, image, strict=True):
             maps.write_map(f"{name}{number}{label}", band)
-            lines.append("|".join(filter(None, (f"{name}{number}{label}", time, label))))
+            lines.append(
+                "|".join(filter(None, (f"{name}{number}{label}", time, label)))
+            )
     maps.run("g.region", raster=f"{name}0{labels[0]}")
     register_lines(maps, name, lines, **unit)
 

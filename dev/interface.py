@@ -1,4 +1,5 @@
-"""What scripts can rely on, one fact to a line: `python3 -m dev.interface` in a GRASS session.
+"""What scripts can rely on, one fact to a line: `python3 -m dev.interface` in a GRASS
+session.
 
 The output for each release is kept in testsuite/released, where a test holds it.
 """
@@ -18,7 +19,11 @@ from dev.landscape import landscape, stripes
 from dev.maps import Maps
 
 NEEDS = " needs one of:"
-"""Marks a demand: a command with all that stands before it needs one of what follows."""
+"""Marks a demand: a command with all that stands before it needs one of what
+follows.
+"""
+ANY = "*"
+"""The value of an option that has no list of them."""
 
 
 def facts(maps: Maps) -> list[str]:
@@ -40,7 +45,8 @@ def _options(maps: Maps, tool: str) -> Iterator[str]:
         yield f"takes {key} as {option.get('type')}"
         if option.get("multiple") == "yes":
             yield f"takes several {key}"
-        yield from (f"takes {key}={name.text}" for name in option.findall("values/value/name"))
+        values = [name.text for name in option.findall("values/value/name")]
+        yield from (f"takes {key}={value}" for value in values or [ANY])
         if option.get("required") == "yes" and option.find("default") is None:
             yield f"with{NEEDS} {key}"
     for rule in task.findall("rules/rule"):
@@ -67,17 +73,35 @@ def _results(maps: Maps) -> Iterator[str]:
     _write_scene(maps)
     pair = {"group": "target", "base_group": "base"}
     jobs: dict[str, dict[str, Any]] = {
-        "r.gapfill.compare": {"group": "target", "methods": "gapfill,hm", "sweep": "hm.window=9"},
+        "r.gapfill.compare": {
+            "group": "target",
+            "methods": "gapfill,hm",
+            "sweep": "hm.window=9",
+        },
         "r.gapfill.map": {"group": "striped", "output": "even", "source": "evened"},
-        "r.gapfill.mask": {"group": "target", "output": "gaps", "simulate": "clouds", "buffer": 1},
-        "r.gapfill.regress": {"group": "target", "output": "regressed", "source": "fitted"},
+        "r.gapfill.mask": {
+            "group": "target",
+            "output": "gaps",
+            "simulate": "clouds",
+            "buffer": 1,
+        },
+        "r.gapfill.regress": {
+            "group": "target",
+            "output": "regressed",
+            "source": "fitted",
+        },
         "r.gapfill.score": {"group": "base", "reference_group": "striped"},
         "r.gapfill.series": {"input": "scenes", "output": "series", "basename": "date"},
     }
     for tool, options in jobs.items():
         figures = json.loads(maps.run(tool, format="json", **options).stdout)
         yield from (f"{tool} prints {key}" for key in _keys(figures, ""))
-    maps.run("r.gapfill.hm", **{**pair, "base_group": "base,other"}, output="hm", source="matched")
+    maps.run(
+        "r.gapfill.hm",
+        **{**pair, "base_group": "base,other"},
+        output="hm",
+        source="matched",
+    )
     maps.run("r.gapfill", **pair, output="filled", source="kriged")
     sources = {"kriged": "", "matched": ".hm", "evened": ".map", "fitted": ".regress"}
     for name, tool in {**sources, "gaps": ".mask"}.items():
@@ -88,7 +112,9 @@ def _results(maps: Maps) -> Iterator[str]:
 def _write_scene(maps: Maps) -> None:
     target, base, other = landscape(64, 64, bands=2, dates=3)
     maps.write("striped", target + 30 * (np.arange(64) % 4 == 0)[:, None])
-    target[:, stripes(64, 64)] = target[1, ::5] = base[:, :, :30] = other[:, :, :15] = np.nan
+    target[:, stripes(64, 64)] = target[1, ::5] = base[:, :, :30] = other[:, :, :15] = (
+        np.nan
+    )
     for name, image in {"target": target, "base": base, "other": other}.items():
         maps.write(name, image)
     maps.run("t.create", output="scenes", title="scenes", description="scenes")
@@ -112,7 +138,9 @@ def _python() -> Iterator[str]:
         if inspect.isclass(public):
             yield from (f"{name} is a {kind.__name__}" for kind in public.__mro__[1:-1])
             continue
-        for place, (key, parameter) in enumerate(inspect.signature(public).parameters.items()):
+        for place, (key, parameter) in enumerate(
+            inspect.signature(public).parameters.items()
+        ):
             yield f"{name} has {key}"
             if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
                 yield f"{name} takes {key} at place {place}"

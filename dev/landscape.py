@@ -19,7 +19,9 @@ def landscape(
     count = rows * columns // 250 + 2
     centres = np.ones((rows, columns), bool)
     centres.flat[random.integers(rows * columns, size=count)] = False
-    nearest = ndimage.distance_transform_edt(centres, return_distances=False, return_indices=True)
+    nearest = ndimage.distance_transform_edt(
+        centres, return_distances=False, return_indices=True
+    )
     field = (np.cumsum(~centres).reshape(rows, columns) - 1)[tuple(nearest)]
     cover = random.integers(_COVERS, size=count)
     mixing = random.uniform(-0.3, 1, (bands, 3))
@@ -33,7 +35,9 @@ def landscape(
         surface = ndimage.gaussian_filter(of_field[:, field], (0, 0.6, 0.6)) + 4 * soil
         haze = 3 * _texture(random, (rows, columns), 25)
         noise = random.normal(0, 1, (bands, rows, columns))
-        image = random.uniform(100, 130) + np.tensordot(mixing, surface, 1) + haze + noise
+        image = (
+            random.uniform(100, 130) + np.tensordot(mixing, surface, 1) + haze + noise
+        )
         images.append(np.clip(np.rint(image), 1, 254))
     return images
 
@@ -47,7 +51,9 @@ def stripes(rows: int, columns: int, *, width: float = 8, shift: float = 0) -> M
 def clouds(rows: int, columns: int, *, share: float = 0.25, seed: int = 0) -> Mask:
     """Blobs that cover a share of the cells."""
     random = np.random.default_rng(seed)
-    height = _texture(random, (rows, columns), 12) + 0.3 * _texture(random, (rows, columns), 3)
+    height = _texture(random, (rows, columns), 12) + 0.3 * _texture(
+        random, (rows, columns), 3
+    )
     return height > np.quantile(height, 1 - share)
 
 
@@ -57,6 +63,12 @@ def veiled(image: Floats, opacity: Floats) -> Floats:
     return image + opacity * (white[:, None, None] - image)
 
 
-def _texture(random: np.random.Generator, shape: tuple[int, int], size: float) -> Floats:
+def _texture(
+    random: np.random.Generator, shape: tuple[int, int], size: float
+) -> Floats:
     """Smooth noise with a deviation of about 1."""
-    return ndimage.gaussian_filter(random.normal(size=shape), size, mode="wrap") * size * 3.5
+    return (
+        ndimage.gaussian_filter(random.normal(size=shape), size, mode="wrap")
+        * size
+        * 3.5
+    )

@@ -10,7 +10,9 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def to_html(text: str) -> str:
-    html = markdown.markdown(text, extensions=["fenced_code", "tables"], output_format="html")
+    html = markdown.markdown(
+        text, extensions=["fenced_code", "tables"], output_format="html"
+    )
     # The markup that GRASS styles, and that its converter to man pages understands.
     html = re.sub(r"<pre><code[^>]*>", '<div class="code"><pre>\n', html)
     html = html.replace("</code></pre>", "</pre></div>")
@@ -21,7 +23,10 @@ def to_html(text: str) -> str:
 def main() -> int:
     stale = []
     for source in sorted(ROOT.glob("r.gapfill*/r.gapfill*.md")):
-        page, html = source.with_suffix(".html"), to_html(source.read_text(encoding="utf-8"))
+        page, html = (
+            source.with_suffix(".html"),
+            to_html(source.read_text(encoding="utf-8")),
+        )
         if "--check" not in sys.argv:
             page.write_text(html, encoding="utf-8")
         elif not page.exists() or page.read_text(encoding="utf-8") != html:

@@ -14,24 +14,41 @@ _TYPES = {"CELL": ("i4", "-s"), "FCELL": ("f4", "-f"), "DCELL": ("f8", "-d")}
 
 
 class Maps:
-    """The maps of a session. Cells are `resolution` wide, from the origin north and east."""
+    """The maps of a session.
 
-    def __init__(self, env: Mapping[str, str] | None = None, resolution: float = 30) -> None:
+    Cells are `resolution` wide, from the origin north and east.
+    """
+
+    def __init__(
+        self, env: Mapping[str, str] | None = None, resolution: float = 30
+    ) -> None:
         self.env, self.resolution = env, resolution
 
     def command(self, tool: str, *flags: str, **options: object) -> list[str]:
         def text(value: object) -> str:
-            return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+            return (
+                ",".join(map(str, value))
+                if isinstance(value, list | tuple)
+                else str(value)
+            )
 
-        return [tool, *flags, *(f"{key.rstrip('_')}={text(v)}" for key, v in options.items())]
+        return [
+            tool,
+            *flags,
+            *(f"{key.rstrip('_')}={text(v)}" for key, v in options.items()),
+        ]
 
     def attempt(
         self, tool: str, *flags: str, **options: object
     ) -> subprocess.CompletedProcess[str]:
         command = self.command(tool, *flags, **options)
-        return subprocess.run(command, env=self.env, capture_output=True, text=True, check=False)
+        return subprocess.run(
+            command, env=self.env, capture_output=True, text=True, check=False
+        )
 
-    def run(self, tool: str, *flags: str, **options: object) -> subprocess.CompletedProcess[str]:
+    def run(
+        self, tool: str, *flags: str, **options: object
+    ) -> subprocess.CompletedProcess[str]:
         process = self.attempt(tool, *flags, **options)
         if process.returncode:
             raise RuntimeError(f"{' '.join(process.args)}\n{process.stderr}")
@@ -40,7 +57,9 @@ class Maps:
     def figures(self, tool: str, *flags: str, **options: object) -> dict[str, str]:
         """The key=value lines that a tool prints."""
         lines = self.run(tool, *flags, **options).stdout.splitlines()
-        return {key: value.strip('"') for key, _, value in (x.partition("=") for x in lines)}
+        return {
+            key: value.strip('"') for key, _, value in (x.partition("=") for x in lines)
+        }
 
     def write_map(self, name: str, cells: Array, kind: str | None = None) -> None:
         """Write (row, column) values, NaN as NULL; whole numbers make a CELL map."""
@@ -52,8 +71,8 @@ class Maps:
             path = Path(folder, "cells")
             np.where(np.isnan(cells), _NULL, cells).astype(dtype).tofile(path)
             self.run(
-                "r.in.bin", flag, "--overwrite", input=path, output=name, bytes=dtype[1],
-                anull=_NULL, rows=rows, cols=columns, south=0, west=0,
+                "r.in.bin", flag, "--overwrite", input=path, output=name,
+                bytes=dtype[1], anull=_NULL, rows=rows, cols=columns, south=0, west=0,
                 north=rows * self.resolution, east=columns * self.resolution,
             )  # fmt: skip
 

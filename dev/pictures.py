@@ -19,7 +19,9 @@ def stretch(image: Floats, like: Floats | None = None) -> Floats:
 
 
 def save_panels(path: Path, panels: Mapping[str, Floats], *, width: int = 900) -> None:
-    """Save titled (row, column, colour) pictures in a row, as a PNG `width` pixels wide."""
+    """Save titled (row, column, colour) pictures in a row, as a PNG `width` pixels
+    wide.
+    """
     rows, columns = next(iter(panels.values())).shape[:2]
     height = width / len(panels) * rows / columns + 40
     figure = Figure(figsize=(width / 100, height / 100), dpi=100, layout="constrained")
@@ -31,4 +33,6 @@ def save_panels(path: Path, panels: Mapping[str, Floats], *, width: int = 900) -
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     # A palette keeps the file small enough for a source repository.
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize().save(path)
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize().save(
+        path
+    )

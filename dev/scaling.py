@@ -1,4 +1,7 @@
-"""The benchmarks of growth: in dates, cells, workers, bands and bases. All data is generated."""
+"""The benchmarks of growth: in dates, cells, workers, bands and bases.
+
+All data is generated.
+"""
 
 import logging
 import time
@@ -10,6 +13,7 @@ import numpy as np
 import psutil
 
 from dev.archives import calendar, register, seasons
+from dev.job import whole_job
 from dev.landscape import clouds, landscape, stripes
 from dev.maps import Maps
 from dev.scenes import mirrored
@@ -48,14 +52,26 @@ def _cluster(maps: Maps) -> Rows:
         workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
 
         def used() -> Array:
-            family = [each for w in workers for each in (w, *w.children(recursive=True))]
-            return np.array([sum(sum(p.cpu_times()[:4]) for p in family), time.process_time()])
+            family = [
+                each for w in workers for each in (w, *w.children(recursive=True))
+            ]
+            return np.array(
+                [sum(sum(p.cpu_times()[:4]) for p in family), time.process_time()]
+            )
 
-        options = {"input": name, "output": "remote", "scheduler": cluster.scheduler_address}
+        options = {
+            "input": name,
+            "output": "remote",
+            "scheduler": cluster.scheduler_address,
+        }
         before, client = used(), measure(maps, maps.command(_SERIES, **options))
         working, scheduling = used() - before
     share = client.processor_seconds / (client.processor_seconds + working)
-    yield f"24 dates of {_SCENE} x {_SCENE} x 3: the client, {share:.1%} beside the workers", client
+    yield (
+        f"24 dates of {_SCENE} x {_SCENE} x 3: the client, {share:.1%} beside the "
+        "workers",
+        client,
+    )
     yield "Two workers", Cost(client.seconds, working, np.nan)
     yield "The scheduler, and this benchmark", Cost(client.seconds, scheduling, np.nan)
 
@@ -69,19 +85,28 @@ def _scenes(maps: Maps, *, sizes: list[tuple[int, int]]) -> Rows:
             gaps = stripes(_SCENE, _SCENE, shift=11 * number)
             for band, cells in enumerate(image):
                 maps.write_map(
-                    f"{group}.{band}", np.where(gaps, np.nan, mirrored(cells, _SCENE, _SCENE))
+                    f"{group}.{band}",
+                    np.where(gaps, np.nan, mirrored(cells, _SCENE, _SCENE)),
                 )
-            maps.run("i.group", group=group, input=[f"{group}.{band}" for band in range(bands)])
+            maps.run(
+                "i.group",
+                group=group,
+                input=[f"{group}.{band}" for band in range(bands)],
+            )
         maps.run("g.region", raster=f"{groups[0]}.0")
         others = {"base_group": groups[1:]} if bases else {}
         command = maps.command("r.gapfill", group=groups[0], output="filled", **others)
         if (bands, bases) == sizes[0]:
             measure(maps, command)
-        yield f"r.gapfill, {_SCENE} x {_SCENE} x {bands}, bases: {bases}", measure(maps, command)
+        yield (
+            f"r.gapfill, {_SCENE} x {_SCENE} x {bands}, bases: {bases}",
+            measure(maps, command),
+        )
         maps.run("g.remove", "-f", type="raster", pattern=f"of{bands}and{bases}date*")
 
 
 CASES: dict[str, Callable[[Maps], Rows]] = {
+    "job": whole_job,
     "series-small": partial(_series, dates=[60], side=100, bands=3),
     "series-long": partial(_series, dates=[100, 1000], side=100, bands=1),
     "series-large": partial(_series, dates=[10], side=3000, bands=3),
@@ -93,7 +118,11 @@ CASES: dict[str, Callable[[Maps], Rows]] = {
 
 def _write_archive(maps: Maps, dates: int, side: int, bands: int) -> str:
     """Every date has stripes, and clouds over a tenth."""
-    name, days, own = f"dates{dates}side{side}x", range(0, 16 * dates, 16), min(side, _GENERATED)
+    name, days, own = (
+        f"dates{dates}side{side}x",
+        range(0, 16 * dates, 16),
+        min(side, _GENERATED),
+    )
 
     def images() -> Iterator[Array]:
         for number, image in enumerate(seasons(own, own, days, bands=bands)):
@@ -106,7 +135,9 @@ def _write_archive(maps: Maps, dates: int, side: int, bands: int) -> str:
 
 
 def _one_date(maps: Maps, name: str, bands: int) -> list[str]:
-    target, *bases = ([f"{name}{date}{label}" for label in _labels(bands)] for date in (1, 0, 2, 3))
+    target, *bases = (
+        [f"{name}{date}{label}" for label in _labels(bands)] for date in (1, 0, 2, 3)
+    )
     return maps.command("r.gapfill", input=target, base=[*chain(*bases)], output="one")
 
 

@@ -3,7 +3,7 @@
 # GRASS comes from the distribution; Python packages go into the folder ENVIRONMENT.
 set -eu
 environment=$1
-requirements=$(dirname "$0")/requirements.txt
+requirements=${REQUIREMENTS:-$(dirname "$0")/requirements.txt}
 
 missing=
 command -v grass >/dev/null || missing="grass-core grass-dev"

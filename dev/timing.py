@@ -32,7 +32,9 @@ def measure(maps: Maps, *commands: list[str]) -> Cost:
         while process.poll() is None:
             try:
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_full_info().pss for member in family))
+                peak = max(
+                    peak, sum(member.memory_full_info().pss for member in family)
+                )
             except psutil.Error:
                 continue
             time.sleep(0.1)

@@ -15,5 +15,4 @@ find grass_gapfill r.gapfill*/ -type f ! -name '*.pyc' ! -name '*.tmp.html' |
 cp CITATION.cff CMakeLists.txt "$folder"
 cp addon.mk "$folder/Makefile"
 cp testsuite/upstream/smoke.py "$folder/testsuite/test_r_gapfill.py"
-grep '^line-length' pyproject.toml >"$folder/ruff.toml"
 echo "Written: $folder"

@@ -3,13 +3,21 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from grass_gapfill.errors import GapfillError, GapfillWarning
+from grass_gapfill.core.errors import (
+    GapfillError,
+    GapfillWarning,
+    InputError,
+    OptionError,
+    OutputError,
+    ResourceError,
+)
 
 if TYPE_CHECKING:
-    from grass_gapfill.api import destripe, fill, fill_series
+    from grass_gapfill.api import destripe, fill, fill_series, summarize
 
-__all__ = ["GapfillError", "GapfillWarning", "destripe", "fill", "fill_series"]
-__version__ = "0.2.0"
+__all__ = ["GapfillError", "GapfillWarning", "InputError", "OptionError", "OutputError"]
+__all__ += ["ResourceError", "destripe", "fill", "fill_series", "summarize"]
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,15 @@
-"""The translation of messages, from the catalogue of the GRASS tools if there is one."""
+"""The translation of messages, from the catalogue of the GRASS tools if there is
+one.
+"""
 
 import gettext
 import os
 from pathlib import Path
 
 _CATALOGUE = (
-    gettext.translation("grassmods", Path(os.environ["GISBASE"], "locale"), fallback=True)
+    gettext.translation(
+        "grassmods", Path(os.environ["GISBASE"], "locale"), fallback=True
+    )
     if "GISBASE" in os.environ
     else gettext.NullTranslations()
 )

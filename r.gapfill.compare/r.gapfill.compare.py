@@ -9,7 +9,7 @@
 ##############################################################################
 
 # %module
-# % description: Ranks the filling methods and their settings on your own damaged image.
+# % description: Ranks the filling methods on your image, or validates the fill of your archive.
 # % keyword: raster
 # % keyword: imagery
 # % keyword: gap filling
@@ -27,6 +27,22 @@
 # %option G_OPT_I_GROUP
 # % required: no
 # % description: Or an imagery group with these bands
+# % guisection: Main
+# %end
+
+# %option G_OPT_STRDS_INPUT
+# % key: strds
+# % required: no
+# % description: Or a dataset, on which r.gapfill.series is validated
+# % guisection: Main
+# %end
+
+# %option
+# % key: quantity
+# % type: string
+# % multiple: yes
+# % label: Indices to validate on a dataset, beside its bands
+# % description: Any of ndvi,evi,savi,nbr,nbr2,ndwi,ndmi,ndsi; by default ndvi
 # % guisection: Main
 # %end
 
@@ -153,8 +169,10 @@
 # %end
 
 # %rules
-# % required: input, group
-# % exclusive: input, group
+# % required: input, group, strds
+# % exclusive: input, group, strds
+# % excludes: strds, base, base_group, methods, sweep
+# % requires: quantity, strds
 # % exclusive: base, base_group
 # % exclusive: gaps, -a
 # %end
@@ -171,9 +189,14 @@ if TYPE_CHECKING:
 
 
 def main(options: Options, space: Workspace) -> None:
-    from grass_gapfill.gis.runs.compare import compare_methods
+    if options.has("strds"):
+        from grass_gapfill.gis.runs.validate import validate_series
 
-    compare_methods(options, space)
+        validate_series(options, space)
+    else:
+        from grass_gapfill.gis.runs.compare import compare_methods
+
+        compare_methods(options, space)
 
 
 if __name__ == "__main__":
@@ -182,7 +205,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

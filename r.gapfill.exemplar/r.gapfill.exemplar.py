@@ -172,7 +172,9 @@ def main(options: Options, space: Workspace) -> None:
         seed=options.number("seed", int),
         class_map=options.has("class_map"),
     )
-    result = fill_gaps(options, space, method, [Layer("class_map", "Classes, from dark to bright")])
+    result = fill_gaps(
+        options, space, method, [Layer("class_map", "Classes, from dark to bright")]
+    )
     if "classes" in result.findings:
         gs.message(_("Number of classes: {}").format(result.findings["classes"]))
 
@@ -183,7 +185,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

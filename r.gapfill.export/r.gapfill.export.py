@@ -9,7 +9,7 @@
 ##############################################################################
 
 # %module
-# % description: Exports a map, group or dataset as GeoTIFFs that are like the download.
+# % description: Exports a map, group or dataset as GeoTIFFs like the download, or as a cube.
 # % keyword: raster
 # % keyword: imagery
 # % keyword: export
@@ -34,7 +34,7 @@
 # % type: string
 # % key_desc: name
 # % required: yes
-# % description: Name for the file; for a dataset, the folder of one file per date
+# % description: Name for the file; for a dataset a folder, NAME.nc or NAME.zarr
 # % guisection: Main
 # %end
 
@@ -89,6 +89,15 @@
 # % guisection: Extra output
 # %end
 
+# %option
+# % key: probability
+# % type: string
+# % key_desc: name
+# % label: Probabilities of contamination, as r.gapfill.series named them
+# % description: Written beside each file, with _probability in its name
+# % guisection: Extra output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
 # % label: Number of threads (0: all cores)
@@ -125,7 +134,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

@@ -9,20 +9,22 @@
 ##############################################################################
 
 # %module
-# % description: Imports Landsat, Sentinel-2 and HLS downloads as a dataset, ready to be filled.
+# % description: Imports downloads, dated GeoTIFFs, cubes or STAC items, ready to be filled.
 # % keyword: raster
 # % keyword: imagery
 # % keyword: import
 # % keyword: gap filling
 # % keyword: Landsat
 # % keyword: Sentinel
+# % keyword: MODIS
+# % keyword: STAC
 # % keyword: temporal
 # %end
 
 # %option G_OPT_M_DIR
 # % multiple: yes
-# % label: Products, or folders that hold them
-# % description: A product is a folder, a tar or zip archive, or loose files
+# % label: Folders or files of the archive
+# % description: Downloads, dated GeoTIFFs or a CSV list of them, NetCDF or Zarr cubes, STAC items
 # % guisection: Main
 # %end
 
@@ -43,12 +45,19 @@
 # %end
 
 # %option
+# % key: pattern
+# % type: string
+# % label: Form of the date in the names of files, or in a list
+# % description: Such as %d-%m-%Y; needed only where a name is ambiguous
+# % guisection: Main
+# %end
+
+# %option
 # % key: bands
 # % type: string
 # % multiple: yes
-# % options: coastal,blue,green,red,rededge1,rededge2,rededge3,nir,nir08,nir09,cirrus,swir1,swir2,thermal,thermal2,pan
-# % answer: blue,green,red,nir,swir1,swir2
-# % description: Bands to import, which get these names as semantic labels
+# % label: Bands to import, such as red,nir
+# % description: By default blue,green,red,nir,swir1,swir2 of a known sensor, and all of other files
 # % guisection: Bands
 # %end
 
@@ -66,10 +75,10 @@
 # % key: conditions
 # % type: string
 # % multiple: yes
-# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark,aerosol
 # % answer: gap,cloud,shadow,saturated,cirrus,adjacent
 # % description: Conditions whose cells become NULL
-# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow
+# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow;aerosol;High aerosol level (HLS, Landsat 8 and 9 Level 2)
 # % guisection: Gaps
 # %end
 
@@ -128,7 +137,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

@@ -60,6 +60,13 @@
 # % guisection: Quality bands
 # %end
 
+# %option G_OPT_R_INPUT
+# % key: qa_aerosol
+# % required: no
+# % description: Landsat 8 or 9 SR_QA_AEROSOL band, for the condition aerosol
+# % guisection: Quality bands
+# %end
+
 # %option
 # % key: landsat_bands
 # % type: string
@@ -121,10 +128,10 @@
 # % key: conditions
 # % type: string
 # % multiple: yes
-# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark,aerosol
 # % answer: gap,cloud,shadow,saturated,cirrus,adjacent
 # % description: Conditions to mark
-# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow
+# % descriptions: gap;No data within the scene;cloud;Cloud;shadow;Cloud shadow;saturated;Saturated or defective;cirrus;Cirrus;adjacent;Next to a cloud (dilated cloud);snow;Snow or ice;water;Water;dark;Dark area or terrain shadow;aerosol;High aerosol level (HLS, Landsat 8 and 9 Level 2)
 # % guisection: Gaps
 # %end
 
@@ -141,7 +148,7 @@
 # % key: buffered
 # % type: string
 # % multiple: yes
-# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark
+# % options: gap,cloud,shadow,saturated,cirrus,adjacent,snow,water,dark,aerosol
 # % description: Conditions that get the buffer (default: all that are marked)
 # % guisection: Gaps
 # %end
@@ -255,7 +262,7 @@
 
 # %rules
 # % required: output, masked
-# % required: input, group, qa_pixel, qa_radsat, gap_mask, scl, fmask, gaps, simulate
+# % required: input, group, qa_pixel, qa_radsat, qa_aerosol, gap_mask, scl, fmask, gaps, simulate
 # % exclusive: input, group
 # % requires: masked, input, group
 # % requires: -b, input, group
@@ -286,7 +293,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

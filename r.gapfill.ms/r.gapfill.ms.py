@@ -300,7 +300,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

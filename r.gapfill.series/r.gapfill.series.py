@@ -49,6 +49,31 @@
 # % guisection: Main
 # %end
 
+# %option
+# % key: start
+# % type: string
+# % key_desc: time
+# % description: Time of the first step, such as 2021-01-01 (default: the first selected date)
+# % guisection: Main
+# %end
+
+# %option
+# % key: at
+# % type: string
+# % key_desc: time
+# % multiple: yes
+# % description: Give the result at these times, such as the days of field visits
+# % guisection: Main
+# %end
+
+# %option G_OPT_STRDS_INPUT
+# % key: guide
+# % required: no
+# % label: Dataset of a coarser, more frequent sensor, which corrects the filled cells
+# % description: With its own resolution, bands, scale and gaps; it must share a day with the input
+# % guisection: Main
+# %end
+
 # %option G_OPT_STRDS_INPUT
 # % key: gaps
 # % required: no
@@ -79,7 +104,7 @@
 # % type: integer
 # % options: 0-12
 # % answer: 3
-# % description: Greatest number of other dates that serve one date directly
+# % description: Number of leading dates to report; with no more other dates, each is a base
 # % guisection: Method
 # %end
 
@@ -110,7 +135,14 @@
 # %option G_OPT_STRDS_OUTPUT
 # % key: suspect
 # % required: no
-# % description: Name for a dataset of the observed cells that were distrusted
+# % description: Name for a dataset of the observed cells that are suspect
+# % guisection: Extra output
+# %end
+
+# %option G_OPT_STRDS_OUTPUT
+# % key: probability
+# % required: no
+# % description: Name for a dataset of the probability of cloud, haze or shadow, in percent
 # % guisection: Extra output
 # %end
 
@@ -124,6 +156,23 @@
 # %option G_OPT_M_COORDS
 # % multiple: yes
 # % description: Of up to 6 cells to plot
+# % guisection: Extra output
+# %end
+
+# %option
+# % key: draws
+# % type: integer
+# % answer: 0
+# % label: Number of equally likely results, beside the best estimate
+# % description: From 0 to 1000; named like the output, with _draw01 and so on
+# % guisection: Extra output
+# %end
+
+# %option
+# % key: seed
+# % type: integer
+# % answer: 1
+# % description: Seed of the random numbers
 # % guisection: Extra output
 # %end
 
@@ -166,18 +215,25 @@
 
 # %flag
 # % key: e
-# % description: Also fill the dates with little or nothing observed, from the dates around them
+# % description: Also fill the dates and bands with little or nothing observed, from the dates around them
+# % guisection: Gaps
+# %end
+
+# %flag
+# % key: k
+# % description: Trust every observed cell, and look for no clouds
 # % guisection: Gaps
 # %end
 
 # %flag
 # % key: r
-# % description: Replace the observed cells that are distrusted, such as missed clouds
+# % description: Replace the observed cells that are suspect, such as missed clouds
 # % guisection: Gaps
 # %end
 
 # %rules
 # % exclusive: gaps, -a
+# % excludes: -k, -r, suspect, probability
 # % collective: plot, coordinates
 # %end
 
@@ -204,7 +260,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

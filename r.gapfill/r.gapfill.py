@@ -79,6 +79,15 @@
 # %end
 
 # %option
+# % key: draws
+# % type: integer
+# % answer: 0
+# % label: Number of equally likely results, beside the best estimate
+# % description: From 0 to 1000; named like the output, with _draw01 and so on
+# % guisection: Extra output
+# %end
+
+# %option
 # % key: seed
 # % type: integer
 # % answer: 1
@@ -103,7 +112,7 @@
 # %option G_OPT_R_OUTPUT
 # % key: suspect
 # % required: no
-# % label: Name for a map of the observed cells that were found to be spoilt
+# % label: Name for a map of the observed cells that are suspect
 # % description: Haze, shadow or a fringe on the rim of a gap, and clouds that no mask knew of
 # % guisection: Extra output
 # %end
@@ -138,13 +147,13 @@
 
 # %flag
 # % key: r
-# % description: Also replace the observed cells that are found to be spoilt
+# % description: Also replace the observed cells that are suspect, such as missed clouds
 # % guisection: Gaps
 # %end
 
 # %flag
 # % key: k
-# % description: Do not look for spoilt cells: all observed values are known to be right
+# % description: Do not look for suspect cells: all observed values are known to be right
 # % guisection: Method
 # %end
 
@@ -179,7 +188,7 @@ def main(options: Options, space: Workspace) -> None:
     from grass_gapfill.methods.kriging import GuidedKriging
 
     method = GuidedKriging(
-        uncertainty=options.has("uncertainty"),
+        uncertainty=options.has("uncertainty") or bool(options.number("draws", int)),
         texture=options.flag("t"),
         seed=options.number("seed", int),
         screen=not options.flag("k"),
@@ -195,7 +204,9 @@ if __name__ == "__main__":
 
         arguments = gs.parser()
         sys.dont_write_bytecode = True
-        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill"))
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
         from grass_gapfill.gis.tool import run
 
         run(main, *arguments)

@@ -33,11 +33,15 @@ _mapset_numbers = itertools.count()
 
 @pytest.fixture(scope="session")
 def grass_env(tmp_path_factory):
-    """The environment of a session, in a database whose path has a space and an accent."""
+    """The environment of a session, in a database whose path has a space and an
+    accent.
+    """
     from grass_session import Session
 
     folder = tmp_path_factory.mktemp("grass")
-    subprocess.run(["grass", "-c", "XY", "-e", folder / "db/xy"], check=True, capture_output=True)
+    subprocess.run(
+        ["grass", "-c", "XY", "-e", folder / "db/xy"], check=True, capture_output=True
+    )
     # GRASS 8.2 can work under such a path, but not create a project there.
     database = (folder / "db").rename(folder / "données de test")
     with Session(gisdb=str(database), location="xy", mapset="PERMANENT"):
@@ -49,7 +53,9 @@ def grass_env(tmp_path_factory):
         for script in ROOT.glob("r.gapfill*/r.gapfill*.py"):
             (scripts / script.stem).symlink_to(script)
         env["PYTHONPATH"] = os.pathsep.join([str(ROOT), env["PYTHONPATH"]])
-    env["PATH"] = os.pathsep.join([str(scripts), str(Path(sys.executable).parent), env["PATH"]])
+    env["PATH"] = os.pathsep.join(
+        [str(scripts), str(Path(sys.executable).parent), env["PATH"]]
+    )
     env.update(LC_ALL="C.UTF-8", LANG="C.UTF-8", GRASS_MESSAGE_FORMAT="plain")
     env["GISDBASE"] = str(database)
     return env
@@ -78,3 +84,13 @@ def imagery():
     if not folder:
         pytest.skip("GAPFILL_IMAGERY is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def read(tmp_path_factory):
+    """Gives what the importers make of some files."""
+    from support.sources import Read
+
+    return lambda given, **options: Read(
+        given, tmp_path_factory.mktemp("scratch"), **options
+    )

@@ -15,9 +15,9 @@ import grass_gapfill
 from dev.archives import seasons
 from dev.landscape import landscape, stripes
 from grass_gapfill import GapfillError, GapfillWarning, destripe, fill, fill_series
+from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.nspi import SimilarPixels
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage
 
 TRUTH, BASE = landscape(50, 60, bands=2)
@@ -30,10 +30,19 @@ CUBE = np.where(MARKS[:, None], np.float32("nan"), SEASONS)
 
 
 def labelled(values, dims="band y x"):
-    coords = {dim: 30 * np.arange(n) for dim, n in zip(dims.split(), values.shape, strict=True)}
+    coords = {
+        dim: 30 * np.arange(n)
+        for dim, n in zip(dims.split(), values.shape, strict=True)
+    }
     if len(values) == len(TIMES):
         coords |= {"time": TIMES, "cover": ("time", DAYS)}
-    return xr.DataArray(values, {**coords, "crs": 32633}, dims.split(), "image", {"units": "DN"})
+    return xr.DataArray(
+        values, {**coords, "crs": 32633}, dims.split(), "image", {"units": "DN"}
+    )
+
+
+def moved(image):
+    return image.assign_coords(y=image.y + 30)
 
 
 def rmse(result, truth):
@@ -46,8 +55,14 @@ def series():
 
 
 def test_the_public_names():
-    functions = ["destripe", "fill", "fill_series"]
-    assert grass_gapfill.__all__ == ["GapfillError", "GapfillWarning", *functions]
+    errors = ["InputError", "OptionError", "OutputError", "ResourceError"]
+    functions = ["destripe", "fill", "fill_series", "summarize"]
+    assert grass_gapfill.__all__ == [
+        "GapfillError",
+        "GapfillWarning",
+        *errors,
+        *functions,
+    ]
 
 
 def test_all_ways_to_mark_gaps_agree_and_change_no_input():
@@ -55,9 +70,13 @@ def test_all_ways_to_mark_gaps_agree_and_change_no_input():
     expected = fill(target, [BASE])
     assert expected.shape == (50, 60)
     assert_array_equal(np.isnan(target), GAPS)
-    assert_array_equal(fill(np.ma.array(TRUTH[0].astype("u1"), mask=GAPS), [BASE]), expected)
+    assert_array_equal(
+        fill(np.ma.array(TRUTH[0].astype("u1"), mask=GAPS), [BASE]), expected
+    )
     assert_array_equal(fill(TRUTH[0], [BASE], gaps=GAPS), expected)
-    assert_array_equal(fill(np.asfortranarray(np.where(GAPS, np.inf, TRUTH[0])), [BASE]), expected)
+    assert_array_equal(
+        fill(np.asfortranarray(np.where(GAPS, np.inf, TRUTH[0])), [BASE]), expected
+    )
     assert fill(target.astype("f4")).dtype == np.float32
 
 
@@ -73,11 +92,17 @@ def test_all_ways_to_mark_gaps_agree_and_change_no_input():
         ({"target": TRUTH, "method": "magic"}, "not one of gapfill, hm"),
         ({"target": TRUTH, "method": "nspi"}, "needs bases with the target's bands"),
         ({"target": TRUTH, "method": "map", "bases": [BASE]}, "uses no other dates"),
-        ({"target": TRUTH, "method": "map", "uncertainty": True}, "map has no uncertainty"),
+        (
+            {"target": TRUTH, "method": "map", "uncertainty": True},
+            "map has no uncertainty",
+        ),
         ({"target": TRUTH, "nodata": "none"}, "must be one or more numbers"),
         ({"target": labelled(TRUTH, "time y x")}, "use fill_series"),
         ({"target": labelled(TRUTH, "band a b")}, "rename them"),
-        ({"target": labelled(TRUTH), "bases": [labelled(BASE)[:, ::-1]]}, "other y coordinates"),
+        (
+            {"target": labelled(TRUTH), "bases": [moved(labelled(BASE))]},
+            "other y coordinates",
+        ),
         ({"target": np.ones((257, 2, 2))}, "limit is 256"),
     ],
 )
@@ -86,7 +111,9 @@ def test_bad_input_is_explained(arguments, message):
         fill(**arguments)
 
 
-@pytest.mark.parametrize("method", ["hm", "nspi", "ms", "regress", "map", "exemplar", "lowrank"])
+@pytest.mark.parametrize(
+    "method", ["hm", "nspi", "ms", "regress", "map", "exemplar", "lowrank"]
+)
 def test_each_published_method_fills(method):
     gaps = np.array([GAPS, GAPS & (method != "regress")])
     bases = [BASE] * (method in ("hm", "nspi", "ms"))
@@ -97,15 +124,19 @@ def test_each_published_method_fills(method):
 
 def test_options_reach_the_method():
     target = damage(TRUTH, GAPS)
-    expected = restore(Scene.from_arrays(target, [BASE]), SimilarPixels(similar=3)).bands
-    assert_array_equal(fill(target, [BASE], method="nspi", options={"similar": 3}), expected)
+    expected = restore(scene_of_arrays(target, [BASE]), SimilarPixels(similar=3)).bands
+    assert_array_equal(
+        fill(target, [BASE], method="nspi", options={"similar": 3}), expected
+    )
 
 
 def test_destriping_keeps_the_form_and_the_collar():
     truth = landscape(160, 160, bands=1)[0]
     striped = truth + np.tile([0, 9, 0, -7], 40)[:, None]
     striped[..., :20] = np.nan
-    result = destripe(labelled(striped).transpose("x", "y", "band"), stripes="rows", detectors=4)
+    result = destripe(
+        labelled(striped).transpose("x", "y", "band"), stripes="rows", detectors=4
+    )
     assert result.dims == ("x", "y", "band")
     assert_array_equal(np.isnan(result.values.T), np.isnan(striped))
     assert np.nanstd((result.values.T - truth)[..., 20:]) < 1
@@ -114,14 +145,20 @@ def test_destriping_keeps_the_form_and_the_collar():
 def test_a_data_array_keeps_its_axes_coordinates_and_attributes():
     expected = fill(damage(TRUTH, GAPS), [BASE], uncertainty=True)
     given = labelled(np.where(GAPS, 0, TRUTH).astype("u1")).assign_attrs(nodata=0)
-    results = fill(given.transpose("y", "x", "band").chunk(), [labelled(BASE).T], uncertainty=True)
+    results = fill(
+        given.transpose("y", "x", "band").chunk(), [labelled(BASE).T], uncertainty=True
+    )
     for result, values in zip(results, expected, strict=True):
-        xr.testing.assert_identical(result, given.copy(data=values).transpose("y", "x", "band"))
+        xr.testing.assert_identical(
+            result, labelled(values).transpose("y", "x", "band")
+        )
 
 
 def test_fill_values_and_bands_last_draw_warnings():
     target = np.where(GAPS, -9999, TRUTH)
-    with pytest.warns(GapfillWarning, match="Band 1 seems to hold .* add nodata=-9999$"):
+    with pytest.warns(
+        GapfillWarning, match="Band 1 seems to hold .* add nodata=-9999$"
+    ):
         fill(target)
     assert_array_equal(fill(target, nodata=-9999), fill(damage(TRUTH, GAPS)))
     with pytest.warns(GapfillWarning, match="add nodata=-9999$"):
@@ -155,12 +192,16 @@ def test_gaps_of_a_series_in_any_order_of_time(series):
 def test_a_mask_and_a_date_that_is_left_empty():
     area = np.broadcast_to(np.arange(48) > 8, (40, 48))
     with pytest.warns(GapfillWarning, match="Day 64 is skipped"):
-        filled, source = fill_series(CUBE[2:6, 0], DAYS[2:6], mask=area, empty=False, source=True)
+        filled, source = fill_series(
+            CUBE[2:6, 0], DAYS[2:6], mask=area, empty=False, source=True
+        )
     assert_array_equal(np.isfinite(filled), area & (DAYS[2:6] != 64)[:, None, None])
     assert_array_equal(source < 0, np.isnan(filled))
 
 
-def test_a_dask_cube_is_computed_once_by_date_and_leaves_no_files(series, tmp_path, monkeypatch):
+def test_a_dask_cube_is_computed_once_by_date_and_leaves_no_files(
+    series, tmp_path, monkeypatch
+):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     reads = []
 
@@ -189,8 +230,14 @@ def test_a_dask_cube_is_computed_once_by_date_and_leaves_no_files(series, tmp_pa
 def test_regular_times_of_a_data_array():
     given = labelled(CUBE, "time band y x")
     filled, source = fill_series(given, step="1 month", source=True)
-    assert_array_equal(filled.time, np.arange("2020-01", "2020-06", dtype="datetime64[M]"))
-    assert (filled.attrs, filled.crs, source.dims) == ({"units": "DN"}, 32633, ("time", "y", "x"))
+    assert_array_equal(
+        filled.time, np.arange("2020-01", "2020-06", dtype="datetime64[M]")
+    )
+    assert (filled.attrs, filled.crs, source.dims) == (
+        {"units": "DN"},
+        32633,
+        ("time", "y", "x"),
+    )
     assert_array_equal(source[0] == 0, ~MARKS[0])
     assert (source[1:] == 6).all()
     assert rmse(filled.values[3], next(seasons(40, 48, [91]))) < 5
@@ -205,13 +252,19 @@ def test_regular_times_of_a_data_array():
         ({"times": [f"2020{day:03}" for day in range(1, 11)]}, "must be dates"),
         ({"times": range(20200601, 20200611)}, "give dates as text"),
         ({"mask": MARKS}, "give clouds as gaps="),
-        ({"cube": labelled(CUBE, "time band y x").to_dataset("band")}, "is a Dataset"),
-        ({"times": DAYS // 20}, "same time"),
+        ({"cube": labelled(CUBE, "time band y x").to_dataset()}, "is a Dataset"),
         ({"step": "1 month"}, "a number of days"),
         ({"gaps": MARKS[1:]}, "gaps has the shape"),
         ({"max_bases": 13}, "outside the limits"),
         ({"cube": CUBE * np.nan}, "No date has observed cells"),
-        ({"cube": labelled(CUBE, "time band y x").assign_coords(band=["red", "SCL"])}, "drop it"),
+        (
+            {
+                "cube": labelled(CUBE, "time band y x").assign_coords(
+                    band=["red", "SCL"]
+                )
+            },
+            "of Sen",
+        ),
     ],
 )
 def test_a_bad_series_is_explained(arguments, message):
@@ -222,9 +275,16 @@ def test_a_bad_series_is_explained(arguments, message):
 def test_dates_may_be_written_as_in_product_names():
     dates = (np.datetime64("2020-06-01") + DAYS).astype(str)
     compact = [date.replace("-", "") for date in dates]
-    assert_array_equal(*(fill_series(CUBE, each, step="48 days") for each in (dates, compact)))
+    assert_array_equal(
+        *(fill_series(CUBE, each, step="48 days") for each in (dates, compact))
+    )
 
 
 def test_xarray_and_dask_are_not_imported():
-    code = "import sys, grass_gapfill.api; assert not {'xarray', 'dask'} & sys.modules.keys()"
-    subprocess.run([sys.executable, "-Bc", code], cwd=grass_gapfill.__path__[0] + "/..", check=True)
+    code = (
+        "import sys, grass_gapfill.api; assert not {'xarray', 'dask'} & "
+        "sys.modules.keys()"
+    )
+    subprocess.run(
+        [sys.executable, "-Bc", code], cwd=grass_gapfill.__path__[0] + "/..", check=True
+    )

@@ -31,16 +31,21 @@ OWN_MEANING = {
     "r.gapfill.mask": {"input", "output", "gaps", "buffer", "a"},
     "r.gapfill.score": {"input", "gaps"},
     "r.gapfill.series": {"input", "output", "gaps", "source", "suspect", "scheduler"},
+    "r.gapfill.summary": {"input", "output", "format"},
 }
 
 
 @pytest.fixture(scope="module")
 def interfaces(grass_env):
     """By tool, the XML element of each option and flag."""
-    grass = Mapset(grass_env, "xy", "interfaces")
+    grass = Mapset(grass_env, "xy")
     texts = {tool: grass.run(tool, "--interface-description").stdout for tool in TOOLS}
     return {
-        tool: {part.get("name"): part for part in ElementTree.fromstring(text) if part.get("name")}
+        tool: {
+            part.get("name"): part
+            for part in ElementTree.fromstring(text)
+            if part.get("name")
+        }
         for tool, text in texts.items()
     }
 
@@ -52,14 +57,21 @@ def text(option, tag):
 def wording(option):
     prompt = option.find("gisprompt")
     texts = [text(option, tag) for tag in ("label", "description", "default")]
-    return option.get("type"), option.get("multiple"), prompt is not None and prompt.attrib, texts
+    return (
+        option.get("type"),
+        option.get("multiple"),
+        prompt is not None and prompt.attrib,
+        texts,
+    )
 
 
 def test_common_options_read_the_same_in_all_tools(interfaces):
     model = {}
     for tool, options in interfaces.items():
         for key in options.keys() & COMMON - OWN_MEANING.get(tool, set()):
-            assert wording(options[key]) == model.setdefault(key, wording(options[key])), (
+            assert wording(options[key]) == model.setdefault(
+                key, wording(options[key])
+            ), (
                 tool,
                 key,
             )
@@ -99,4 +111,6 @@ def test_whole_numbers_have_a_default(interfaces, tool):
 def test_the_description_fits_on_one_line_of_the_dialog(script):
     """A dialog joins label and description, and wraps them too wide for its window."""
     header = script.read_text("utf-8").partition("# %end")[0]
-    assert 0 < len(" ".join(re.findall(r"# % (?:label|description): (.*)", header))) <= 80
+    assert (
+        0 < len(" ".join(re.findall(r"# % (?:label|description): (.*)", header))) <= 80
+    )

@@ -1,15 +1,27 @@
 """The structure of the source: which way imports point."""
 
 import ast
+import graphlib
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "grass_gapfill"
-LAYERS = ["translation", "errors"]
-LAYERS += ["numerics", "gaps", "tiling", "methods", "quality", "series", "api", "gis"]
+LAYERS = [
+    "translation",
+    "numerics",
+    "core",
+    "methods",
+    "engine",
+    "prepare",
+    "quality",
+    "derive",
+]
+LAYERS += ["series", "io", "validation", "api", "cli", "gis"]
+ERRORS = "InputError", "OptionError", "OutputError", "ResourceError"
 
 
 def imported_modules(path):
@@ -28,6 +40,55 @@ def test_imports_point_one_way(layer):
     assert paths
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
     assert layer == "gis" or "grass" not in {parts[0] for parts in modules}
+
+
+def sources():
+    for path in PACKAGE.rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(
+            ".__init__"
+        )
+        yield name, path
+
+
+def test_imports_make_no_circle():
+    modules = dict(sources())
+
+    def needs(path):
+        """Of `from package import module`, that is the module."""
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in modules else node.module
+
+    # The package itself loads its functions on first use.
+    graph = {name: set(needs(path)) for name, path in modules.items() if "." in name}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)
+
+
+def test_a_class_name_means_one_thing():
+    names = [
+        n
+        for _, path in sources()
+        for n in re.findall(r"(?m)^class ([A-Z]\w+)", path.read_text())
+    ]
+    assert [name for name, count in Counter(names).items() if count > 1] == []
+
+
+@pytest.mark.parametrize(
+    ("pattern", "allowed"),
+    [
+        (
+            r"numba\.core\.(?!event)|from numba\.core import (?!event)|\._cache\b|_nrt",
+            {"numba_internals"},
+        ),
+        (r"suppress\(Exception\)|raise GapfillError", set()),
+        (r"import subprocess", {"service", "modules", "session"}),
+    ],
+)
+def test_what_is_kept_in_its_place(pattern, allowed):
+    assert {
+        path.stem for _, path in sources() if re.search(pattern, path.read_text())
+    } == allowed
 
 
 def test_only_the_edge_sees_the_raw_options():
@@ -58,9 +119,13 @@ def rebinds_underscore(node):
 def test_messages_can_be_translated():
     for path in PACKAGE.rglob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
-        for call in calls(tree, "GapfillError", "warn", "gs.message", "gs.warning"):
+        for call in calls(tree, *ERRORS, "warn", "inform", "gs.message", "gs.warning"):
             if isinstance(call.args[0], ast.Constant | ast.JoinedStr):
                 words = re.sub(r"{.*?}", "", ast.unparse(call.args[0]))
                 assert not re.search("[a-z]{2}", words), f"{path}:{call.lineno}"
-        for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
-            assert not (calls(function, "_") and rebinds_underscore(function)), function.name
+        for function in (
+            node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)
+        ):
+            assert not (calls(function, "_") and rebinds_underscore(function)), (
+                function.name
+            )

@@ -1,4 +1,7 @@
-"""Draw the figures of the manuals: those of the tools named, or all. Needs a session."""
+"""Draw the figures of the manuals: those of the tools named, or all.
+
+Needs a session.
+"""
 
 import importlib
 import os

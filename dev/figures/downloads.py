@@ -24,17 +24,27 @@ def cloudy_summer_date(cube: Cube) -> int:
 
 @contextmanager
 def imported(maps: Maps, around: int) -> Iterator[tuple[Maps, Path]]:
-    """The dataset <scenes> of that date and so many on either side, and a temporary folder."""
+    """The dataset <scenes> of that date and so many on either side, and a temporary
+    folder.
+    """
     cube = romania()
     middle = cloudy_summer_date(cube)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for date in range(middle - around, middle + around + 1):
             bands = zip(_KEYS, np.nan_to_num(cube.images[date]), strict=True)
-            files = {(key, 10): cells for key, cells in (*bands, ("SCL", cube.classes[date]))}
-            sentinel(folder / "downloads", str(cube.dates[date]).replace("-", ""), files)
-        subprocess.run(["grass", "-c", f"EPSG:{SITE.epsg}", "-e", folder / "utm"], check=True)
-        (folder / "rc").write_text(f"GISDBASE: {name}\nLOCATION_NAME: utm\nMAPSET: PERMANENT\n")
+            files = {
+                (key, 10): cells for key, cells in (*bands, ("SCL", cube.classes[date]))
+            }
+            sentinel(
+                folder / "downloads", str(cube.dates[date]).replace("-", ""), files
+            )
+        subprocess.run(
+            ["grass", "-c", f"EPSG:{SITE.epsg}", "-e", folder / "utm"], check=True
+        )
+        (folder / "rc").write_text(
+            f"GISDBASE: {name}\nLOCATION_NAME: utm\nMAPSET: PERMANENT\n"
+        )
         own = Maps({**(maps.env or {}), "GISRC": str(folder / "rc")})
         options = {"input": folder / "downloads", "bands": "blue,green,red,nir"}
         own.run("r.gapfill.import", output="scenes", **options)

@@ -11,10 +11,16 @@ from dev.maps import Maps
 from dev.pictures import save_panels, stretch
 
 
-def draw_fills(maps: Maps, path: Path, tool: str, runs: Mapping[str, Mapping[str, str]]) -> None:
-    """Show both dates, the tool's result for each titled set of options, and the truth."""
+def draw_fills(
+    maps: Maps, path: Path, tool: str, runs: Mapping[str, Mapping[str, str]]
+) -> None:
+    """Show both dates, the tool's result for each titled set of options, and the
+    truth.
+    """
     cube = romania()
-    days = np.searchsorted(cube.dates, np.array(["2018-04-22", "2018-08-25"], "datetime64"))
+    days = np.searchsorted(
+        cube.dates, np.array(["2018-04-22", "2018-08-25"], "datetime64")
+    )
     truth, base = cube.images[days][:, [3, 2, 1]]
     target = np.where(stripes(*truth.shape[1:]), np.nan, truth)
     maps.write("target", target)

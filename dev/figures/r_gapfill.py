@@ -32,13 +32,18 @@ def _stripes(maps: Maps, folder: Path) -> None:
         "Restored from neighbours alone": maps.read("alone"),
         "True": truth,
     }
-    panels = {title: stretch(image[colours], truth[colours]) for title, image in images.items()}
+    panels = {
+        title: stretch(image[colours], truth[colours])
+        for title, image in images.items()
+    }
     save_panels(folder / "r_gapfill_stripes.png", panels)
 
 
 def _clouds(maps: Maps, folder: Path) -> None:
     cube = romania()
-    target, base = np.searchsorted(cube.dates, np.array(["2019-07-16", "2019-07-06"], "M8[D]"))
+    target, base = np.searchsorted(
+        cube.dates, np.array(["2019-07-16", "2019-07-06"], "M8[D]")
+    )
     maps.write("base", cube.images[base])
     maps.write("target", cube.images[target])
     maps.write_map("clouds", np.isin(cube.classes[target], (3, 8, 9, 10)))

@@ -6,13 +6,13 @@ from dev.imagery import raleigh
 from dev.landscape import stripes
 from dev.maps import Maps
 from dev.pictures import save_panels, stretch
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from grass_gapfill.quality.trials import Sampling
-from grass_gapfill.tiling.scene import Scene
 
 
 def draw(_maps: Maps, folder: Path) -> None:
     damaged = np.where(stripes(200, 200), np.nan, raleigh()[[4, 3, 2], 40:240, 60:260])
-    scene = Scene.from_arrays(damaged)
+    scene = scene_of_arrays(damaged)
     puzzle = Sampling().trials(scene)[0].puzzle(scene)
     assert puzzle is not None
     observed = stretch(puzzle.truth)

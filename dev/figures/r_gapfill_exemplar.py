@@ -19,5 +19,8 @@ def draw(maps: Maps, folder: Path) -> None:
         "Filled with copied patches": maps.read("textured"),
         "True": truth,
     }
-    panels = {title: stretch(image[colours], truth[colours]) for title, image in images.items()}
+    panels = {
+        title: stretch(image[colours], truth[colours])
+        for title, image in images.items()
+    }
     save_panels(folder / "r_gapfill_exemplar_clouds.png", panels)

@@ -16,8 +16,12 @@ def draw(maps: Maps, folder: Path) -> None:
     with imported(maps, _AROUND) as (own, scratch):
         beside = {"uncertainty": "sigma", "source": "source"}
         own.run("r.gapfill.series", "-e", input="scenes", output="filled", **beside)
-        own.run("r.gapfill.export", input="filled", output=scratch / "results", **beside)
-        image, source, sigma = map(_read, sorted(scratch.glob("results/*"))[3 * _AROUND :][:3])
+        own.run(
+            "r.gapfill.export", input="filled", output=scratch / "results", **beside
+        )
+        image, source, sigma = map(
+            _read, sorted(scratch.glob("results/*.tif"))[3 * _AROUND :][:3]
+        )
     panels = {
         "DATE.tif": stretch(image[2::-1]),
         "DATE_uncertainty.tif, red": stretch(np.nan_to_num(sigma[2:3])),
@@ -28,5 +32,7 @@ def draw(maps: Maps, folder: Path) -> None:
 
 def _read(path: Path) -> Floats:
     plain = path.with_suffix(".tiff")
-    subprocess.run(["gdal_translate", "-q", "-co", "INTERLEAVE=PIXEL", path, plain], check=True)
+    subprocess.run(
+        ["gdal_translate", "-q", "-co", "INTERLEAVE=PIXEL", path, plain], check=True
+    )
     return np.moveaxis(np.atleast_3d(tifffile.imread(plain)), -1, 0).astype(float)

@@ -25,5 +25,7 @@ def draw(maps: Maps, folder: Path) -> None:
         "True: Landsat 7 band 4": truth,
     }
     crop = np.s_[:, 60:200, 90:230]
-    panels = {title: stretch(image[crop], truth[crop]) for title, image in images.items()}
+    panels = {
+        title: stretch(image[crop], truth[crop]) for title, image in images.items()
+    }
     save_panels(folder / "r_gapfill_map_stripes.png", panels, width=720)

@@ -10,6 +10,12 @@ def draw(maps: Maps, folder: Path) -> None:
     maps.write("raleigh", truth)
     panels = {}
     for kind in ("stripes", "clouds", "columns"):
-        maps.run("r.gapfill.mask", group="raleigh", simulate=kind, column_width=4, masked=kind)
+        maps.run(
+            "r.gapfill.mask",
+            group="raleigh",
+            simulate=kind,
+            column_width=4,
+            masked=kind,
+        )
         panels[f"simulate={kind}"] = stretch(maps.read(kind), truth)
     save_panels(folder / "r_gapfill_mask_simulated.png", panels, width=660)

@@ -18,9 +18,9 @@ def draw(maps: Maps, folder: Path) -> None:
         "Landsat 7": stretch(image),
         "smoothed (alpha=1200)": stretch(maps.read("smoothed"), image),
         "edges": maps.read_map("edges")[..., None] * np.ones(3),
-        "clumps (levels=8)": np.random.default_rng(0).uniform(0.2, 1, (clumps.max() + 1, 3))[
-            clumps
-        ],
+        "clumps (levels=8)": np.random.default_rng(0).uniform(
+            0.2, 1, (clumps.max() + 1, 3)
+        )[clumps],
     }
     save_panels(folder / "r_gapfill_ms_segments.png", panels)
 

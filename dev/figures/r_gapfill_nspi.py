@@ -5,4 +5,6 @@ from dev.maps import Maps
 
 
 def draw(maps: Maps, folder: Path) -> None:
-    draw_fills(maps, folder / "r_gapfill_nspi_stripes.png", "r.gapfill.nspi", {"Restored": {}})
+    draw_fills(
+        maps, folder / "r_gapfill_nspi_stripes.png", "r.gapfill.nspi", {"Restored": {}}
+    )

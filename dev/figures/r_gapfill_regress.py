@@ -5,7 +5,7 @@ import numpy as np
 from dev.imagery import raleigh
 from dev.maps import Maps
 from dev.pictures import save_panels, stretch
-from grass_gapfill.gaps.detectors import AQUA_BAND_6
+from grass_gapfill.core.detectors import AQUA_BAND_6
 
 
 def draw(maps: Maps, folder: Path) -> None:
@@ -20,5 +20,7 @@ def draw(maps: Maps, folder: Path) -> None:
         "True: Landsat 7 band 5": truth,
     }
     crop = np.s_[4:5, 60:200, 90:230]
-    panels = {title: stretch(image[crop], truth[crop]) for title, image in images.items()}
+    panels = {
+        title: stretch(image[crop], truth[crop]) for title, image in images.items()
+    }
     save_panels(folder / "r_gapfill_regress_rows.png", panels, width=720)

@@ -2,5 +2,6 @@
 
 from grass_gapfill.api.images import destripe, fill
 from grass_gapfill.api.series import fill_series
+from grass_gapfill.api.summary import summarize
 
-__all__ = ["destripe", "fill", "fill_series"]
+__all__ = ["destripe", "fill", "fill_series", "summarize"]

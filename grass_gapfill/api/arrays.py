@@ -1,22 +1,29 @@
-"""From a caller's array to one with known axes, and back. xarray is never imported."""
+"""From a caller's array to one with known axes, and back."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, warn
-from grass_gapfill.gaps.fill_values import as_option
+from grass_gapfill.api.labelled import (
+    aligned,
+    axis_of,
+    declared_nodata,
+    described,
+    is_labelled,
+    labelled,
+    ordered_dims,
+    stacked,
+)
+from grass_gapfill.core.errors import InputError, OptionError, warn
+from grass_gapfill.core.grid import discard
+from grass_gapfill.core.result import DRAW, OUTPUT, UNCERTAINTY
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.translation import _
 
 IMAGE, CUBE = ("band", "y", "x"), ("time", "band", "y", "x")
-_AXES = {"time": "time", "t": "time", "y": "y", "x": "x"}
-_AXES |= {"lat": "y", "latitude": "y", "lon": "x", "longitude": "x"}
-"""By the names of dimensions. Any other is that of the bands."""
 _MOST_LAST_BANDS = 16
 
 NoData = float | Sequence[float] | None
@@ -24,145 +31,259 @@ NoData = float | Sequence[float] | None
 
 @dataclass(frozen=True)
 class Arranged:
-    """An array with the axes of an image or a cube, of which the caller's may lack the bands."""
+    """An array with all the axes of an image or a cube, of which the caller's may lack
+    some.
+    """
 
     given: Any
     values: Any
     """Not yet loaded, if the caller's is not."""
-    dims: tuple[Any, ...] = ()
-    """Those of a DataArray, in the order of the axes."""
+    axes: tuple[str, ...]
+    dims: Mapping[str, Any]
+    """By axis, for those that the caller's has: the names of a DataArray's, or else
+    None.
+    """
+    dataset: Any = None
+    """That of which `given` holds the variables."""
 
     @classmethod
-    def of(cls, given: Any, name: str, axes: tuple[str, ...], kinds: str = "iuf") -> "Arranged":
-        if hasattr(given, "data_vars"):
-            raise GapfillError(_("The {} is a Dataset: give its to_array('band')").format(name))
-        dims = _dims(given, name, axes) if is_labelled(given) else ()
-        values = given.transpose(*dims).data if dims else given
-        if not (is_lazy(values) or np.ma.isMaskedArray(values)):
-            values = np.ma.asarray(values)
-        shape, words = values.shape, ", ".join(axes).replace("y, x", "row, column")
-        if len(axes) - len(shape) not in (0, 1) or 0 in shape or values.dtype.kind not in kinds:
-            raise GapfillError(
-                _("The {} must be real numbers of shape ({}) or ({}), not {} of shape {}").format(
-                    name, words, words.replace("band, ", ""), values.dtype, shape
-                )
+    def of(
+        cls, given: Any, name: str, axes: tuple[str, ...], kinds: str = "iuf"
+    ) -> "Arranged":
+        dataset = given if is_labelled(given, "Dataset") else None
+        given = given if dataset is None else stacked(dataset, name)
+        if is_labelled(given):
+            dims = {axis_of(dim): dim for dim in ordered_dims(given, name, axes)}
+            values = _as_array(given.transpose(*dims.values()).data, name)
+        else:
+            values, lone = (
+                _as_array(given, name),
+                tuple(axis for axis in axes if axis != "band"),
             )
-        if not dims and len(shape) > 2 and shape[-1] <= _MOST_LAST_BANDS < min(shape[-3:-1]):
+            forms = {len(own): own for own in (axes, lone, lone[:-2]) if own}
+            dims = dict.fromkeys(forms.get(values.ndim, ()))
+        shape, words = values.shape, ", ".join(axes).replace("y, x", "row, column")
+        if not dims or 0 in shape or values.dtype.kind not in kinds:
+            raise InputError(
+                _(
+                    "The {} must be real numbers of shape ({}) or ({}), not {} of "
+                    "shape {}"
+                ).format(name, words, words.replace("band, ", ""), values.dtype, shape)
+            )
+        if (
+            not is_labelled(given)
+            and shape[2:]
+            and shape[-1] <= _MOST_LAST_BANDS < min(shape[-3:-1])
+        ):
             warn(
                 _(
-                    "The {} has the shape {}, and is read with {} columns. If its last axis is not "
-                    "the columns, reorder it to ({}) with numpy.moveaxis"
+                    "The {} has the shape {}, and is read with {} columns. If its "
+                    "last axis is not the columns, reorder it to ({}) with "
+                    "numpy.moveaxis"
                 ).format(name, shape, shape[-1], words)
             )
-        return cls(given, values if len(shape) == len(axes) else values[..., None, :, :], dims)
+        return cls(
+            given,
+            values[tuple(slice(None) if a in dims else None for a in axes)],
+            axes,
+            dims,
+            dataset,
+        )
 
     @property
     def dtype(self) -> np.dtype[Any]:
         """Of the results."""
         return np.dtype(np.float32 if self.values.dtype == np.float32 else np.float64)
 
+    def labels(self, axis: str) -> Any:
+        """The coordinate along an axis, or None."""
+        dim = self.dims.get(axis)
+        return self.given[dim] if dim is not None and dim in self.given.coords else None
+
+    @property
+    def crs(self) -> str:
+        """As WKT, if a grid mapping gives it."""
+        if not is_labelled(self.given):
+            return ""
+        parts = self.given.coords if self.dataset is None else self.dataset.variables
+        texts = (own.attrs.get("crs_wkt") for own in parts.values())
+        return next(filter(None, texts), "")
+
+    def band_labels(self, given: Sequence[str] | None = None) -> list[str]:
+        """Those given, or else the coordinate's; or numbers, unless these are all
+        different.
+        """
+        count, names = self.values.shape[-3], self.labels("band")
+        labels = list(map(str, given or ([] if names is None else names.values)))
+        if len(set(labels)) == len(labels) == count:
+            return labels
+        if given:
+            raise OptionError(
+                _("bands must give another name to each of {}").format(count)
+            )
+        return [str(number + 1) for number in range(count)]
+
     def nodata(self, values: NoData) -> tuple[float, ...]:
         """Those given, or else those that a DataArray declares."""
         if values is None:
-            attributes = self.given.attrs if self.dims else {}
-            declared = map(attributes.get, ("nodata", "_FillValue"))
-            values = [float(value) for value in declared if isinstance(value, Real)]
+            values = declared_nodata(self.given) if is_labelled(self.given) else []
         try:
             numbers = np.ravel(values).astype(float)
         except (TypeError, ValueError):
-            raise GapfillError(
+            raise OptionError(
                 _("nodata={!r} must be one or more numbers").format(values)
             ) from None
         return tuple(numbers[np.isfinite(numbers)].tolist())
 
     def floats(self, nodata: Sequence[float], index: Any = ...) -> Floats:
         """A copy of the whole or of one date, with NaN for all that is missing."""
-        image = np.ma.filled(_loaded(self.values[index]).astype(self.dtype, order="C"), np.nan)
-        image[np.abs(image) > np.finfo(np.float32).max] = np.nan
-        with np.errstate(over="ignore"):
-            image[np.isin(image, np.array(nodata).astype(self.dtype))] = np.nan
-        return image
+        image = np.ma.filled(
+            _loaded(self.values[index]).astype(self.dtype, order="C"), np.nan
+        )
+        return discard(image, nodata)
 
     def marks(self, index: Any = ...) -> Mask:
         """The cells that are neither missing nor 0."""
         return np.nan_to_num(np.ma.filled(_loaded(self.values[index]), 0)) != 0
 
-    def check_grid(self, other: "Arranged", name: str) -> None:
-        """Refuse an array that does not lie on this one's cells."""
-        own, others = self.values.shape[-2:], other.values.shape[-2:]
-        if own != others:
-            raise GapfillError(
-                _(
-                    "{} has {} rows and columns, but the target has {}: resample it to the "
-                    "target's grid"
-                ).format(name, others, own)
+    def companion(
+        self,
+        other: Any,
+        name: str,
+        axes: tuple[str, ...],
+        kinds: str,
+        by: Sequence[str],
+    ) -> "Arranged":
+        """Another array on these cells, which is aligned `by` the labels of some
+        axes.
+        """
+        own = Arranged.of(other, name, axes, kinds)
+        if is_labelled(self.given) and is_labelled(own.given):
+            if "band" in by or _names(own) == _names(self):
+                by = *by, "band"
+            own = Arranged.of(
+                aligned(own.given, self.given, name, by), name, axes, kinds
             )
-        for mine, theirs in zip(self.dims[-2:], other.dims[-2:], strict=False):
-            if mine in self.given.coords and theirs in other.given.coords:
-                places = self.given[mine].values, other.given[theirs].values
-                if abs(places[0] - places[1]).max() > np.ptp(places[0]) / len(places[0]) / 2:
-                    raise GapfillError(
-                        _(
-                            "{} has other {} coordinates than the target: resample it to the "
-                            "target's grid"
-                        ).format(name, theirs)
-                    )
+        if (size := own.values.shape[-2:]) != self.values.shape[-2:]:
+            message = _(
+                "{} has {} rows and columns, but the target has {}: resample it"
+            )
+            raise InputError(message.format(name, size, self.values.shape[-2:]))
+        return own
 
-    def like(self, result: Any, times: Any = None, *, bands: bool = True) -> Any:
-        """A result in the caller's form. It may have other `times`, or one band for all."""
-        has_bands = np.ndim(self.given) == self.values.ndim
-        result = result if has_bands and bands else result[..., 0, :, :]
-        if not self.dims:
+    def gaps(self, gaps: Any) -> "Arranged":
+        """Marks for all bands, or for each."""
+        if (
+            is_labelled(self.given)
+            and not is_labelled(gaps)
+            and np.shape(gaps) == self.given.shape
+        ):
+            gaps = self.given.copy(data=gaps)
+        shape = self.values.shape
+        fault = InputError(
+            _("gaps has the shape {}, but the target has {}").format(
+                _shape(gaps), shape
+            )
+        )
+        if (
+            not hasattr(gaps, "dims")
+            and len(shape) == 3
+            and np.shape(gaps)[-2:] != shape[-2:]
+        ):
+            raise fault
+        marks = self.companion(gaps, "gaps", self.axes, "biuf", self.axes)
+        if marks.values.shape[:-2] not in (shape[:-2], (*shape[:-3], 1)):
+            raise fault
+        return marks
+
+    def like_draws(
+        self, draws: Any, kept: Mapping[str, Any] | None = None, times: Any = None
+    ) -> Any:
+        """Several results in the caller's form, with a first axis `draw`."""
+        if not is_labelled(self.given):
+            return draws[
+                (
+                    slice(None),
+                    *(slice(None) if a in self.dims else 0 for a in self.axes),
+                )
+            ]
+        parts = [self.like(draw, OUTPUT, kept, times) for draw in draws]
+        return sys.modules["xarray"].concat(
+            parts, DRAW, coords="minimal", compat="override"
+        )
+
+    def like(
+        self,
+        result: Any,
+        kind: str = OUTPUT,
+        kept: Mapping[str, Any] | None = None,
+        times: Any = None,
+    ) -> Any:
+        """A result in the caller's form.
+
+        It has what is `kept` of some axes, or other `times`.
+        """
+        has_bands = kind in (OUTPUT, UNCERTAINTY)
+        dims = {
+            axis: dim for axis, dim in self.dims.items() if has_bands or axis != "band"
+        }
+        result = result[tuple(slice(None) if axis in dims else 0 for axis in self.axes)]
+        if not is_labelled(self.given):
             return result
-        model, dims = self.given, list(self.dims)
-        if has_bands and not bands:
-            model = model.isel({dims.pop(-3): 0}, drop=True)
-        coords = dict(model.coords)
-        if times is not None:
-            coords = {key: own for key, own in coords.items() if dims[0] not in own.dims}
-            coords[dims[0]] = times
-        attributes = model.attrs if bands else {}
-        labelled = sys.modules["xarray"].DataArray(result, coords, dims, model.name, attributes)
-        return labelled.transpose(*model.dims)
-
-
-def is_labelled(values: object) -> bool:
-    return "xarray" in sys.modules and isinstance(values, sys.modules["xarray"].DataArray)
+        model = self.given.isel(
+            {dims[a]: own for a, own in (kept or {}).items() if a in dims}
+        )
+        gone = {*model.dims} - {*dims.values()} | (
+            {dims["time"]} if times is not None else set()
+        )
+        coords = {
+            key: own for key, own in model.coords.items() if gone.isdisjoint(own.dims)
+        }
+        coords |= {} if times is None else {dims["time"]: times}
+        result = labelled(result, model, coords, list(dims.values()), kind)
+        if self.dataset is None:
+            return result
+        if not has_bands:
+            return described(result, self.dataset[model["band"].values[0]], kind)
+        bands = result.to_dataset("band").assign_attrs(self.dataset.attrs)
+        return bands.assign(
+            {
+                k: described(x.copy(deep=False), self.dataset[k], kind)
+                for k, x in bands.items()
+            }
+        )
 
 
 def is_lazy(values: object) -> bool:
-    return "dask.array" in sys.modules and isinstance(values, sys.modules["dask.array"].Array)
-
-
-def warn_of_fill_values(
-    found: Iterable[tuple[str, Sequence[float]]], nodata: Sequence[float]
-) -> None:
-    """By the names of bands. Names a `nodata=` that takes the place of the one given."""
-    if by_band := {name: values for name, values in found if values}:
-        values = ", ".join(map(as_option, sorted(set(nodata).union(*by_band.values()))))
-        option = f"[{values}]" if "," in values else values
-        warn(
-            _("{} seems to hold fill values. If so, add nodata={}").format(
-                next(iter(by_band)), option
-            )
-        )
+    return "dask.array" in sys.modules and isinstance(
+        values, sys.modules["dask.array"].Array
+    )
 
 
 def _loaded(values: Any) -> Any:
     return values.compute() if is_lazy(values) else values
 
 
-def _dims(given: Any, name: str, axes: tuple[str, ...]) -> tuple[Any, ...]:
-    found = {_AXES.get(str(dim).lower(), "band"): dim for dim in given.dims}
-    if len(found) < given.ndim or found.keys() | {"band"} != set(axes):
-        remedy = (
-            _("select one time, or use fill_series")
-            if "time" in found.keys() - axes
-            else _("rename them")
-        )
-        raise GapfillError(
-            _("The {} has the dimensions {}, not {} in any order: {}").format(
-                name, given.dims, axes, remedy
-            )
-        )
-    return tuple(found[axis] for axis in axes if axis in found)
+def _shape(values: Any) -> object:
+    return dict(values.sizes) if hasattr(values, "sizes") else np.shape(values)
+
+
+def _names(array: Arranged) -> list[str] | None:
+    return (
+        None
+        if (bands := array.labels("band")) is None
+        else sorted(map(str, bands.values))
+    )
+
+
+def _as_array(values: Any, name: str) -> Any:
+    """NumPy drops the masks of arrays that lie deep in lists."""
+    try:
+        if isinstance(values, list | tuple) and values and not np.isscalar(values[0]):
+            return np.ma.stack([_as_array(each, name) for each in values])
+        return values if is_lazy(values) else np.ma.asarray(values)
+    except ValueError:
+        message = _("The parts of the {} differ in shape")
+    except TypeError:
+        message = _("The {} must be one array or Dataset")
+    raise InputError(message.format(name))

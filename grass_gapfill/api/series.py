@@ -1,49 +1,35 @@
 """Filling a cube of dates."""
 
 import tempfile
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from grass_gapfill.api.arrays import (
-    CUBE,
-    IMAGE,
-    Arranged,
-    NoData,
-    is_labelled,
-    is_lazy,
-    warn_of_fill_values,
-)
-from grass_gapfill.api.progress import make_runner
-from grass_gapfill.api.stores import DiskStore, Store
+from grass_gapfill.api.arrays import CUBE, Arranged, NoData
+from grass_gapfill.api.cubes import prepared, store_for
+from grass_gapfill.api.guide import cube_guide
+from grass_gapfill.api.running import running
+from grass_gapfill.api.stores import ArraySink
 from grass_gapfill.api.times import Times
-from grass_gapfill.errors import BaseWarning, GapfillError, check_range
-from grass_gapfill.gaps.buffer import check_buffer
-from grass_gapfill.gaps.codes import is_quality_name
-from grass_gapfill.numerics.types import Mask
-from grass_gapfill.series.archive import Cube
-from grass_gapfill.series.result import Result
-from grass_gapfill.series.run import restore_series
-from grass_gapfill.series.schedule import Request, Task
+from grass_gapfill.core.result import KINDS, is_draw
+from grass_gapfill.core.sink import Stamp
+from grass_gapfill.series.draft import Draft
+from grass_gapfill.series.requests import make_requests
+from grass_gapfill.series.run import Run
+from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.workplace import Settings, Workplace
-from grass_gapfill.tiling.grid import Grid, is_known
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import check_band_count
-from grass_gapfill.translation import _
-
-_BY_BAND = "bands", "errors"
-"""Fields of a result."""
 
 
 def fill_series(
     cube: ArrayLike,
     times: Any = None,
     *,
-    step: str | float | None = None,
+    step: Any = None,
+    start: Any = None,
+    at: Any = None,
+    guide: ArrayLike | None = None,
+    guide_times: Any = None,
     gaps: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nodata: NoData = None,
@@ -52,9 +38,13 @@ def fill_series(
     min_observed: float = 5,
     empty: bool = True,
     replace: bool = False,
+    keep: bool = False,
     uncertainty: bool = False,
     source: bool = False,
     suspect: bool = False,
+    probability: bool = False,
+    draws: int = 0,
+    seed: int = 1,
     nprocs: int = 0,
     progress: bool = False,
 ) -> Any:
@@ -62,32 +52,61 @@ def fill_series(
 
     Parameters
     ----------
-    cube : (time, band, row, column) or (time, row, column) array, or DataArray
-        NaN, infinite and masked values are missing. A DataArray has the dimensions time,
-        y and x, and maybe one for the bands, in any order. A cube that Dask holds is
-        computed once, date by date, into the temporary folder; its results are Dask
+    cube : (time, band, row, column) or (time, row, column) array, DataArray or Dataset
+        NaN, infinite and masked values are missing. A DataArray has the dimensions
+        time, y and x, and maybe one for the bands, in any order. A Dataset has a
+        variable for each band. A band named SCL or QA_PIXEL masks the others, and is
+        not returned. The series of one point has time alone. A cube that Dask holds is
+        computed once, chunk by chunk, into the temporary folder; its results are Dask
         arrays of files there, which last as long as they do.
     times : sequence of dates or of numbers of days
-        In any order. By default, the DataArray's.
-    step : str or number of days, optional
+        In any order. By default, the DataArray's. Tiles of one overpass, at most two
+        minutes apart, become one date.
+    step : str, duration or number of days, optional
         Give the result at regular times from the first date to the last, such as
         "16 days" or "1 month". A step that falls on a date keeps its observed cells.
+    start : date or number of days, optional
+        The time of the first step, so that the steps of two cubes match.
+    at : sequence of dates or of numbers of days, optional
+        Give the result at these times instead, in their order.
+    guide : array, DataArray or Dataset with axes like those of `cube`, optional
+        A coarser, more frequent sensor, with bands, a scale and gaps of its own. It
+        corrects the filled cells. A plain array lies on the cube's grid. If both have x
+        and y coordinates, it may have a grid of its own in the same coordinate system.
+    guide_times : sequence like `times`, optional
+        By default, the guide's own coordinate. One must be a day that the cube has
+        observed.
     gaps : array of bool like `cube`, with or without its bands, optional
-        The cells to fill, whatever they hold. By default, all missing cells.
+        The cells to fill, whatever they hold. By default, all missing cells. Like
+        `mask`, a DataArray is aligned with the cube by its coordinates.
     mask : (row, column) array of bool, optional
         The study area. Other cells are not used, and come back as NaN.
-    nodata, buffer, nprocs, progress : optional
-        As for `fill`.
+    nodata : number or sequence of numbers, optional
+        Further values that are missing. By default, a DataArray's `nodata` or
+        `_FillValue`.
+    buffer : int, optional
+        Widens the gaps of each date by this many cells, up to 200.
     max_bases : int, optional
-        The greatest number of other dates that serve one date directly.
+        In a cube with no more other dates than this, each is a base as in `fill`.
     min_observed : float, optional
-        A date with a smaller percentage of observed cells is interpolated in time.
+        A date with a smaller percentage of observed cells counts as empty.
     empty : bool, optional
-        If false, such a date comes back unfilled instead, with a warning.
+        If false, such a date, or a band that is empty on a date, comes back unfilled
+        instead, with a warning.
     replace : bool, optional
-        Also replace the observed cells that are distrusted, such as missed clouds.
-    uncertainty, source, suspect : bool, optional
+        Also replace the observed cells that are suspect, such as missed clouds.
+    keep : bool, optional
+        Trust every observed cell, and look for no clouds.
+    uncertainty, source, suspect, probability : bool, optional
         Also return these, in this order.
+    draws : int, optional
+        Also return so many equally likely results, up to 1,000.
+    seed : int, optional
+        Of the draws.
+    nprocs : int, optional
+        The number of threads; 0 is all cores.
+    progress : bool, optional
+        Show a bar on standard error.
 
     Returns
     -------
@@ -95,127 +114,87 @@ def fill_series(
         float32 if the cube is, else float64. Observed values are unchanged.
     standard_error : float32, like `filled`
         NaN where nothing was filled.
-    source, suspect : int8, like `filled` without its bands
-        With the categories of the tool's maps, and -1 where these are NULL.
+    source : int8, like `filled` without its bands
+        Where each value came from, as in the tool's map; -1 where that is NULL.
+    suspect : int8, like `source`
+        Above 0 in the observed cells that look like cloud, haze or shadow.
+    probability : int8, like `suspect`
+        That an observed cell is cloud, haze or shadow, in percent.
+    draws : like `filled`, with a first axis `draw`
+        Their filled cells differ by errors that are correlated between cells, bands and
+        dates.
 
     Raises
     ------
-    GapfillError
+    OptionError
+        If a setting is not understood, or lies outside its limits.
+    InputError
         If the shapes or times do not agree, or no date has observed cells.
+
+    Examples
+    --------
+    Fields that grow greener, with a cloud on the third of six dates:
+
+    >>> import numpy as np
+    >>> from grass_gapfill import fill_series
+    >>> fields = np.random.default_rng(1).uniform(0.2, 0.5, (40, 40))
+    >>> truth = np.array([fields * (1 + 0.1 * n) for n in range(6)])
+    >>> cube = truth.copy()
+    >>> cube[2, 10:30, 10:30] = np.nan
+    >>> dates = np.datetime64("2021-04-01") + 10 * np.arange(6)
+    >>> bool(abs(fill_series(cube, dates) - truth).max() < 0.01)
+    True
+    >>> fill_series(cube, dates, step="5 days").shape
+    (11, 40, 40)
     """
-    check_buffer(buffer)
-    check_range("max_bases", max_bases, 0, 12)
-    check_range("min_observed", min_observed, 0, 100)
     given = Arranged.of(cube, "cube", CUBE)
-    _check_bands(given)
-    moments, values = Times.of(times, given), given.nodata(nodata)
+    moments = Times.of(times, given, step, start, at)
+    switches = True, uncertainty, source, suspect, probability
     settings = Settings(
-        max_bases, min_observed, interpolate=empty or step is not None, everywhere=True,
-        buffer=buffer, replace=replace, nodata=values,
-        uncertainty=uncertainty, source=source, suspect=suspect,
-    )  # fmt: skip
-    starts = None if step is None else moments.steps(step)
-    runner, store = make_runner(nprocs, progress), DiskStore if is_lazy(given.values) else Store
-    area = _area(mask, given)
-    cells, marks = _load(given, _gaps(gaps, given), area, values, moments.order, store, runner)
-    archive = Cube(cells.grids, moments.days, moments.names, marks and marks.grids, area)
-    requests = moments.requests(archive.dates[0].labels, step)
-    places = moments.order if step is None else range(len(requests))
-
-    (_, bands, *size), stores = given.values.shape, {}
-    for name, wanted, count, dtype in (
-        ("bands", True, bands, given.dtype),
-        ("errors", uncertainty, bands, np.float32),
-        ("source", source, 1, np.int8),
-        ("suspect", suspect, 1, np.int8),
-    ):
-        if wanted:
-            stores[name] = store((len(requests), count, *size), dtype)
-    for result in _results(archive, requests, settings, runner):
-        for name, own in stores.items():
-            own.put(places[result.task.number], _layer(result, name))
-    arrays = [given.like(own.array(), starts, bands=k in _BY_BAND) for k, own in stores.items()]
+        max_bases=max_bases,
+        min_observed=min_observed,
+        everywhere=True,
+        buffer=buffer,
+        replace=replace,
+        keep=keep,
+        nodata=given.nodata(nodata),
+        times=moments.own,
+        empty=empty,
+        draws=draws,
+        seed=seed,
+        kinds=tuple(kind for kind, is_on in zip(KINDS, switches, strict=True) if is_on),
+    )
+    with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
+        archive = prepared(given, moments, gaps, mask, settings, runner)
+        requests = make_requests(archive, settings.times)
+        # Dates and listed times come back in the caller's order.
+        given_order = settings.times.at or [time.start for time in moments.times]
+        places = {r: given_order.index(r.time.start) for r in requests if step is None}
+        order = sorted(requests, key=lambda request: places.get(request, 0))
+        sink = ArraySink(
+            order, settings.kinds, archive.grid.shape, given.dtype, store_for(given)
+        )
+        coarse = cube_guide(guide, guide_times, given, archive)
+        place = Workplace(archive, settings, runner, Path(folder), guide=coarse)
+        for number, report in enumerate(Run(place, sink).fill(requests)):
+            if report.status == "skipped":
+                draft = Draft.unchanged(
+                    dict(zip(archive.labels, place.bands(number), strict=True))
+                )
+                result = draft.result(
+                    place, Task(number, report.request, number, False)
+                )[0]
+                sink.write(result, Stamp("", ""), runner)
+    kept = {"band": list(map(given.band_labels().index, archive.labels))}
+    kept |= {} if settings.times else {"time": sorted(places.values())}
+    steps = (
+        None
+        if not settings.times or given.dims["time"] is None
+        else moments.coordinate([r.time for r in order])
+    )
+    kinds = [kind for kind in settings.kinds if not is_draw(kind)]
+    arrays = [
+        given.like(sink.stores[kind].array(), kind, kept, steps) for kind in kinds
+    ]
+    arrays += [given.like_draws(sink.draws(), kept, steps)] if draws else []
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
-
-
-def _results(
-    archive: Cube, requests: Sequence[Request], settings: Settings, runner: Runner
-) -> Iterator[Result]:
-    """One for each request. Those that are skipped come last, unchanged."""
-    left, fill_values = dict(enumerate(requests)), dict[str, Sequence[float]]()
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", BaseWarning)
-        for result in restore_series(Workplace(archive, settings, runner, Path(folder)), requests):
-            del left[result.task.number]
-            fill_values.update(result.tally.fill_values)
-            runner.progress(_("Filling dates"), len(requests) - len(left), len(requests))
-            yield result
-    warn_of_fill_values(fill_values.items(), settings.nodata)
-    for number, request in left.items():
-        bands = dict(zip(request.labels, archive.bands(number), strict=True))
-        yield Result.unchanged(Task(number, request, number, False), bands, settings)
-
-
-def _layer(result: Result, name: str) -> Iterable[Grid]:
-    if name in _BY_BAND:
-        return getattr(result, name).values()
-    categories = getattr(result, name)[:, :]
-    return [np.where(is_known(categories), categories, -1)]
-
-
-def _check_bands(cube: Arranged) -> None:
-    check_band_count(cube.values.shape[1])
-    names = cube.given[cube.dims[1]].values.tolist() if len(cube.dims) == len(CUBE) else []
-    if quality := [name for name in names if is_quality_name(str(name))]:
-        raise GapfillError(
-            _(
-                "The band {} tells of quality, and cannot be filled: set the cells that it flags "
-                "to NaN, and drop it"
-            ).format(quality[0])
-        )
-
-
-def _area(mask: ArrayLike | None, cube: Arranged) -> Mask | None:
-    if mask is None:
-        return None
-    if np.ndim(mask) != 2:
-        raise GapfillError(_("mask is one (row, column) study area: give clouds as gaps="))
-    cube.check_grid(area := Arranged.of(mask, "mask", IMAGE, "biuf"), "mask")
-    return np.asarray(area.marks().all(axis=0))
-
-
-def _gaps(gaps: Any, cube: Arranged) -> Arranged | None:
-    if gaps is None:
-        return None
-    if not is_labelled(gaps) and cube.dims and np.shape(gaps) == cube.given.shape:
-        gaps = cube.given.copy(data=gaps)
-    marks, (dates, bands) = Arranged.of(gaps, "gaps", CUBE, "biuf"), cube.values.shape[:2]
-    cube.check_grid(marks, "gaps")
-    if marks.values.shape[:2] not in ((dates, 1), (dates, bands)):
-        raise GapfillError(
-            _("gaps has the shape {}, and not the cube's dates and bands").format(np.shape(gaps))
-        )
-    return marks
-
-
-def _load(
-    cube: Arranged,
-    gaps: Arranged | None,
-    area: Mask | None,
-    nodata: Sequence[float],
-    order: Sequence[int],
-    store: type[Store],
-    runner: Runner,
-) -> tuple[Store, Store | None]:
-    """The usable values and the marks, in order of time."""
-    shape = cube.values.shape
-    cells, marks = store(shape, cube.dtype), store(shape, bool) if gaps else None
-    for number, date in enumerate(order):
-        image = cube.floats(nodata, date)
-        if area is not None:
-            image[:, ~area] = np.nan
-        cells.put(number, image)
-        if gaps and marks:
-            marks.put(number, np.broadcast_to(gaps.marks(date), image.shape))
-        runner.progress(_("Reading"), number + 1, len(order))
-    return cells, marks

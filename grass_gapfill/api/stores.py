@@ -1,46 +1,105 @@
-"""Where the dates of a cube are kept: in memory, or on disk for a cube that Dask holds."""
+"""Where the dates of a cube are kept: in memory, or on disk for a cube that Dask
+holds.
+"""
 
-import shutil
+import math
 import tempfile
 import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import accumulate, chain, pairwise, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from grass_gapfill.core.grid import discard, is_known, read
+from grass_gapfill.core.result import (
+    OUTPUT,
+    UNCERTAINTY,
+    Request,
+    Result,
+    has_bands,
+    is_draw,
+)
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.scratch import new_grid
 from grass_gapfill.numerics.types import Array
-from grass_gapfill.tiling.grid import DiskGrid
+from grass_gapfill.series.memory import MemorySink
+from grass_gapfill.translation import _
+
+_BLOCK_VALUES = 2**23
 
 
 class Store:
     """A (time, band, row, column) cube, which is written and read by date."""
 
-    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        self._cube = np.zeros(shape, dtype)
-        self.grids: Any = self._cube
+    def __init__(
+        self, shape: tuple[int, ...], dtype: DTypeLike, cube: Array | None = None
+    ) -> None:
+        self.grids: Any = np.zeros(shape, dtype) if cube is None else cube
         """By date and band."""
+
+    @classmethod
+    def several(
+        cls, count: int, shape: tuple[int, ...], dtype: DTypeLike
+    ) -> tuple[Sequence["Store"], Callable[[], Any]]:
+        """With a function that gives them as one array."""
+        cubes = np.zeros((count, *shape), dtype)
+        return [Store(shape, dtype, cube) for cube in cubes], lambda: cubes
 
     def put(self, date: int, bands: Any) -> None:
         for grid, band in zip(self.grids[date], bands, strict=True):
             grid[:, :] = band[:, :]
 
+    def load(self, values: Any, read: Callable[[Any], Array], runner: Runner) -> None:
+        """Copy a cube, in blocks that divide none of its chunks.
+
+        `read` gives one by its index.
+        """
+        dates, bands, rows, columns = values.shape
+        chunks = getattr(
+            values, "chunks", ((1,) * dates, (bands,), (rows,), (columns,))
+        )
+        blocks = list(_blocks(chunks))
+        for done, (times, *place) in enumerate(blocks, 1):
+            images = read((times, slice(None), *place))
+            for grids, image in zip(self.grids[times], images, strict=True):
+                for grid, cells in zip(grids, image, strict=True):
+                    grid[tuple(place)] = cells
+            runner.progress(_("Reading"), done, len(blocks))
+
     def array(self) -> Any:
-        return self._cube
+        return self.grids
 
 
 class DiskStore(Store):
-    """Its files go when nothing refers to it, or to its array."""
+    """Its folder goes with the last of its grids."""
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        folder = Path(tempfile.mkdtemp(prefix="grass_gapfill."))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        dates, bands, rows, columns = shape
-        self._name, self._layout = folder.name, ((bands, rows, columns), np.dtype(dtype))
+        folder, (dates, bands, rows, columns) = (
+            Path(tempfile.mkdtemp(".grass_gapfill")),
+            shape,
+        )
+        self._name, self._layout = (
+            folder.name,
+            ((bands, rows, columns), np.dtype(dtype)),
+        )
         self.grids = [
-            [DiskGrid.create(folder / f"{d}.{b}", (rows, columns), dtype) for b in range(bands)]
-            for d in range(dates)
+            [new_grid(folder, (rows, columns), dtype) for _band in range(bands)]
+            for _date in range(dates)
         ]
+        for grid in chain(*self.grids):
+            weakref.finalize(grid, _remove_if_last, grid.path)
+
+    @classmethod
+    def several(
+        cls, count: int, shape: tuple[int, ...], dtype: DTypeLike
+    ) -> tuple[Sequence[Store], Callable[[], Any]]:
+        stores = [cls(shape, dtype) for _number in range(count)]
+        return stores, lambda: np.stack([store.array() for store in stores])
 
     def array(self) -> Any:
         """A Dask array with a chunk for each date."""
@@ -49,8 +108,70 @@ class DiskStore(Store):
         shape, dtype = self._layout
         chunks = (1,) * len(self.grids), *((size,) for size in shape)
         name, meta = self._name, np.empty((0,) * 4, dtype)
-        tasks = {(name, date, 0, 0, 0): (self._read, date) for date in range(len(self.grids))}
+        tasks = {
+            (name, date, 0, 0, 0): (self._read, date) for date in range(len(self.grids))
+        }
         return dask.array.Array(tasks, name, chunks, meta=meta)
 
     def _read(self, date: int) -> Array:
         return np.array([[grid[:, :] for grid in self.grids[date]]])
+
+
+def _blocks(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[slice, ...]]:
+    """Along time, y and x.
+
+    Small chunks are joined, so that Dask has several to work on.
+    """
+    size, axes = sum(chunks[1]) * math.prod(max(chunks[axis]) for axis in (0, 2, 3)), []
+    for own in (chunks[3], chunks[2], chunks[0]):
+        step = min(max(_BLOCK_VALUES // size, 1), len(own))
+        edges, size = list(accumulate(own, initial=0)), size * step
+        axes.append([slice(*pair) for pair in pairwise([*edges[:-1:step], edges[-1]])])
+    return product(*reversed(axes))
+
+
+def _remove_if_last(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
+        file.parent.rmdir()
+
+
+class ArraySink(MemorySink):
+    """A store for each kind of result. Missing categories are -1."""
+
+    def __init__(
+        self,
+        requests: Sequence[Request],
+        kinds: Sequence[str],
+        shape: tuple[int, int],
+        dtype: DTypeLike,
+        store: type[Store],
+    ) -> None:
+        super().__init__(kinds)
+        layout, draws = (
+            (len(requests), len(requests[0].labels), *shape),
+            [*filter(is_draw, kinds)],
+        )
+        stores, self.draws = store.several(len(draws), layout, dtype)
+        """Gives them as one array."""
+        self.stores = dict(zip(draws, stores, strict=True))
+        for kind in (kind for kind in kinds if kind not in draws):
+            own = {OUTPUT: dtype, UNCERTAINTY: np.float32}.get(kind, np.int8)
+            self.stores[kind] = store(
+                layout if has_bands(kind) else (layout[0], 1, *shape), own
+            )
+        self._places = {request: place for place, request in enumerate(requests)}
+
+    def read(self, request: Request, kind: str, window: Window) -> list[Array]:
+        bands = [
+            read(grid, window)
+            for grid in self.stores[kind].grids[self._places[request]]
+        ]
+        return bands if has_bands(kind) else [discard(bands[0], [-1])]
+
+    def keep(self, result: Result) -> None:
+        for kind, store in self.stores.items():
+            bands = (band.cells[:, :] for band in result.bands[kind])
+            if not has_bands(kind):
+                bands = (np.where(is_known(cells), cells, -1) for cells in bands)
+            store.put(self._places[result.request], bands)

@@ -1,100 +1,210 @@
-"""The times of a cube, and of its results."""
+"""The times of a cube and its step, in whatever form the caller has them."""
 
 import re
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
 
 from grass_gapfill.api.arrays import Arranged
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.series.schedule import Request
-from grass_gapfill.series.steps import Step
+from grass_gapfill.api.labelled import aligned, is_labelled
+from grass_gapfill.core.errors import InputError, OptionError, warn
+from grass_gapfill.core.times import OwnTimes, Step, Time, in_utc
 from grass_gapfill.translation import _
 
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)")
+_DAY_OF_YEAR = re.compile(r"(19[7-9]|20[0-4])\d[0-3]\d\d")
+_COUNTS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_SINCE_1970 = 3e7, 4.2e9
+"""Seconds, from 1971 to 2100. So many days would be 80,000 years."""
+_YEARS = 1950, 2050
+_NO_DATES = _("times must be dates, such as '2020-06-01', or numbers")
 
 
 @dataclass(frozen=True)
 class Times:
-    order: list[int]
-    """The places of the dates in the caller's cube, by time."""
-    starts: list[Any]
-    """In that order: datetimes, or numbers of days."""
+    times: list[Time]
+    """In the caller's order."""
+    own: OwnTimes
+    zone: Any
+    """That of the caller's times."""
+    clock: Any
+    """The zone in which steps are counted."""
 
     @classmethod
-    def of(cls, times: Any, cube: Arranged) -> "Times":
-        if times is None:
-            if not cube.dims or cube.dims[0] not in cube.given.coords:
-                raise GapfillError(
-                    _("The cube has no times: give them as dates or numbers of days")
-                )
-            times = cube.given[cube.dims[0]]
-        try:
-            values = np.asarray(times)
-            if values.dtype.kind in "OU":
-                # NumPy would take the date in a product's name for a year.
-                dates = [_with_hyphens(value) for value in values.flat]
-                values = np.array(dates).reshape(values.shape)
-            values = values.astype(float if values.dtype.kind in "iuf" else "datetime64[us]")
-        except (TypeError, ValueError):
-            raise GapfillError(_("times must be dates, such as '2020-06-01', or numbers")) from None
-        if values.shape != cube.values.shape[:1] or not np.isfinite(values).all():
-            raise GapfillError(
-                _("times must give a time for each of {} dates").format(len(cube.values))
+    def of(
+        cls,
+        times: Any,
+        cube: Arranged,
+        step: Any = None,
+        start: Any = None,
+        at: Any = None,
+    ) -> "Times":
+        if times is None and (times := cube.labels("time")) is None:
+            raise InputError(
+                _("The cube has no times: give them as dates or numbers of days")
             )
-        if values.dtype.kind == "M" and not all(isinstance(x, datetime) for x in values.tolist()):
-            raise GapfillError(_("times must be dates, such as '2020-06-01', or numbers"))
-        if values.dtype.kind == "f" and all(_COMPACT.fullmatch(f"{x:.12g}") for x in values):
-            raise GapfillError(
-                _("times such as {:.0f} would be numbers of days: give dates as text").format(
-                    values[0]
+        if is_labelled(times) and is_labelled(cube.given):
+            times = aligned(times, cube.given, "times", ["time"])
+        starts, zone = _starts(times)
+        if len(starts) != len(cube.values):
+            raise InputError(
+                _("times must give a time for each of {} dates").format(
+                    len(cube.values)
                 )
             )
-        if len(np.unique(values)) < len(values):
-            raise GapfillError(
-                _("Some dates have the same time: join the tiles of each pass first")
+        unit = "" if isinstance(starts[0], datetime) else "days"
+        size, clock = (
+            None if step is None else Step.parse(_step_text(step, unit), unit),
+            zone,
+        )
+        if zone and size and not size.is_daily:
+            # A clock that is put back has an hour twice.
+            clock = timezone(_on_clock(starts[:1], zone)[0] - starts[0])
+
+        def on_clock(name: str, given: Any) -> list[Any]:
+            """Times without a zone are on the cube's clock."""
+            found, own_zone = _starts(given, are_days=bool(unit))
+            if not found or isinstance(found[0], datetime) == bool(unit):
+                raise OptionError(
+                    _("{}= must be like the cube's times: dates, or days").format(name)
+                )
+            return _on_clock(found, own_zone and clock)
+
+        first = None if start is None else on_clock("start", [start])[0]
+        wanted = () if at is None else on_clock("at", at if np.ndim(at) else [at])
+        own = OwnTimes(size, first, tuple(wanted))
+        return cls(
+            [Time(x, unit=unit) for x in _on_clock(starts, clock if own else None)],
+            own,
+            zone,
+            clock,
+        )
+
+    def coordinate(self, steps: Sequence[Time]) -> Any:
+        """For a DataArray, whose library brings pandas."""
+        starts = np.array(
+            [step.start for step in steps], float if steps[0].unit else "M8[ns]"
+        )
+        if not self.zone:
+            return starts
+        import pandas as pd
+
+        first = np.ones(len(starts), bool)
+        local = pd.DatetimeIndex(starts).tz_localize(self.clock, first, "shift_forward")
+        return local.tz_convert(self.zone)
+
+
+def _on_clock(starts: list[Any], zone: Any) -> list[Any]:
+    if not zone:
+        return starts
+    return [
+        x.replace(tzinfo=timezone.utc).astimezone(zone).replace(tzinfo=None)
+        for x in starts
+    ]
+
+
+def _starts(times: Any, *, are_days: bool = False) -> tuple[list[Any], Any]:
+    """Datetimes in UTC and the zone of the first, or numbers of days."""
+    is_index = is_labelled(times) and times.ndim == 1
+    values, zone = np.asarray(times.to_index() if is_index else times), None
+    if values.ndim != 1 or not values.size:
+        return [], None
+    try:
+        if values.dtype.kind in "iuf":
+            return _of_numbers(values.astype(float), are_days=are_days), None
+        if values.dtype.kind == "m":
+            return _of_numbers(values / np.timedelta64(1, "D"), are_days=True), None
+        if values.dtype.kind in "OU":
+            moments = list(map(_moment, values.tolist()))
+            zone = getattr(moments[0], "tzinfo", None)
+            values = np.array(
+                [np.datetime64(in_utc(moment), "us") for moment in moments]
             )
-        order = np.argsort(values)
-        return cls(order.tolist(), values[order].tolist())
-
-    @property
-    def days(self) -> list[float]:
-        return list(map(_days, self.starts))
-
-    @property
-    def names(self) -> list[str]:
-        return list(map(_name, self.starts))
-
-    def steps(self, size: str | float) -> Any:
-        starts = self._step(size).starts(self.starts[0], self.starts[-1])
-        return np.array(starts, "datetime64[ns]" if isinstance(starts[0], datetime) else float)
-
-    def requests(self, labels: tuple[str, ...], size: str | float | None) -> list[Request]:
-        if size is None:
-            return [Request(_name(s), _days(s), labels, (n,)) for n, s in enumerate(self.starts)]
-        step, on = self._step(size), defaultdict(list)
-        for number, start in enumerate(self.starts):
-            on[step.key(start)].append(number)
-        starts = step.starts(self.starts[0], self.starts[-1])
-        return [Request(_name(s), _days(s), labels, tuple(on[step.key(s)])) for s in starts]
-
-    def _step(self, size: str | float) -> Step:
-        text = size if isinstance(size, str) else f"{size:g} days"
-        return Step.parse(text, "" if isinstance(self.starts[0], datetime) else "days")
+        starts = values.astype("M8[us]").tolist()
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(_NO_DATES) from None
+    if not all(isinstance(start, datetime) for start in starts):
+        raise InputError(_NO_DATES)
+    return starts, zone
 
 
-def _with_hyphens(time: object) -> object:
-    found = _COMPACT.fullmatch(time) if isinstance(time, str) else None
-    return "-".join(found.groups()) if found else time
+def _moment(time: Any) -> Any:
+    if not isinstance(time, str):
+        return time
+    # NumPy would take the date in a product's name for a year, and drop a zone.
+    if found := _COMPACT.fullmatch(time):
+        return date(*map(int, found.groups()))
+    return (
+        datetime.fromisoformat(time)
+        if re.search(r":\d\d[.\d]*[+-]\d\d:\d\d$", time)
+        else time.rstrip("Z")
+    )
 
 
-def _days(start: Any) -> float:
-    return (start - datetime.min).total_seconds() / 86400 if isinstance(start, datetime) else start
+def _of_numbers(values: Any, *, are_days: bool = False) -> list[Any]:
+    """They are days, unless they are plainly something else."""
+    if not np.isfinite(values).all():
+        return []
+    if are_days:
+        return values.tolist()
+    low, high, epoch = values.min(), values.max(), datetime(1970, 1, 1)
+    if any(
+        all(x.fullmatch(f"{n:.12g}") for n in values) for x in (_COMPACT, _DAY_OF_YEAR)
+    ):
+        message = _("times such as {:.0f} would be numbers of days: give dates as text")
+        raise InputError(message.format(values[0]))
+    for name, count in _COUNTS.items():
+        if _SINCE_1970[0] <= low / count and high / count <= _SINCE_1970[1]:
+            warn(_("times are taken as {} since 1970").format(name))
+            return [
+                epoch + timedelta(seconds=round(each / count, 6)) for each in values
+            ]
+    if high > _SINCE_1970[0]:
+        raise InputError(
+            _("times are too large for days, and are no seconds since 1970: give dates")
+        )
+    if not _YEARS[0] <= low <= high <= _YEARS[1]:
+        return values.tolist()
+    warn(_("times are taken as years. If they are days, subtract the first"))
+    years = [
+        (datetime(int(x), 1, 1), datetime(int(x) + 1, 1, 1), x % 1) for x in values
+    ]
+    return [start + (end - start) * share for start, end, share in years]
 
 
-def _name(start: Any) -> str:
-    is_date = isinstance(start, datetime)
-    return str(start).removesuffix(" 00:00:00") if is_date else f"Day {start:.10g}"
+def _step_text(step: Any, unit: str) -> str:
+    if isinstance(step, str):
+        return step
+    if isinstance(step, np.timedelta64):
+        months = np.datetime_data(step.dtype)[0] in ("Y", "M")
+        return (
+            f"{step.astype('m8[M]').astype(int)} months"
+            if months
+            else _step_text(step.astype("m8[us]").item(), unit)
+        )
+    if (
+        len(parts := getattr(step, "kwds", {})) == 1
+        and type(step).__name__ == "DateOffset"
+    ):
+        return " ".join(f"{step.n * count} {name}" for name, count in parts.items())
+    try:
+        if isinstance(step, timedelta):
+            seconds = step.total_seconds()
+        else:
+            seconds = (
+                step.nanos / 1e9 if hasattr(step, "freqstr") else 86400 * float(step)
+            )
+    except (TypeError, ValueError):
+        raise OptionError(
+            _("step={!r} must be a duration, such as '16 days'").format(step)
+        ) from None
+    return (
+        f"{seconds / 86400:.10g} days"
+        if unit or seconds % 86400 == 0
+        else f"{seconds:.10g} seconds"
+    )

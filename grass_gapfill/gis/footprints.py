@@ -1,17 +1,21 @@
-"""The footprint that an imported map remembers, since its clouds are NULL like its collar.
+"""The footprint that an imported map remembers, since its clouds are NULL like its
+collar.
 
-The file has a line for each row of the map, with the first and the last column.
+The file has a line for each row of the map, with the first and the last column. A
+second file holds the cells within it that have no such quantity, if there are any.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from grass_gapfill.gaps.footprint import Spans
-from grass_gapfill.gis.maps import Extent, MapInfo
+from grass_gapfill.core.bitmap import Bitmap
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.footprint import Spans
+from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.mapset import Mapset
 
-_FILE = "footprint"
+_FILE, _EXCLUDED = "footprint", "excluded"
 
 
 def write_footprint(mapset: Mapset, name: str, spans: Spans) -> None:
@@ -23,28 +27,31 @@ def write_footprint(mapset: Mapset, name: str, spans: Spans) -> None:
 def read_footprint(mapset: Mapset, info: MapInfo, region: Extent) -> Spans | None:
     """The cells of the region whose centres lie in it."""
     # A tool that overwrites a map leaves the file, but writes a description of its own.
-    if not info.delivery:
+    if not info.encoding:
         return None
     try:
         numbers = mapset.extra_file(info.full_name, _FILE).read_bytes().split()
         first, last = np.array(list(map(int, numbers))).reshape(info.extent.rows, 2).T
     except (OSError, ValueError):
         return None
-    top, left, bottom, right = info.extent.place_in(region)
-    height, width = (bottom - top) / info.extent.rows, (right - left) / info.extent.columns
-    rows = np.floor((np.arange(region.rows) + 0.5 - top) / height).astype(int)
-    starts, stops = (
-        np.ceil(left + width * edge.take(rows, mode="clip") - 0.5).clip(0, region.columns)
-        for edge in (first, last + 1)
+    return Spans(first, last).resampled(info.extent, region)
+
+
+def write_excluded(mapset: Mapset, name: str, cells: Bitmap) -> None:
+    mapset.extra_file(name, _EXCLUDED).write_bytes(cells.packed)
+
+
+def read_excluded(mapset: Mapset, info: MapInfo) -> Bitmap | None:
+    file = mapset.extra_file(info.full_name, _EXCLUDED)
+    return (
+        Bitmap(file.read_bytes(), info.extent)
+        if info.encoding and file.is_file()
+        else None
     )
-    spans, met = Spans.empty(region.rows), (rows >= 0) & (rows < len(first)) & (starts < stops)
-    spans.first[met], spans.last[met] = starts[met], stops[met] - 1
-    return spans
 
 
-def known_footprint(mapset: Mapset, maps: Sequence[MapInfo], region: Extent) -> Spans | None:
+def known_footprint(
+    mapset: Mapset, maps: Sequence[MapInfo], region: Extent
+) -> Spans | None:
     """The cells of the region in the footprint that any of the maps remembers."""
-    footprints = [own for info in maps if (own := read_footprint(mapset, info, region))]
-    for other in footprints[1:]:
-        footprints[0].include(other, 0)
-    return footprints[0] if footprints else None
+    return Spans.union(read_footprint(mapset, info, region) for info in maps)

@@ -1,34 +1,37 @@
 """From the names of a scene's maps to its images."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import grass.script as gs
-
-from grass_gapfill.errors import EmptyBandError, GapfillError, warn
-from grass_gapfill.gaps.buffer import check_buffer
-from grass_gapfill.gaps.fill_values import as_option
-from grass_gapfill.gis.footprints import known_footprint
-from grass_gapfill.gis.maps import Extent, MapInfo
+from grass_gapfill.core.bitmap import without
+from grass_gapfill.core.errors import EmptyBandError, InputError, OptionError, warn
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.image import Image
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.scene import Scene, Scope, check_band_count
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.scratch import disposable
+from grass_gapfill.gis.footprints import known_footprint, read_excluded
+from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.options import GivenImage, GivenScene
-from grass_gapfill.gis.pairing import pair_images
-from grass_gapfill.gis.runners import disposable, for_raster_io
+from grass_gapfill.gis.workers import for_raster_io
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.tiling.buffer import widened
-from grass_gapfill.tiling.grid import Grid
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.registration import registered
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import Scene, Scope, check_band_count
-from grass_gapfill.tiling.vetting import select, usable_bases, vet
-from grass_gapfill.tiling.window import Window
+from grass_gapfill.prepare.buffer import check_buffer, widened
+from grass_gapfill.prepare.pairing import pair_images
+from grass_gapfill.prepare.registration import registered
+from grass_gapfill.prepare.scenes import band_of, make_scene, survey_image
+from grass_gapfill.prepare.vetting import select
 from grass_gapfill.translation import _
 
 if TYPE_CHECKING:
     from grass_gapfill.gis.raster.library import Rasters
 
-EMPTY_REMEDY = _(" in the region: leave it out, or check g.region, the mask, nodata= and gaps=")
+EMPTY_REMEDY = _(
+    " in the region: leave it out, or check g.region, the mask, nodata= and gaps="
+)
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,16 @@ class Inputs:
 
     @property
     def all(self) -> list[MapInfo]:
-        return [*self.target, *(info for base in self.bases for info in base), *self.gaps]
+        return [
+            *self.target,
+            *(info for base in self.bases for info in base),
+            *self.gaps,
+        ]
 
 
-def find_inputs(rasters: "Rasters", given: GivenScene, *, paired: bool = False) -> Inputs:
+def find_inputs(
+    rasters: "Rasters", given: GivenScene, *, paired: bool = False
+) -> Inputs:
     check_buffer(given.buffer)
     names = band_names(rasters, given.target)
     dates = list(map(rasters.group, given.base_groups))
@@ -57,7 +66,7 @@ def find_inputs(rasters: "Rasters", given: GivenScene, *, paired: bool = False) 
     check_band_count(sum(map(len, (names, *dates))))
     gaps = gap_names(rasters, given.gaps)
     if len(gaps) not in (0, 1, len(names)):
-        raise GapfillError(
+        raise OptionError(
             _("gaps= names {} maps for {} bands: give one, or one per band").format(
                 len(gaps), len(names)
             )
@@ -78,7 +87,7 @@ def band_names(rasters: "Rasters", image: GivenImage) -> list[str]:
     if image.group:
         return rasters.group(image.group)
     if not image.maps:
-        raise GapfillError(_("{}= names no map").format(image.option))
+        raise OptionError(_("{}= names no map").format(image.option))
     return list(image.maps)
 
 
@@ -90,33 +99,40 @@ def read_maps(
 ) -> list[Grid]:
     """The maps' cells in the region with the mask applied, or else in an extent."""
     region = extent or space.rasters.region()
-    if resampled := [info.name for info in maps if not info.extent.is_aligned_with(region)]:
+    if resampled := [
+        info.name for info in maps if not info.extent.is_aligned_with(region)
+    ]:
         if extent:
             warn(
-                _("The cells of <{}> are not those of the finest band, and are resampled").format(
-                    resampled[0]
-                )
+                _(
+                    "The cells of <{}> are not those of the finest band, and are "
+                    "resampled"
+                ).format(resampled[0])
             )
         else:
             warn_of_resampling(resampled[0])
 
     def read(info: MapInfo) -> Grid:
-        return disposable(space.rasters.read(info, space.temporary_file(), nodata, extent))
+        return disposable(
+            space.rasters.read(info, space.temporary_file(), nodata, extent)
+        )
 
     runner = for_raster_io(space.runner, len(maps) * region.rows * region.columns)
-    return list(runner.map(read, maps, stage="" if extent else _("Reading")))
+    return list(runner.map(read, maps, stage=_("Reading") * (nodata is not None)))
 
 
 def warn_of_resampling(name: str) -> None:
     warn(
         _(
-            "The cells of <{0}> are not those of the region, and are resampled. To keep them, run: "
-            "g.region align={0}"
+            "The cells of <{0}> are not those of the region, and are resampled. To "
+            "keep them, run: g.region align={0}"
         ).format(name)
     )
 
 
-def read_scene(space: Workspace, inputs: Inputs, lost: Mapping[int, Grid] | None = None) -> Scene:
+def read_scene(
+    space: Workspace, inputs: Inputs, lost: Mapping[int, Grid] | None = None
+) -> Scene:
     """The scene to fill. `lost` marks, by band, cells to be read as NULL."""
     scene = registered(read_unbuffered(space, inputs, lost))
     return widened(scene, inputs.given.buffer)
@@ -131,26 +147,31 @@ def read_unbuffered(
     maps = [info for date in dates for info in date]
     grids = iter(read_maps(space, maps, nodata))
 
-    damage, scope = lost or {}, Scope.ALL if inputs.given.everywhere else Scope.FOOTPRINT
+    damage, scope = (
+        lost or {},
+        Scope.ALL if inputs.given.everywhere else Scope.FOOTPRINT,
+    )
     if inputs.gaps:
         marks = read_maps(space, inputs.gaps)
         damage = dict(enumerate(marks * (len(inputs.target) // len(marks))))
         scope = Scope.MARKED
-    own, *others = ([next(grids) for _ in date] for date in dates)
-    target = survey_image(inputs.target, own, damage, nodata, runner)
+    own, *others = ([band_of(info, next(grids)) for info in date] for date in dates)
+    own = [replace(band, damage=damage.get(number)) for number, band in enumerate(own)]
 
-    def survey_base(date: tuple[list[MapInfo], list[Grid]]) -> Image:
-        base = survey_image(*date, {}, nodata, runner)
+    def pair(target: Image, base: Image, place: int) -> Image:
         if not inputs.paired:
             return base
-        places = pair_images(target, inputs.target, base, date[0])
+        places = pair_images(target, inputs.target, base, inputs.bases[place])
         if not set(places) <= set(base.places):
             return select(base.given, places, runner)
         return base.part([base.places.index(place) for place in places])
 
-    bases = usable_bases(list(zip(inputs.bases, others, strict=True)), survey_base)
-    mask, outline = rasters.mask(), known_footprint(space.mapset, inputs.target, rasters.region())
-    return Scene(target, tuple(bases.values()), scope, runner, mask, extent, tuple(bases), outline)
+    with _advising():
+        scene = make_scene(own, others, runner, scope=scope, nodata=nodata, pair=pair)
+    outline = known_footprint(space.mapset, inputs.target, rasters.region())
+    excluded = (read_excluded(space.mapset, info) for info in inputs.target)
+    mask = without(rasters.mask(), excluded, rasters.region(), runner)
+    return replace(scene, mask=mask, extent=extent, outline=outline)
 
 
 def covered_window(rasters: "Rasters", maps: Sequence[MapInfo]) -> Window:
@@ -159,42 +180,32 @@ def covered_window(rasters: "Rasters", maps: Sequence[MapInfo]) -> Window:
     whole = Window.of(region.shape)
     if rasters.wraps_round():
         return whole
-    windows = [Window(*map(round, info.extent.place_in(region))) & whole for info in maps]
+    windows = [
+        Window(*map(round, info.extent.place_in(region))) & whole for info in maps
+    ]
     for info, window in zip(maps, windows, strict=True):
         if 0 in window.shape:
-            raise GapfillError(
-                _("<{0}> lies outside the region. Run: g.region raster={0}").format(info.name)
+            raise InputError(
+                _("<{0}> lies outside the region. Run: g.region raster={0}").format(
+                    info.name
+                )
             )
     return Window.around(windows)
 
 
-def survey_image(
+def survey_maps(
     maps: Sequence[MapInfo],
     grids: Sequence[Grid],
-    damage: Mapping[int, Grid],
     nodata: Sequence[float],
     runner: Runner,
 ) -> Image:
-    """The image of one date. Warns of values that look like fill."""
-    bands = [
-        Band(f"<{info.name}>", grid, damage.get(number), info.has_quality_name, info.has_labels)
-        for number, (info, grid) in enumerate(zip(maps, grids, strict=True))
-    ]
+    with _advising():
+        return survey_image(list(map(band_of, maps, grids)), runner, nodata)
+
+
+@contextmanager
+def _advising() -> Iterator[None]:
     try:
-        image = vet(bands, runner)
+        yield
     except EmptyBandError as error:
         raise EmptyBandError(error.band, EMPTY_REMEDY) from None
-    warn_of_fill_values({band.name: band.fill_values for band in image.bands}, nodata)
-    if names := [band.name for band in image.bands if band.encoding.logarithmic]:
-        gs.message(
-            _("Values that vary by factors are taken as logarithms: {}").format(", ".join(names))
-        )
-    return image
-
-
-def warn_of_fill_values(by_band: Mapping[str, Sequence[float]], nodata: Sequence[float]) -> None:
-    """Name a `nodata=` that takes the place of the one given, for all bands."""
-    if names := [name for name, values in by_band.items() if values]:
-        values = set(nodata).union(*by_band.values())
-        option = ",".join(map(as_option, sorted(values)))
-        warn(_("{} seems to hold fill values. If so, add nodata={}").format(names[0], option))

@@ -1,10 +1,11 @@
 """The optional outputs of the filling tools."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from grass_gapfill.core.categories import Suspicion
+from grass_gapfill.core.result import SUSPECT, UNCERTAINTY
 from grass_gapfill.gis.maps import MapInfo, Metadata
-from grass_gapfill.tiling.tile import SUSPECT, Suspicion
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,14 @@ class Layer:
     def metadata(self, band: MapInfo) -> Metadata:
         if self.per_band:
             title = f"{self.title} of {band.name}"
-            delivery = band.delivery.of_errors() if band.delivery else None
-            return Metadata(title, band.label, band.units, timestamp_of=band, delivery=delivery)
+            encoding = band.encoding.of_errors() if band.encoding else None
+            own = Metadata(
+                title, band.label, band.units, timestamp_of=band, encoding=encoding
+            )
+            return replace(own, correlation=band.correlation)
         return Metadata(self.title, timestamp_of=band, categories=self.categories)
 
 
-STANDARD_ERROR = Layer("uncertainty", "Standard error", per_band=True)
-SUSPECTS = Layer(
-    SUSPECT, "Distrusted cells", categories={int(n): Suspicion.label(n) for n in Suspicion}
-)
+STANDARD_ERROR = Layer(UNCERTAINTY, "Standard error", per_band=True)
+SUSPECTS = Layer(SUSPECT, "Suspect cells", categories=Suspicion.labels())
+SOURCES = "Source of each cell's value"

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from grass_gapfill.io.files import SIDECARS
+
 _ELEMENTS = ("cell", "cellhd", "cats", "colr", "hist", "cell_misc", "fcell", "g3dcell")
 """The folders that hold a part of a map, as in GRASS's `element_list`."""
-SIDECARS = (".aux.xml", ".ovr", ".msk")
-"""What GDAL keeps beside a file of any format."""
 
 Move = tuple[Path, Path]
 
@@ -31,7 +31,9 @@ class Mapset:
         """The current region, as GRASS_REGION takes it."""
         saved = os.environ.get("WIND_OVERRIDE")
         fields = _fields(self.path / "windows" / saved if saved else self.path / "WIND")
-        return os.environ.get("GRASS_REGION") or ";".join(map(": ".join, fields.items()))
+        return os.environ.get("GRASS_REGION") or ";".join(
+            map(": ".join, fields.items())
+        )
 
     def mask_name(self) -> str:
         return self.local(os.environ.get("GRASS_MASK", "MASK"))
@@ -42,7 +44,9 @@ class Mapset:
         return list(map(stamp, headers))
 
     def behind(self, name: str) -> list[str]:
-        """A map, and those that it is a reclass or a virtual mosaic of, as NAME@MAPSET."""
+        """A map, and those that it is a reclass or a virtual mosaic of, as
+        NAME@MAPSET.
+        """
         names = [name if "@" in name else f"{name}@{self.name}"]
         for each in names:
             header = _fields(self._part("cellhd", each))
@@ -80,15 +84,26 @@ class Mapset:
         self._edit_link(name, b"null: 2147483648", b"null: -2147483648")
 
     def group_members(self, name: str, mapset: str) -> list[str]:
-        """In full, of a group in any mapset. A third word on a line would be a colour."""
+        """In full, of a group in any mapset.
+
+        A third word on a line would be a colour.
+        """
         lines = _text(self.path.parent / mapset / "group" / name / "REF").splitlines()
-        return list(dict.fromkeys("@".join(each[:2]) for each in map(str.split, lines) if each[1:]))
+        return list(
+            dict.fromkeys(
+                "@".join(each[:2]) for each in map(str.split, lines) if each[1:]
+            )
+        )
 
     def write_group(self, name: str, members: Sequence[str]) -> None:
-        """Unlike i.group, this takes maps that do not exist yet, and reports a full disk."""
+        """Unlike i.group, this takes maps that do not exist yet, and reports a full
+        disk.
+        """
         folder = self.path / "group" / name
         folder.mkdir(parents=True)
-        (folder / "REF").write_text("".join(f"{each} {self.name}\n" for each in members))
+        (folder / "REF").write_text(
+            "".join(f"{each} {self.name}\n" for each in members)
+        )
 
     def prepare_map(self, temporary: str, name: str, aside: str) -> list[Move]:
         """The moves that put an old map aside, and give a temporary one its name.
@@ -99,17 +114,25 @@ class Mapset:
         new = [*zip(self.parts(temporary), self.parts(name), strict=True)]
         if file := self.linked_file(temporary):
             final = file.with_name(file.name.replace(temporary, name))
-            suffixes = [each.name.removeprefix(temporary) for each in _dataset(file, temporary)]
+            suffixes = [
+                each.name.removeprefix(temporary) for each in _dataset(file, temporary)
+            ]
             stale = [file.name.removeprefix(temporary) + suffix for suffix in SIDECARS]
             for suffix in dict.fromkeys([*suffixes, *stale]):
-                old.append((file.with_name(name + suffix), file.with_name(aside + suffix)))
-                new.append((file.with_name(temporary + suffix), file.with_name(name + suffix)))
+                old.append(
+                    (file.with_name(name + suffix), file.with_name(aside + suffix))
+                )
+                new.append(
+                    (file.with_name(temporary + suffix), file.with_name(name + suffix))
+                )
             self._edit_link(temporary, bytes(file), bytes(final))
         # GRASS knows a map by its file in `cell`: that goes first, and comes last.
         return [move for move in (*old, *reversed(new)) if move[0].exists()]
 
     def prepare_group(self, temporary: str, name: str, aside: str) -> list[Move]:
-        new, final, old = (self.path / "group" / each for each in (temporary, name, aside))
+        new, final, old = (
+            self.path / "group" / each for each in (temporary, name, aside)
+        )
         return [move for move in ((final, old), (new, final)) if move[0].exists()]
 
     def remove_temporary(self, prefix: str) -> None:
@@ -138,7 +161,10 @@ def remove(path: Path) -> None:
 
 
 def stamp(path: Path) -> tuple[int, int] | None:
-    """Tells a file from another of its name, and survives a rename. None if it is absent."""
+    """Tells a file from another of its name, and survives a rename.
+
+    None if it is absent.
+    """
     try:
         status = path.stat()
     except OSError:
@@ -148,7 +174,11 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 def _dataset(file: Path, name: str) -> list[Path]:
     """A file, and the others that its format keeps under the same name."""
-    return [each for each in file.parent.glob(f"{name}*") if re.match(rf"{name}(?!\d)", each.name)]
+    return [
+        each
+        for each in file.parent.glob(f"{name}*")
+        if re.match(rf"{name}(?!\d)", each.name)
+    ]
 
 
 def _text(path: Path) -> str:

@@ -1,4 +1,7 @@
-"""Calling other GRASS tools. Their messages are dropped, and an error becomes one line."""
+"""Calling other GRASS tools.
+
+Their messages are dropped, and an error becomes one line.
+"""
 
 import os
 import subprocess
@@ -6,7 +9,7 @@ from typing import Any
 
 import grass.script as gs
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.core.errors import ResourceError
 from grass_gapfill.translation import _
 
 _BEYOND_CTRL_C = {
@@ -20,6 +23,12 @@ def call(module: str, *, remedy: str = "", **options: Any) -> str:
     return _finish(module, _start(module, options, **_BEYOND_CTRL_C), remedy)
 
 
+def projection() -> str:
+    """The project's, as WKT; empty if it has none."""
+    text = call("g.proj", flags="wf").strip()
+    return text if "[" in text else ""
+
+
 def compute(module: str, **options: Any) -> None:
     """Run a tool that makes a temporary map and may take long. An interrupt ends it."""
     process = _start(module, options)
@@ -31,7 +40,9 @@ def compute(module: str, **options: Any) -> None:
         raise
 
 
-def _start(module: str, options: dict[str, Any], **settings: Any) -> subprocess.Popen[bytes]:
+def _start(
+    module: str, options: dict[str, Any], **settings: Any
+) -> subprocess.Popen[bytes]:
     return gs.Popen(
         gs.make_command(module, quiet=True, **options),
         stdout=gs.PIPE,
@@ -45,6 +56,10 @@ def _finish(module: str, process: subprocess.Popen[bytes], remedy: str = "") -> 
     output, messages = map(gs.decode, process.communicate())
     if process.returncode:
         lines = messages.strip().splitlines() or [f"code {process.returncode}"]
-        errors = [line.removeprefix("ERROR: ") for line in lines if line.startswith("ERROR: ")]
-        raise GapfillError(remedy or _("{} failed: {}").format(module, (errors or lines)[-1]))
+        errors = [
+            line.removeprefix("ERROR: ") for line in lines if line.startswith("ERROR: ")
+        ]
+        raise ResourceError(
+            remedy or _("{} failed: {}").format(module, (errors or lines)[-1])
+        )
     return output

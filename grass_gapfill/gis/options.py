@@ -1,10 +1,13 @@
-"""What the parser gives, read into typed values. Only the scripts and `runs` see `Options`."""
+"""What the parser gives, read into typed values.
+
+Only the scripts and `runs` see `Options`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.core.errors import OptionError
 from grass_gapfill.translation import _
 
 Number = TypeVar("Number", int, float)
@@ -71,16 +74,18 @@ class Options:
             return [kind(item) for item in self.names(key)]
         except ValueError:
             if kind is int:
-                raise GapfillError(
+                raise OptionError(
                     _("{}={} must be whole numbers").format(key, self.text(key))
                 ) from None
-            raise GapfillError(_("{}={} must be numbers").format(key, self.text(key))) from None
+            raise OptionError(
+                _("{}={} must be numbers").format(key, self.text(key))
+            ) from None
 
     def number(self, key: str, kind: type[Number]) -> Number:
         """The value of an option that is required or has a default."""
         value = self.optional(key, kind)
         if value is None:
-            raise GapfillError(_("{}= needs a value").format(key))
+            raise OptionError(_("{}= needs a value").format(key))
         return value
 
     def optional(self, key: str, kind: type[Number]) -> Number | None:
@@ -90,7 +95,7 @@ class Options:
         """East and north."""
         numbers = self.numbers(key, float)
         if len(numbers) % 2:
-            raise GapfillError(_("{}= must be pairs of east,north").format(key))
+            raise OptionError(_("{}= must be pairs of east,north").format(key))
         return list(zip(numbers[::2], numbers[1::2], strict=True))
 
     def image(self, maps_key: str, group_key: str) -> GivenImage:

@@ -5,20 +5,19 @@ import re
 import shlex
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import grass.script as gs
 
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.gis.interrupts import uninterrupted
+from grass_gapfill.core.errors import OptionError, OutputError, exists, printable
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.mapset import Mapset, remove
 from grass_gapfill.gis.renaming import rename_together
-from grass_gapfill.gis.runners import for_raster_io
+from grass_gapfill.gis.workers import for_raster_io
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.tiling.grid import Grid
 from grass_gapfill.translation import _
 
 _ILLEGAL = re.compile(r"""^$|^\.|[^!-~]|[/\\"'@,=*~]""")
@@ -29,7 +28,10 @@ class Outputs:
     """New maps are written under temporary names until `publish` renames them."""
 
     def __init__(
-        self, space: Workspace, inputs: Iterable[MapInfo] = (), groups: Iterable[str] = ()
+        self,
+        space: Workspace,
+        inputs: Iterable[MapInfo] = (),
+        groups: Iterable[str] = (),
     ) -> None:
         """No output may replace the input maps and groups."""
         self._space, self._mapset = space, space.mapset
@@ -37,6 +39,8 @@ class Outputs:
         for group in groups:
             self._inputs["group", space.mapset.local(group)] = _("an input")
         self._claimed: set[tuple[str, str]] = set()
+        self._free: dict[Path, str] = {}
+        """Where nothing may be when the outputs get their names."""
         self._groups: dict[str, list[str]] = {}
         self._unwritten: dict[str, tuple[Grid, Metadata]] = {}
         self._temporary: dict[str, str] = {}
@@ -48,10 +52,13 @@ class Outputs:
         """
         names = list(map(self._mapset.local, given))
         if len(names) == 1 and count > 1:
-            group, names = names[0], [f"{names[0]}.{number + 1}" for number in range(count)]
+            group, names = (
+                names[0],
+                [f"{names[0]}.{number + 1}" for number in range(count)],
+            )
             self.claim_group(group, names)
         if len(names) not in (0, count):
-            raise GapfillError(
+            raise OptionError(
                 _("{}= has {} names for {} bands: give one, or one per band").format(
                     option, len(names), count
                 )
@@ -63,7 +70,9 @@ class Outputs:
         self._claim("cell", name, replace)
         return name
 
-    def claim_group(self, name: str, members: Sequence[str], *, replace: bool = False) -> None:
+    def claim_group(
+        self, name: str, members: Sequence[str], *, replace: bool = False
+    ) -> None:
         self._claim("group", name, replace)
         self._groups[name] = list(members)
 
@@ -76,70 +85,98 @@ class Outputs:
         self._space.rasters.adopt(temporary, metadata, _history(metadata))
         self._temporary[name] = temporary
 
-    def publish(self, *, quietly: bool = False) -> None:
-        """Write the maps, then give them all their names in one step."""
-        with self.publishing(quietly=quietly):
-            pass
+    def write(self, *, quietly: bool = False) -> None:
+        """Write the maps that were added, under temporary names, and let go of their
+        grids.
+        """
+        temporary = write_maps(
+            self._space, list(self._unwritten.values()), quietly=quietly
+        )
+        self._temporary.update(zip(self._unwritten, temporary, strict=True))
+        self._unwritten.clear()
 
-    @contextmanager
-    def publishing(self, *, quietly: bool = False) -> Iterator[None]:
-        """Publish, and make the body part of the step that no interrupt can divide."""
-        names = list(self._unwritten)
-        grids = list(self._unwritten.values())
+    def publish(self, *, quietly: bool = False) -> None:
+        """Write the maps, then give them all their names in one step.
+
+        `quietly` is for one date of many, after which the run goes on.
+        """
+        self.write(quietly=quietly)
         space, files = self._space, self._mapset
-        self._temporary.update(zip(names, write_maps(space, grids, quietly=quietly), strict=True))
-        asides = {name: space.temporary_map() for name in (*self._temporary, *self._groups)}
+        asides = {
+            name: space.temporary_map() for name in (*self._temporary, *self._groups)
+        }
         moves = []
         for name, temporary in self._temporary.items():
             moves += files.prepare_map(temporary, name, asides[name])
         for group, members in self._groups.items():
             files.write_group(temporary := space.temporary_map(), members)
             moves += files.prepare_group(temporary, group, asides[group])
-        with uninterrupted():
+        with uninterrupted(is_last=not quietly):
+            if taken := [what for path, what in self._free.items() if path.exists()]:
+                raise OutputError(
+                    _("{} has appeared meanwhile, and is left as it is").format(
+                        taken[0]
+                    )
+                )
             rename_together(files, space.prefix, moves, list(self._temporary))
             for path in (move[1] for move in moves):
                 if path.name.startswith(space.prefix):
                     remove(path)
-            yield
 
     def _claim(self, element: str, name: str, replace: bool = False) -> None:
-        what = (_("Group <{}>") if element == "group" else _("Raster map <{}>")).format(name)
+        what = (_("Group <{}>") if element == "group" else _("Raster map <{}>")).format(
+            name
+        )
         if name in ("MASK", self._mapset.mask_name()):
-            raise GapfillError(
-                _("<{}> is the name of the raster mask: give the output another").format(name)
+            raise OutputError(
+                _(
+                    "<{}> is the name of the raster mask: give the output another"
+                ).format(name)
             )
         if _ILLEGAL.search(name) or len(name) > _LONGEST_NAME:
-            raise GapfillError(
-                _("<{}> cannot name an output: use letters, digits and _ . -").format(name)
+            raise OutputError(
+                _("<{}> cannot name an output: use letters, digits and _ . -").format(
+                    name
+                )
             )
         file = self._mapset.external_file(name) if element == "cell" else None
-        if use := self._inputs.get((element, name)) or (file and self._linked.get(file.resolve())):
-            raise GapfillError(_("{} is {}: give the output another name").format(what, use))
+        if use := self._inputs.get((element, name)) or (
+            file and self._linked.get(file.resolve())
+        ):
+            raise OutputError(
+                _("{} is {}: give the output another name").format(what, use)
+            )
         if (element, name) in self._claimed:
-            raise GapfillError(
+            raise OutputError(
                 _("{} is named for two outputs: give each its own name").format(what)
             )
-        if (self._mapset.path / element / name).exists() and not (replace or gs.overwrite()):
-            raise GapfillError(_("{} exists: give another name, or add --overwrite").format(what))
+        if not (replace or gs.overwrite()):
+            if (path := self._mapset.path / element / name).exists():
+                raise exists(what)
+            self._free[path] = what
         self._claimed.add((element, name))
 
 
 def _needed(
     mapset: Mapset, inputs: Iterable[MapInfo]
 ) -> tuple[dict[tuple[str, str], str], dict[Path, str]]:
-    """The maps and the linked files that the inputs and the mask consist of, and why."""
+    """The maps and the linked files that the inputs and the mask consist of, and
+    why.
+    """
     maps, files = {}, {}
     for own in (mapset.mask_name(), *(info.full_name for info in inputs)):
         user = f"<{own.partition('@')[0]}>"
         for depth, full_name in enumerate(mapset.behind(own)):
             if (name := mapset.local(full_name)) != full_name:
                 maps["cell", name] = (
-                    _("the map that {} is made of").format(user) if depth else _("an input")
+                    _("the map that {} is made of").format(user)
+                    if depth
+                    else _("an input")
                 )
             if file := mapset.linked_file(full_name):
-                files[file.resolve()] = _("to be written to the file that {} is linked to").format(
-                    user
-                )
+                files[file.resolve()] = _(
+                    "to be written to the file that {} is linked to"
+                ).format(user)
     return maps, files
 
 
@@ -164,5 +201,5 @@ def _history(metadata: Metadata) -> list[str]:
     return [
         piece
         for line in (command, *metadata.history)
-        for piece in textwrap.wrap(line, 70, break_on_hyphens=False)
+        for piece in textwrap.wrap(printable(line), 70, break_on_hyphens=False)
     ]

@@ -1,25 +1,23 @@
-"""Giving all outputs their names in one step, which a later run can finish after `kill -9`.
+"""Giving all outputs their names in one step, which a later run can finish after `kill
+-9`.
 
-The step is nothing but renames of files, some ten for each map. For as long as it takes,
-a locked journal in the mapset lists them.
+The step is nothing but renames of files, some ten for each map. For as long as it
+takes, a locked journal in the mapset lists them.
 """
 
 import json
 import socket
-import sys
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from grass_gapfill.errors import warn
+from grass_gapfill.core.errors import warn
+from grass_gapfill.engine.locks import is_old, try_lock
 from grass_gapfill.gis.mapset import Mapset, Move, stamp
 from grass_gapfill.translation import _
 
 _JOURNAL = ".r.gapfill.renaming."
-_PATIENCE = 60
-"""Seconds, with a journal of another host: not every file system shares its locks."""
 _MOST_NAMED = 6
 
 
@@ -31,12 +29,14 @@ def rename_together(
         "version": 1,
         "host": socket.gethostname(),
         "names": names,
-        "moves": [[_relative(mapset, a), _relative(mapset, b), stamp(a)] for a, b in moves],
+        "moves": [
+            [_relative(mapset, a), _relative(mapset, b), stamp(a)] for a, b in moves
+        ],
     }
     journal = mapset.path / f"{_JOURNAL}{prefix}"
     try:
         with journal.open("w") as file:
-            _lock(file)
+            try_lock(file)
             json.dump(record, file)
             file.flush()
             _move(moves)
@@ -45,11 +45,15 @@ def rename_together(
 
 
 def finish_killed_runs(mapset: Mapset) -> None:
-    """Tell of runs that were killed in that step, and finish it unless maps changed since."""
+    """Tell of runs that were killed in that step, and finish it unless maps changed
+    since.
+    """
     for journal in mapset.path.glob(f"{_JOURNAL}*"):
         with suppress(FileNotFoundError):
             with journal.open("r+") as file:
-                if not _lock(file) or not _finish(mapset, journal, file.read()):
+                is_free = try_lock(file)
+                is_free = is_old(journal) if is_free is None else is_free
+                if not is_free or not _finish(mapset, journal, file.read()):
                     continue
             journal.unlink()
 
@@ -59,18 +63,21 @@ def _finish(mapset: Mapset, journal: Path, text: str) -> bool:
     try:
         record = json.loads(text)
     except ValueError:
-        return _age(journal) > _PATIENCE  # Nothing is moved before the journal is whole.
-    if record["host"] != socket.gethostname() and _age(journal) < _PATIENCE:
+        return is_old(journal)  # Nothing is moved before the journal is whole.
+    # Not every file system shares its locks between hosts.
+    if record["host"] != socket.gethostname() and not is_old(journal):
         return False
     prefix, names = journal.name.removeprefix(_JOURNAL), record["names"]
     listed = ", ".join(f"<{name}>" for name in names[:_MOST_NAMED])
     listed += _(" and others") * (len(names) > _MOST_NAMED)
-    left = _moves_left([(mapset.path / a, mapset.path / b, (*at,)) for a, b, at in record["moves"]])
+    left = _moves_left(
+        [(mapset.path / a, mapset.path / b, (*at,)) for a, b, at in record["moves"]]
+    )
     if left is None:
         warn(
             _(
-                "An earlier run was killed while it renamed its outputs. Of {}, some may be old, "
-                "new or broken: make them again, then remove the maps {}_*"
+                "An earlier run was killed while it renamed its outputs. Of {}, some "
+                "may be old, new or broken: make them again, then remove the maps {}_*"
             ).format(listed, prefix)
         )
         return True
@@ -79,8 +86,9 @@ def _finish(mapset: Mapset, journal: Path, text: str) -> bool:
     if left:
         warn(
             _(
-                "An earlier run was killed while it renamed its outputs, and left old and new maps "
-                "mixed. That step is now finished, so that these are all new: {}"
+                "An earlier run was killed while it renamed its outputs, and left old "
+                "and new maps mixed. That step is now finished, so that these are all "
+                "new: {}"
             ).format(listed)
         )
     return True
@@ -89,11 +97,15 @@ def _finish(mapset: Mapset, journal: Path, text: str) -> bool:
 def _moves_left(moves: Sequence[tuple[Path, Path, Any]]) -> list[Move] | None:
     """None unless every file is as a kill between two of the moves has left it."""
     present = {path: stamp(path) for move in moves for path in move[:2]}
-    done = next((n for n, (_, to, own) in enumerate(moves) if present[to] != own), len(moves))
+    done = next(
+        (n for n, (_, to, own) in enumerate(moves) if present[to] != own), len(moves)
+    )
     if done == len(moves):
         return []
     expected = dict.fromkeys(present)
-    expected.update({to if n < done else at: own for n, (at, to, own) in enumerate(moves)})
+    expected.update(
+        {to if n < done else at: own for n, (at, to, own) in enumerate(moves)}
+    )
     return [move[:2] for move in moves[done:]] if present == expected else None
 
 
@@ -109,28 +121,8 @@ def _move(moves: Sequence[Move]) -> None:
         raise
 
 
-def _lock(file: IO[str]) -> bool:
-    """Whether no living process has the file locked. Closing it ends the lock."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        return _age(Path(file.name)) > _PATIENCE  # The file system has no locks.
-    return True
-
-
-def _age(path: Path) -> float:
-    return time.time() - path.stat().st_mtime
-
-
 def _relative(mapset: Mapset, path: Path) -> str:
     """So that the journal holds in a database that was moved."""
-    return str(path.relative_to(mapset.path) if path.is_relative_to(mapset.path) else path)
+    return str(
+        path.relative_to(mapset.path) if path.is_relative_to(mapset.path) else path
+    )

@@ -1,25 +1,44 @@
 """Processes that each hold the GRASS raster library, so that maps move in parallel."""
 
+import sys
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, cast
 
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.tiling.service import Proxy, Service, ServiceEndedError
+from grass_gapfill.core.errors import ResourceError
+from grass_gapfill.engine.service import Proxy, Service, ServiceEndedError
 from grass_gapfill.translation import _
 
 if TYPE_CHECKING:
+    from grass_gapfill.core.runner import Runner
     from grass_gapfill.gis.raster.library import Rasters
+
+_WORKER_MEGABYTES = 70
+_CELLS_PER_WORKER = 10_000_000
+"""With fewer cells for each, a further raster worker saves less than it takes to
+start.
+"""
+
+
+def for_raster_io(runner: "Runner", cells: int) -> "Runner":
+    """The runner with no more threads than it pays to start raster workers for."""
+    affordable = min(cells // _CELLS_PER_WORKER, runner.megabytes // _WORKER_MEGABYTES)
+    return replace(runner, workers=max(min(runner.workers, affordable), 1))
 
 
 class RasterWorkers:
-    """One process for each thread that is calling `rasters`. The first starts at once."""
+    """One process for each thread that is calling `rasters`.
 
-    def __init__(self, tool_name: str, folder: Path) -> None:
+    The first starts at once.
+    """
+
+    def __init__(self, folder: Path, mask: Path) -> None:
         self.rasters = cast("Rasters", Proxy(self._call))
-        self._tool_name, self._folder = tool_name, folder
+        self._tool_name = Path(sys.argv[0]).name.removesuffix(".py")
+        self._folder, self._mask = folder, mask
         self._all: list[Service] = []
         self._idle: SimpleQueue[Service] = SimpleQueue()
         self._starting = threading.Lock()
@@ -40,10 +59,10 @@ class RasterWorkers:
             finally:
                 self._idle.put(worker)
         except ServiceEndedError as error:
-            raise GapfillError(
-                _("Raster I/O failed ({}): check the maps and the free disk space").format(
-                    error.cause
-                )
+            raise ResourceError(
+                _(
+                    "Raster I/O failed ({}): check the maps and the free disk space"
+                ).format(error.cause)
             ) from None
 
     def _find_worker(self) -> Service:
@@ -62,5 +81,5 @@ class RasterWorkers:
         return worker
 
     def _masked(self, worker: Service) -> Service:
-        worker.call("take_mask", self._folder / "mask")
+        worker.call("take_mask", self._mask)
         return worker

@@ -1,4 +1,5 @@
-"""Where a run works: the mapset, the raster workers, its threads and its temporary state.
+"""Where a run works: the mapset, the raster workers, its threads and its temporary
+state.
 
 Imports nothing beyond GRASS and the standard library, so that the first raster worker
 starts early, and a missing package can be reported.
@@ -6,15 +7,16 @@ starts early, and a missing package can be reported.
 
 import itertools
 import os
-import sys
 from contextlib import ExitStack
+from dataclasses import astuple
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import grass.script as gs
 
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.core.errors import InputError
+from grass_gapfill.engine.locks import exclusive
 from grass_gapfill.gis.mapset import Mapset, remove
 from grass_gapfill.gis.options import Resources
 from grass_gapfill.gis.printing import Progress
@@ -23,35 +25,55 @@ from grass_gapfill.gis.workers import RasterWorkers
 from grass_gapfill.translation import _
 
 if TYPE_CHECKING:
-    from grass_gapfill.tiling.runner import Runner
+    from grass_gapfill.core.runner import Runner
+
+
+_OWN: list["Workspace"] = []
+
+
+def _own_workspace() -> "Workspace":
+    return _OWN[0]
 
 
 class Workspace:
     """Its temporary maps and files go when it is closed."""
 
-    def __init__(self, resources: Resources) -> None:
+    def __init__(self, resources: Resources, mask: Path | None = None) -> None:
+        """`mask` is the `mask_file` of the client, for a workspace on a cluster."""
         settings = gs.gisenv()
-        self.mapset = Mapset(Path(*map(settings.get, ("GISDBASE", "LOCATION_NAME", "MAPSET"))))
-        # Every child process gets the region of the start, whatever g.region does later.
+        self.mapset = Mapset(
+            Path(*map(settings.get, ("GISDBASE", "LOCATION_NAME", "MAPSET")))
+        )
+        # Every child process gets the region of the start, whatever g.region does
+        # later.
         os.environ["GRASS_REGION"] = self.mapset.region()
         self._mask_state = self.mapset.mask_state()
         finish_killed_runs(self.mapset)
         self.folder = Path(gs.tempdir()).resolve()
+        self.mask_file = mask or self.folder / "mask"
         try:
-            self._workers = RasterWorkers(Path(sys.argv[0]).name.removesuffix(".py"), self.folder)
+            self._workers = RasterWorkers(self.folder, self.mask_file)
         except OSError:
             remove(self.folder)
             raise
         self.rasters = self._workers.rasters
-        self.progress, self.cleanups = Progress(), ExitStack()
+        self.progress, self.cleanups, self.locks = Progress(), ExitStack(), ExitStack()
         self.prefix = gs.append_node_pid("tmp_gapfill")
         self._resources, self._numbers = resources, itertools.count()
+        _OWN[:] = [self]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What refers to a workspace gets that of the process where it is unpickled."""
+        return _own_workspace, ()
 
     @cached_property
     def runner(self) -> "Runner":
-        from grass_gapfill.gis.runners import make_runner
+        from grass_gapfill.engine.threads import make_runner
 
-        return make_runner(self._resources, self.temporary_file, self.progress, self.cleanups)
+        nprocs, megabytes, scheduler = astuple(self._resources)
+        return make_runner(
+            nprocs, megabytes, scheduler, self.folder, self.progress, self.cleanups
+        )
 
     def temporary_map(self) -> str:
         return f"{self.prefix}_{next(self._numbers)}"
@@ -59,10 +81,15 @@ class Workspace:
     def temporary_file(self) -> Path:
         return self.folder / str(next(self._numbers))
 
+    def lock(self, dataset: str) -> None:
+        """Wait for any other run that writes a dataset, and keep later ones waiting."""
+        path = self.mapset.path / f".r.gapfill.lock.{dataset}"
+        self.locks.enter_context(exclusive(path, f"<{dataset}>"))
+
     def check_mask(self) -> None:
         """After another raster tool has run: that follows the mask of the moment."""
         if self.mapset.mask_state() != self._mask_state:
-            raise GapfillError(_("The mask was changed during the run: run it again"))
+            raise InputError(_("The mask was changed during the run: run it again"))
 
     def close(self) -> None:
         self.progress.close()
@@ -70,3 +97,4 @@ class Workspace:
         self._workers.close()
         remove(self.folder)
         self.mapset.remove_temporary(self.prefix)
+        self.locks.close()

@@ -9,7 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, check_choice, check_odd, check_range
+from grass_gapfill.core.errors import (
+    InputError,
+    OptionError,
+    check_choice,
+    check_odd,
+    check_range,
+)
+from grass_gapfill.core.grid import Grid, is_known
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Plan, Tile
 from grass_gapfill.methods.pairs import (
     Filler,
     Pair,
@@ -20,9 +29,6 @@ from grass_gapfill.methods.pairs import (
 )
 from grass_gapfill.numerics.pools import KeyedPools, PoolMatching, find_pools
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.grid import Grid, is_known
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Plan, Tile
 from grass_gapfill.translation import _
 
 METHODS = ("global", "local", "adaptive", "ecdf")
@@ -41,7 +47,9 @@ class HistogramMatching:
     window: int | None = None
     """The side of the `local` window, or of the largest `adaptive` one."""
     common: int = COMMON_CELLS
-    """The cells, observed on both dates, at which an `adaptive` window stops growing."""
+    """The cells, observed on both dates, at which an `adaptive` window stops
+    growing.
+    """
     regions: Grid | None = None
     """Whole numbers, within each of which `ecdf` matches."""
 
@@ -50,13 +58,19 @@ class HistogramMatching:
         if self.window is not None:
             check_odd("window", self.window, 3, 255)
             if self.method not in WINDOWS:
-                raise GapfillError(_("window= is for method=local or adaptive: leave it out"))
+                raise OptionError(
+                    _("window= is for method=local or adaptive: leave it out")
+                )
         check_range("common", self.common, 2, 255**2)
         if self.regions is not None:
             if self.method != "ecdf":
-                raise GapfillError(_("regions= is for method=ecdf: add that, or leave it out"))
+                raise OptionError(
+                    _("regions= is for method=ecdf: add that, or leave it out")
+                )
             if self.regions.dtype.kind not in "iu":
-                raise GapfillError(_("regions= must hold whole numbers: give a map of type CELL"))
+                raise InputError(
+                    _("regions= must hold whole numbers: give a map of type CELL")
+                )
 
     def plan(self, scene: Scene) -> Plan:
         pairs, halo = survey_pairs(scene), 0
@@ -66,7 +80,7 @@ class HistogramMatching:
             fillers = [partial(_match_globally, pair) for pair in pairs]
         elif self.method == "ecdf":
             if any(grid.shape != scene.shape for grid in extras.values()):
-                raise GapfillError(
+                raise InputError(
                     _("regions= must have the target's {} cells").format(scene.shape)
                 )
             fillers = [_Distributions.survey(scene, pair, extras) for pair in pairs]
@@ -74,7 +88,10 @@ class HistogramMatching:
         else:
             window = self.window or WINDOWS[self.method]
             enough = self.common if self.method == "adaptive" else 0
-            fillers = [partial(pair.match_locally, window=window, enough=enough) for pair in pairs]
+            fillers = [
+                partial(pair.match_locally, window=window, enough=enough)
+                for pair in pairs
+            ]
             halo = window // 2
         return plan_in_order(scene, fillers, halo, extras, copies=4)
 
@@ -97,7 +114,9 @@ class _Categories:
         return cls(keyed.keys, keyed.pools.starts, PoolMatching.fit(keyed.pools))
 
     def __call__(self, categories: Array, base: Floats, fewest: int = 1) -> Floats:
-        return self.matching(find_pools(self.keys, self.starts, categories, fewest), base)
+        return self.matching(
+            find_pools(self.keys, self.starts, categories, fewest), base
+        )
 
 
 @dataclass(frozen=True)
@@ -110,7 +129,9 @@ class _Distributions:
     thinned: bool
 
     @classmethod
-    def survey(cls, scene: Scene, pair: Pair, extras: dict[str, Grid]) -> "_Distributions":
+    def survey(
+        cls, scene: Scene, pair: Pair, extras: dict[str, Grid]
+    ) -> "_Distributions":
         base, target, labels = sample_pair(scene, pair, extras)
         whole = _Categories.fit(np.zeros(base.shape[1], int), base, target)
         regions = _Categories.fit(labels[0], base, target) if extras else None

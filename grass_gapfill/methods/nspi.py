@@ -8,16 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from grass_gapfill.errors import check_odd, check_range
+from grass_gapfill.core.errors import check_odd, check_range
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Plan, Tile
+from grass_gapfill.methods.band_groups import plan_by_groups
 from grass_gapfill.methods.histogram import COMMON_CELLS, WINDOWS
 from grass_gapfill.methods.pairs import Pair, plan_in_order, survey_pairs
 from grass_gapfill.numerics.compiled import inlined, kernel
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.band_groups import plan_by_groups
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Plan, Tile
 
 _FIRST_WINDOW = 5
 _TINY = 1e-6
@@ -52,7 +52,9 @@ class SimilarPixels:
         halo = max(window, WINDOWS["adaptive"]) // 2
         return plan_in_order(scene, fillers, halo, {}, copies=4)
 
-    def _fill(self, pair: Pair, reach: int, limits: Floats, tile: Tile, wanted: Mask) -> Floats:
+    def _fill(
+        self, pair: Pair, reach: int, limits: Floats, tile: Tile, wanted: Mask
+    ) -> Floats:
         base = pair.rescale(tile.bases[pair.number])
         # The rescaled base has the target's deviations.
         threshold = float(np.mean(2 * pair.deviations[1] / self.classes)) or 1.0
@@ -70,7 +72,9 @@ class SimilarPixels:
             left = wanted.copy()
             left[wanted] = alone
             window = WINDOWS["adaptive"]
-            values[:, alone] = pair.match_locally(tile, left, window=window, enough=COMMON_CELLS)
+            values[:, alone] = pair.match_locally(
+                tile, left, window=window, enough=COMMON_CELLS
+            )
         return values
 
 
@@ -95,7 +99,9 @@ def _interpolate(
     values, sums = np.empty((bands, cells.size), np.float32), np.empty((2, bands))
     found, differences = np.empty(steps.size, np.int64), np.empty(steps.size)
     for index, centre in enumerate(cells):
-        count = _find_similar(base, common, centre, steps, threshold, enough, found, differences)
+        count = _find_similar(
+            base, common, centre, steps, threshold, enough, found, differences
+        )
         sums[:] = 0.0
         weights, unlikeness, change = 0.0, 0.0, 0.0
         for number in range(count):
@@ -129,13 +135,18 @@ def _find_similar(
     found: Array,
     differences: Floats,
 ) -> int:
-    """Grow the window; note the steps to similar cells and their differences; count them."""
+    """Grow the window; note the steps to similar cells and their differences; count
+    them.
+    """
     count, start, side = 0, 0, _FIRST_WINDOW
     while count < enough and start < steps.size:
         for step in range(start, side * side - 1):
             cell = centre + steps[step]
             if common[cell]:
-                found[count], differences[count] = step, _mean_square(base, cell, base, centre)
+                found[count], differences[count] = (
+                    step,
+                    _mean_square(base, cell, base, centre),
+                )
                 count += differences[count] <= threshold * threshold
         start, side = side * side - 1, side + 2
     for number in range(count):

@@ -6,15 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, warn
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.errors import InputError, warn
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.scene import Scene, Scope
+from grass_gapfill.core.tile import Estimate, Plan, Tile
 from grass_gapfill.numerics.local_matching import match_locally
 from grass_gapfill.numerics.masks import at_places, is_whole
 from grass_gapfill.numerics.products import project
 from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.grid import Grid
-from grass_gapfill.tiling.scene import Scene, Scope
-from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
 from grass_gapfill.translation import _
 
 SAMPLE_VALUES = 24_000_000
@@ -25,7 +26,9 @@ _UNRELATED = 0.1
 """A correlation between dates."""
 
 Filler = Callable[[Tile, Mask], Floats]
-"""Gives (band, cell) values for the marked cells of a tile's window; NaN if it cannot."""
+"""Gives (band, cell) values for the marked cells of a tile's window; NaN if it
+cannot.
+"""
 
 
 @dataclass(frozen=True)
@@ -52,17 +55,26 @@ class Pair:
         )
         medians, spreads = means.copy(), scales.copy()
         for band in np.flatnonzero(common.any(axis=1)):
-            medians[:, band, 0], spread = median_and_spread(sample[:, band, common[band]])
+            medians[:, band, 0], spread = median_and_spread(
+                sample[:, band, common[band]]
+            )
             spreads[:, band, 0] = np.where(spread > 0, spread, scales[:, band, 0])
 
         pair = cls(number, medians, spreads, means, deviations, highest)
         common &= ~pair.is_cloud(*sample)
         for band in np.flatnonzero(common.sum(axis=1) > 1):
             cells = sample[:, band, common[band]]
-            means[:, band, 0], deviations[:, band, 0] = cells.mean(axis=1), cells.std(axis=1)
+            means[:, band, 0], deviations[:, band, 0] = (
+                cells.mean(axis=1),
+                cells.std(axis=1),
+            )
         if pair._is_unrelated(sample[..., common.all(axis=0)]):
             name = f"Base {scene.base_number(number)}"
-            warn(_("{} does not resemble the target: check it, or leave it out").format(name))
+            warn(
+                _("{} does not resemble the target: check it, or leave it out").format(
+                    name
+                )
+            )
         return pair
 
     def _is_unrelated(self, sample: Floats) -> bool:
@@ -89,27 +101,43 @@ class Pair:
 
     def is_cloud(self, base: Floats, target: Floats) -> Mask:
         """The (band, ...) values' cells that are very bright on one date alone."""
-        dates = zip((base, target), self.medians[..., 0], 1 / self.spreads[..., 0], strict=True)
+        dates = zip(
+            (base, target), self.medians[..., 0], 1 / self.spreads[..., 0], strict=True
+        )
         brightness = [
-            project(weights[None] / len(cells), cells)[0] - float(weights @ medians) / len(cells)
+            project(weights[None] / len(cells), cells)[0]
+            - float(weights @ medians) / len(cells)
             for cells, medians, weights in dates
         ]
-        return (np.maximum(*brightness) > _BRIGHT) & (np.minimum(*brightness) < _ORDINARY)
+        return (np.maximum(*brightness) > _BRIGHT) & (
+            np.minimum(*brightness) < _ORDINARY
+        )
 
     def poolable(self, tile: Tile) -> Mask:
         """The cells of a tile's window that are whole and clear on both dates."""
         base, target = tile.bases[self.number], tile.target
         return is_whole(base) & is_whole(target) & ~self.is_cloud(base, target)
 
-    def match_locally(self, tile: Tile, wanted: Mask, *, window: int, enough: int) -> Floats:
-        """A `Filler` by `match_locally`, which leaves saturated cells out in phase 2."""
+    def match_locally(
+        self, tile: Tile, wanted: Mask, *, window: int, enough: int
+    ) -> Floats:
+        """A `Filler` by `match_locally`, which leaves saturated cells out in phase
+        2.
+        """
         values = []
-        for band, dates in enumerate(zip(tile.bases[self.number], tile.target, strict=True)):
-            means, highest = self.means[:, band, 0], self.highest[:, band, 0].astype(np.float32)
+        for band, dates in enumerate(
+            zip(tile.bases[self.number], tile.target, strict=True)
+        ):
+            means, highest = (
+                self.means[:, band, 0],
+                self.highest[:, band, 0].astype(np.float32),
+            )
             limits = highest if enough else (np.inf, np.inf)
             common = (dates[0] < limits[0]) & (dates[1] < limits[1])
             scale = self.deviations[1, band, 0] or 1.0
-            base = (dates[0] - np.float32(means[0])) * np.float32(self.gains[band] / scale)
+            base = (dates[0] - np.float32(means[0])) * np.float32(
+                self.gains[band] / scale
+            )
             target = (dates[1] - np.float32(means[1])) * np.float32(1 / scale)
             matched = match_locally(base, target, common, wanted, window // 2, enough)
             values.append(means[1] + scale * matched.astype(float))
@@ -119,21 +147,25 @@ class Pair:
 def survey_pairs(scene: Scene) -> list[Pair]:
     """One pair for each base, all of which must have the target's bands."""
     if not scene.bases:
-        raise GapfillError(_("This method fills from other dates: give a base, or use r.gapfill"))
+        raise InputError(
+            _("This method fills from other dates: give a base, or use r.gapfill")
+        )
     for number, base in enumerate(scene.bases):
         if len(base) != len(scene.target):
-            raise GapfillError(
-                _("The target has {} bands and base {} has {}: give the same bands").format(
-                    len(scene.target), number + 1, len(base)
-                )
+            raise InputError(
+                _(
+                    "The target has {} bands and base {} has {}: give the same bands"
+                ).format(len(scene.target), number + 1, len(base))
             )
     return [Pair.survey(scene, number) for number in range(len(scene.bases))]
 
 
 def sampled_share(scene: Scene) -> float:
     """The share of the cells that `sample_pair` takes, so that memory is bounded."""
-    values = 2 * len(scene.target) * len(scene.bases) * int(scene.target.census.count.min())
-    return min(SAMPLE_VALUES * scene.thrift / values, 1.0)
+    values = (
+        2 * len(scene.target) * len(scene.bases) * int(scene.target.census.count.min())
+    )
+    return min(SAMPLE_VALUES * scene.sample_share / values, 1.0)
 
 
 def sample_pair(
@@ -146,8 +178,12 @@ def sample_pair(
 
     def sample(tile: Tile) -> list[Array]:
         random = np.random.default_rng([tile.core.top, tile.core.left])
-        chosen = np.flatnonzero(pair.poolable(tile) & (random.random(tile.window.shape) < share))
-        labels = np.array([cells.take(chosen) for cells in tile.extras.values()], np.int32)
+        chosen = np.flatnonzero(
+            pair.poolable(tile) & (random.random(tile.window.shape) < share)
+        )
+        labels = np.array(
+            [cells.take(chosen) for cells in tile.extras.values()], np.int32
+        )
         dates = (at_places(date, chosen) for date in (tile.bases[0], tile.target))
         return [*dates, labels.reshape(len(extras), chosen.size)]
 
@@ -157,14 +193,21 @@ def sample_pair(
 
 
 def plan_in_order(
-    scene: Scene, fillers: Sequence[Filler], halo: int, extras: Mapping[str, Grid], copies: int
+    scene: Scene,
+    fillers: Sequence[Filler],
+    halo: int,
+    extras: Mapping[str, Grid],
+    copies: int,
 ) -> Plan:
     size = scene.tile_size(halo, copies)
     return Plan(partial(fill_in_order, fillers), halo, size, copies, extras)
 
 
 def fill_in_order(fillers: Sequence[Filler], tile: Tile) -> Estimate:
-    """Fill each gap from the first base whose filler can. There is one for each base."""
+    """Fill each gap from the first base whose filler can.
+
+    There is one for each base.
+    """
     gaps = tile.crop(tile.gaps).copy()
     values = np.full(gaps.shape, np.nan, np.float32)
     source = np.full(tile.core.shape, Source.NEIGHBOURS, np.int16)

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from grass_gapfill.core.census import Census
 from grass_gapfill.numerics.masks import some_bands
 from grass_gapfill.numerics.products import project
 from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.census import Census
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,17 @@ class Scale:
             if (values := values[np.isfinite(values)]).size:
                 centre[place], middle = median_and_spread(values)
                 spread[place] = max(middle, spread[place] / 4)
-        return cls(numbers, *(x[:, None, None].astype(np.float32) for x in (centre, spread)))
+        return cls(
+            numbers, *(x[:, None, None].astype(np.float32) for x in (centre, spread))
+        )
 
     def apply(self, image: Floats, into: Floats | None = None) -> Floats:
         """These bands of a (band, row, column) image, standardised."""
-        result = np.empty((len(self.numbers), *image.shape[1:]), "f4") if into is None else into
+        result = (
+            np.empty((len(self.numbers), *image.shape[1:]), "f4")
+            if into is None
+            else into
+        )
         for band, number, centre, spread in zip(
             result, self.numbers, self.centre.flat, self.spread.flat, strict=True
         ):

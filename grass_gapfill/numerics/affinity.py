@@ -1,4 +1,6 @@
-"""How well one image predicts another, whatever their bands and scales, and where best."""
+"""How well one image predicts another, whatever their bands and scales, and where
+best.
+"""
 
 from functools import cache
 from itertools import product
@@ -26,13 +28,16 @@ def affinity(target: Floats, base: Floats) -> float:
     for lag in (2 * columns + 1, 8 * columns + 5, 3):
         wanted = _contrasts(target, cells, lag)
         shifts = (0, 23 * columns + 31, 47 * columns + 11, 71 * columns + 53)
-        shares = [_explained(wanted, _contrasts(base, cells + shift, lag)) for shift in shifts]
+        shares = [
+            _explained(wanted, _contrasts(base, cells + shift, lag)) for shift in shifts
+        ]
         best = max(best, shares[0] - 3 * max(shares[1:]) - 0.005)
     return best
 
 
 def best_shift(target: Floats, base: Floats, reach: int) -> tuple[int, int]:
-    """By how many rows and columns the base's picture lies below and right of the target's.
+    """By how many rows and columns the base's picture lies below and right of the
+    target's.
 
     It is (0, 0) unless a shift of up to `reach` cells explains clearly more contrasts.
     """
@@ -44,7 +49,9 @@ def best_shift(target: Floats, base: Floats, reach: int) -> tuple[int, int]:
     @cache
     def share(shift: tuple[int, int]) -> float:
         moved = cells + shift[0] * columns + shift[1]
-        return _explained(wanted, np.hstack([_contrasts(base, moved, lag) for lag in lags]))
+        return _explained(
+            wanted, np.hstack([_contrasts(base, moved, lag) for lag in lags])
+        )
 
     def best(steps: range) -> tuple[int, int]:
         return max(product(steps, steps), key=share)
@@ -60,7 +67,9 @@ def best_shift(target: Floats, base: Floats, reach: int) -> tuple[int, int]:
 def _contrasts(image: Floats, cells: Array, lag: int) -> Floats:
     """(band, pair), between -1 and 1, and 0 where either cell is missing."""
     flat = image.reshape(len(image), -1)
-    steps = flat.take(cells + lag, axis=1, mode="wrap") - flat.take(cells, axis=1, mode="wrap")
+    steps = flat.take(cells + lag, axis=1, mode="wrap") - flat.take(
+        cells, axis=1, mode="wrap"
+    )
     steps = np.nan_to_num(steps).astype(float)
     typical = np.abs(steps).sum(axis=1) / np.maximum(np.count_nonzero(steps, axis=1), 1)
     return steps / np.maximum(np.abs(steps) + typical[:, None], 1e-300)

@@ -1,7 +1,7 @@
 """Small float32 Cholesky systems, one in each of the `LANES`, inside kernels.
 
-Matrices are (row, column, lane). Rows are worked on in panels of four, whose sums stay in
-registers, so their number is a multiple of `PANEL`.
+Matrices are (row, column, lane). Rows are worked on in panels of four, whose sums stay
+in registers, so their number is a multiple of `PANEL`.
 """
 
 import math
@@ -66,19 +66,30 @@ def whiten(factor: Floats, pivots: Floats, size: int, sides: Floats) -> None:
 
 @subkernel
 def substitute(factor: Floats, pivots: Floats, size: int, sides: Floats) -> None:
-    """Replace each row y of `sides` by the x of L' x = y. After `whiten`, that solves LL' x = b."""
+    """Replace each row y of `sides` by the x of L' x = y.
+
+    After `whiten`, that solves LL' x = b.
+    """
     for side in range(len(sides)):
         for row in range(size - 1, -1, -1):
             solved = load(sides, (side, row)) * load(pivots, (row,))
             store(sides, (side, row), solved)
             for column in range(row):
-                rest = load(sides, (side, column)) - solved * load(factor, (row, column))
+                rest = load(sides, (side, column)) - solved * load(
+                    factor, (row, column)
+                )
                 store(sides, (side, column), rest)
 
 
 @subkernel
-def _eliminate(factor: Floats, pivots: Floats, rows: Floats, top: int, column: int) -> None:
+def _eliminate(
+    factor: Floats, pivots: Floats, rows: Floats, top: int, column: int
+) -> None:
     """One step of the forward substitution, for a panel."""
     sums, pivot = products(rows, top, factor, column, column), load(pivots, (column,))
     for row in range(PANEL):
-        store(rows, (top + row, column), (load(rows, (top + row, column)) - sums[row]) * pivot)
+        store(
+            rows,
+            (top + row, column),
+            (load(rows, (top + row, column)) - sums[row]) * pivot,
+        )

@@ -13,13 +13,21 @@ def k_means(points: Floats, count: int, seed: int = 0) -> Floats:
     centres = points[random.integers(len(points), size=1)]
     for _ in range(count - 1):
         distances = ((points[:, None] - centres) ** 2).sum(axis=2).min(axis=1) + 1e-9
-        centres = np.vstack([centres, random.choice(points, p=distances / distances.sum())])
+        centres = np.vstack(
+            [centres, random.choice(points, p=distances / distances.sum())]
+        )
     for _ in range(_STEPS):
-        membership = np.float32(nearness(points, centres).argmax(1) == np.arange(count)[:, None])
-        centres = (membership @ points + centres) / (membership.sum(axis=1, keepdims=True) + 1)
+        membership = np.float32(
+            nearness(points, centres).argmax(1) == np.arange(count)[:, None]
+        )
+        centres = (membership @ points + centres) / (
+            membership.sum(axis=1, keepdims=True) + 1
+        )
     return centres
 
 
 def nearness(points: Floats, centres: Floats) -> Floats:
-    """(point, centre): minus the squared distance, but for a term that all centres share."""
+    """(point, centre): minus the squared distance, but for a term that all centres
+    share.
+    """
     return 2 * points @ centres.T - (centres**2).sum(axis=1)

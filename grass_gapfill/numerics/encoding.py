@@ -19,13 +19,18 @@ _ALIKE = 10
 _FEWEST_PAIRS = 200
 """With fewer, the tails of a band cannot be judged."""
 _SPIKE, _FENCE = 20, 3
-"""In ranges of a band's ordinary values: how far out a spike lies, and where spikes begin."""
+"""In ranges of a band's ordinary values: how far out a spike lies, and where spikes
+begin.
+"""
 _NO_LANDSCAPE = 1000
 """In ranges of the middle values. Not even a cloud over dark water lies so far out."""
 _SPECKLE = 0.35
 """The median difference between the logarithms of neighbours, in radar of 8 looks."""
 _WIDE, _SCATTERER = 5, 30
-"""Factors from the median: both ways, and upwards. Reflectance of land stays within them."""
+"""Factors from the median: both ways, and upwards.
+
+Reflectance of land stays within them.
+"""
 _Z95 = 1.96
 
 
@@ -47,15 +52,21 @@ class Encoding:
 
     def encode(self, values: Array) -> Floats:
         values = np.asarray(values, float)
-        scaled = np.where(self.is_spike(values), np.nan, values - self.level) / self.scale
+        scaled = (
+            np.where(self.is_spike(values), np.nan, values - self.level) / self.scale
+        )
         return np.arcsinh(scaled) if self.logarithmic else scaled
 
     def decode(self, values: Array) -> Floats:
         values = np.asarray(values, float)
-        return (np.sinh(values) if self.logarithmic else values) * self.scale + self.level
+        return (
+            np.sinh(values) if self.logarithmic else values
+        ) * self.scale + self.level
 
     def decode_errors(self, values: Floats, errors: Floats) -> Floats:
-        """Standard errors that give the 95% intervals around encoded values their width."""
+        """Standard errors that give the 95% intervals around encoded values their
+        width.
+        """
         if not self.logarithmic:
             return errors.astype(float) * self.scale
         reach = _Z95 * errors
@@ -88,7 +99,11 @@ class Encoding:
     @property
     def unit(self) -> float:
         """What an encoded difference of 1 amounts to in the data."""
-        return float(np.hypot(self.typical, self.scale)) if self.logarithmic else self.scale
+        return (
+            float(np.hypot(self.typical, self.scale))
+            if self.logarithmic
+            else self.scale
+        )
 
 
 PLAIN = Encoding()
@@ -98,13 +113,21 @@ def choose_encodings(pairs: Floats, low: Floats, high: Floats) -> list[Encoding]
     """For the bands of one image, from (band, 2, pair) values of neighbouring cells."""
     encodings, spreads = zip(*map(_choose, pairs, low, high), strict=True)
     return [
-        replace(each, scale=each.scale if each.logarithmic else 2.0**power, observed=(least, most))
-        for each, power, least, most in zip(encodings, _powers(spreads), low, high, strict=True)
+        replace(
+            each,
+            scale=each.scale if each.logarithmic else 2.0**power,
+            observed=(least, most),
+        )
+        for each, power, least, most in zip(
+            encodings, _powers(spreads), low, high, strict=True
+        )
     ]
 
 
 def _choose(pairs: Floats, low: float, high: float) -> tuple[Encoding, float]:
-    """A band's encoding but for a linear scale, and the spread that this is to follow."""
+    """A band's encoding but for a linear scale, and the spread that this is to
+    follow.
+    """
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
     encoding, middle = PLAIN, (low + high) / 2
     if pairs.shape[1] >= _FEWEST_PAIRS:
@@ -126,14 +149,17 @@ def _powers(spreads: Sequence[float]) -> Array:
     if not extreme.any():
         return np.zeros(len(powers))
     common = np.quantile(powers[extreme], 0.5, method="lower")
-    return np.where(abs(powers - common) <= _ALIKE, common, powers * extreme).astype(float)
+    return np.where(abs(powers - common) <= _ALIKE, common, powers * extreme).astype(
+        float
+    )
 
 
 def _is_multiplicative(pairs: Floats, high: float) -> bool:
     """Whether values vary by factors, as radar power does.
 
-    They are then skewed, and speckled, or wide in range, or strewn with strong scatterers.
-    Clouds over dark ground also give a wide range, but are smoother than that ground.
+    They are then skewed, and speckled, or wide in range, or strewn with strong
+    scatterers. Clouds over dark ground also give a wide range, but are smoother than
+    that ground.
     """
     positive = (pairs > 0).all(axis=0)
     are_counts = high < 2**16 and not (pairs % 1).any()
@@ -149,13 +175,24 @@ def _is_multiplicative(pairs: Floats, high: float) -> bool:
     if brightest < 2 or np.median(steps[bright]) <= roughness / 2:
         return False
     is_wide = min(brightest, 1 / darkest) > _WIDE
-    return bool(roughness > _SPECKLE or is_wide or (has_scatterers and roughness > _SPECKLE / 4))
+    is_likely = is_wide or (has_scatterers and roughness > _SPECKLE / 4)
+    return bool(roughness > _SPECKLE or (is_likely and not _are_scaled_counts(pairs)))
+
+
+def _are_scaled_counts(values: Floats) -> bool:
+    """Whether they are evenly quantised in 16 bits, as a product's reflectance is."""
+    steps = np.diff(np.unique(values))
+    steps = steps / steps.min()
+    return bool(steps.sum() < 2**16 and np.median(abs(steps - np.rint(steps))) < 0.05)
 
 
 def _fenced(pairs: Floats, low: float, high: float) -> Encoding:
     """With fences, if a few values lie far beyond any that neighbouring cells share."""
     bottom, top = np.quantile(pairs[0], (0.02, 0.98))
-    shared = np.quantile(pairs.max(axis=0), 0.001), np.quantile(pairs.min(axis=0), 0.999)
+    shared = (
+        np.quantile(pairs.max(axis=0), 0.001),
+        np.quantile(pairs.min(axis=0), 0.999),
+    )
     if shared[1] - shared[0] < _NO_LANDSCAPE * (top - bottom):
         bottom, top = min(bottom, shared[0]), max(top, shared[1])
     span = top - bottom

@@ -45,7 +45,9 @@ def match_locally(
 
 @kernel
 def _summed_areas(base: Floats, target: Floats, common: Mask) -> Floats:
-    """Of 1, x, y, x², y² and xy, over the common cells above and left of each corner."""
+    """Of 1, x, y, x², y² and xy, over the common cells above and left of each
+    corner.
+    """
     rows, columns = base.shape
     table, line = np.zeros((rows + 1, columns + 1, 6)), np.empty(6)
     for row in range(rows):
@@ -60,13 +62,20 @@ def _summed_areas(base: Floats, target: Floats, common: Mask) -> Floats:
                 line[4] += y * y
                 line[5] += x * y
             for moment in range(6):
-                table[row + 1, column + 1, moment] = table[row, column + 1, moment] + line[moment]
+                table[row + 1, column + 1, moment] = (
+                    table[row, column + 1, moment] + line[moment]
+                )
     return table
 
 
 @inlined
 def _sum(table: Floats, row: int, column: int, half: int, moment: int) -> float:
-    top, bottom, left, right = row - half, row + half + 1, column - half, column + half + 1
+    top, bottom, left, right = (
+        row - half,
+        row + half + 1,
+        column - half,
+        column + half + 1,
+    )
     above = table[top, right, moment] - table[top, left, moment]
     return table[bottom, right, moment] - table[bottom, left, moment] - above
 

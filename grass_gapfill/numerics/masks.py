@@ -21,7 +21,10 @@ def some_bands(image: Array, numbers: list[int]) -> Array:
 
 
 def at_places(image: Array, places: Array) -> Array:
-    """(band, cell) values at the flat numbers of cells. Indexing by a mask is far slower."""
+    """(band, cell) values at the flat numbers of cells.
+
+    Indexing by a mask is far slower.
+    """
     return image.reshape(len(image), -1).take(places, axis=1)
 
 
@@ -36,15 +39,21 @@ def dilate(cells: Mask) -> Mask:
 
 
 def label_pieces(cells: Mask) -> Array:
-    """Number the pieces that hold together by sides, from 1 in reading order. 0 elsewhere."""
+    """Number the pieces that hold together by sides, from 1 in reading order. 0
+    elsewhere.
+    """
     framed = np.pad(cells, 1)
     labels, places = np.zeros(framed.shape, np.int32), np.flatnonzero(framed)
-    _flood(framed.ravel(), framed.shape[1], places, np.empty_like(places), labels.ravel())
+    _flood(
+        framed.ravel(), framed.shape[1], places, np.empty_like(places), labels.ravel()
+    )
     return labels[1:-1, 1:-1].copy()
 
 
 @kernel
-def _flood(cells: Mask, width: int, places: Array, pending: Array, labels: Array) -> None:
+def _flood(
+    cells: Mask, width: int, places: Array, pending: Array, labels: Array
+) -> None:
     label = 0
     for start in places:
         if not labels[start]:

@@ -16,7 +16,9 @@ def match_histogram(
     have any shapes and sizes, and their NaN are ignored. The result is float32: NaN
     where a value is, and everywhere if a sample is empty.
     """
-    source, reference = (s[~np.isnan(s)].astype(np.float32) for s in (source, reference))
+    source, reference = (
+        s[~np.isnan(s)].astype(np.float32) for s in (source, reference)
+    )
     values = np.asarray(values, np.float32)
     if not (source.size and reference.size):
         return np.full_like(values, np.nan)
@@ -24,4 +26,6 @@ def match_histogram(
     places = (counts.cumsum() - counts / 2) * reference.size / source.size - 0.5
     counterparts = np.interp(places, np.arange(reference.size), np.sort(reference))
     beyond = values - values.clip(knots[0], knots[-1])
-    return np.asarray(np.interp(values, knots, counterparts) + slope * beyond, np.float32)
+    return np.asarray(
+        np.interp(values, knots, counterparts) + slope * beyond, np.float32
+    )

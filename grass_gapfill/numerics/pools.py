@@ -52,7 +52,9 @@ class KeyedPools:
 
 
 def find_pools(known: Array, starts: Array, keys: Array, fewest: int = 1) -> Array:
-    """The place of each key among those of the pools, or `NO_POOL` if that has too few cells."""
+    """The place of each key among those of the pools, or `NO_POOL` if that has too few
+    cells.
+    """
     if not known.size:
         return np.full(keys.shape, NO_POOL)
     numbers = np.searchsorted(known, keys).clip(max=known.size - 1)
@@ -68,7 +70,9 @@ class PoolMatching:
     """
 
     tables: tuple[tuple[Array, Floats, Floats], ...]
-    """By band: each pool's first place, its distinct base values, and their counterparts."""
+    """By band: each pool's first place, its distinct base values, and their
+    counterparts.
+    """
 
     @classmethod
     def fit(cls, pools: Pools) -> "PoolMatching":
@@ -80,13 +84,18 @@ class PoolMatching:
             bounds = np.flatnonzero(np.diff(base, prepend=-1, append=-1))
             # Equal values share their middle rank, which may lie between two cells.
             twice = bounds[:-1] + bounds[1:]
-            lower, upper = _numbers(target[(twice - 1) // 2]), _numbers(target[twice // 2])
+            lower, upper = (
+                _numbers(target[(twice - 1) // 2]),
+                _numbers(target[twice // 2]),
+            )
             firsts = np.searchsorted(bounds, pools.starts)
             tables.append((firsts, _numbers(base[bounds[:-1]]), lower / 2 + upper / 2))
         return cls(tuple(tables))
 
     def __call__(self, numbers: Array, base: Floats) -> Floats:
-        """Match (band, cell) values, each cell in the pool of its number; NaN without one."""
+        """Match (band, cell) values, each cell in the pool of its number; NaN without
+        one.
+        """
         values = np.array(base, np.float32, order="C")
         for band, table in zip(values, self.tables, strict=True):
             _match_each(band, numbers.astype(np.int64, copy=False), *table)

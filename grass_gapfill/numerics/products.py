@@ -13,10 +13,13 @@ BUNDLE = 6
 
 
 def project(weights: Floats, image: Floats) -> Floats:
-    """(sum, band) weights times a (band, ...) image: for a few sums, faster than BLAS."""
+    """(sum, band) weights times a (band, ...) image: for a few sums, faster than
+    BLAS.
+    """
     sums = np.empty((len(weights), *image.shape[1:]), np.float32)
     planes = (
-        np.ascontiguousarray(x, np.float32).reshape(len(x), -1) for x in (weights, image, sums)
+        np.ascontiguousarray(x, np.float32).reshape(len(x), -1)
+        for x in (weights, image, sums)
     )
     _project(*planes)
     return sums
@@ -36,14 +39,21 @@ def _project(weights: Floats, image: Floats, sums: Floats) -> None:
 
 
 def in_bundles(weights: Floats) -> Floats:
-    """(bundle, term, sum), from the (sum, term) weights. The last term is a constant."""
+    """(bundle, term, sum), from the (sum, term) weights.
+
+    The last term is a constant.
+    """
     whole = np.pad(weights, ((0, -len(weights) % BUNDLE), (0, 0))).astype(np.float32)
     return whole.reshape(-1, BUNDLE, whole.shape[1]).swapaxes(1, 2).copy()
 
 
 @subkernel
-def combine(weights: Floats, cells: Floats, start: int, steps: Array, sums: Floats) -> None:
-    """Write (sum, lane) combinations of the runs that lie some steps on in a flat array."""
+def combine(
+    weights: Floats, cells: Floats, start: int, steps: Array, sums: Floats
+) -> None:
+    """Write (sum, lane) combinations of the runs that lie some steps on in a flat
+    array.
+    """
     last = len(steps)
     for bundle in range(len(weights)):
         own = weights[bundle]
@@ -51,7 +61,15 @@ def combine(weights: Floats, cells: Floats, start: int, steps: Array, sums: Floa
         d, e, f = spread(own[last, 3]), spread(own[last, 4]), spread(own[last, 5])
         for term in range(last):
             run = load(cells, (start + steps[term],))
-            a, b, c = a + own[term, 0] * run, b + own[term, 1] * run, c + own[term, 2] * run
-            d, e, f = d + own[term, 3] * run, e + own[term, 4] * run, f + own[term, 5] * run
+            a, b, c = (
+                a + own[term, 0] * run,
+                b + own[term, 1] * run,
+                c + own[term, 2] * run,
+            )
+            d, e, f = (
+                d + own[term, 3] * run,
+                e + own[term, 4] * run,
+                f + own[term, 5] * run,
+            )
         for number, total in enumerate((a, b, c, d, e, f)):
             store(sums, (BUNDLE * bundle + number,), total)

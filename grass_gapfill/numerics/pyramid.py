@@ -38,11 +38,17 @@ def halve(values: Floats) -> Floats:
     """The mean of the known cells in each 2 x 2 block."""
     rows, columns = values.shape
     halved = np.empty(((rows + 1) // 2, (columns + 1) // 2), np.float32)
-    totals, shares = np.zeros(columns + 1, np.float32), np.zeros(columns + 1, np.float32)
+    totals, shares = (
+        np.zeros(columns + 1, np.float32),
+        np.zeros(columns + 1, np.float32),
+    )
     zero, quarter = np.float32(0), np.float32(0.25)
     for row in range(len(halved)):
         for column in range(columns):
-            upper, lower = values[2 * row, column], values[min(2 * row + 1, rows - 1), column]
+            upper, lower = (
+                values[2 * row, column],
+                values[min(2 * row + 1, rows - 1), column],
+            )
             totals[column] = quarter * upper if upper == upper else zero
             totals[column] += quarter * lower if lower == lower else zero
             shares[column] = quarter * np.float32((upper == upper) + (lower == lower))
@@ -62,7 +68,9 @@ def enlarge(values: Floats, rows: int, columns: int) -> Floats:
     for row in range(rows):
         other = min(max(row // 2 + 2 * (row % 2) - 1, 0), height - 1)
         for column in range(width):
-            line[column + 1] = near * values[row // 2, column] + far * values[other, column]
+            line[column + 1] = (
+                near * values[row // 2, column] + far * values[other, column]
+            )
         line[0], line[-1] = line[1], line[-2]
         for column in range(width):
             doubled[2 * column] = near * line[column + 1] + far * line[column]
@@ -74,7 +82,9 @@ def enlarge(values: Floats, rows: int, columns: int) -> Floats:
 
 @kernel
 def _relax(filled: Floats, values: Floats) -> Floats:
-    """Damped Jacobi sweeps of Laplace's equation over the holes of `values`, in place."""
+    """Damped Jacobi sweeps of Laplace's equation over the holes of `values`, in
+    place.
+    """
     rows, columns = filled.shape
     above, line = np.empty(columns, np.float32), np.empty(columns + 2, np.float32)
     relaxed = np.empty(columns, np.float32)
@@ -89,10 +99,14 @@ def _relax(filled: Floats, values: Floats) -> Floats:
         for row in range(rows):
             for column in range(columns):
                 line[column + 1] = fifth * filled[row, column]
-                relaxed[column] = above[column] + fifth * filled[min(row + 1, rows - 1), column]
+                relaxed[column] = (
+                    above[column] + fifth * filled[min(row + 1, rows - 1), column]
+                )
             line[0], line[-1] = line[1], line[-2]
             for column in range(columns):
-                mean = relaxed[column] + line[column] + line[column + 1] + line[column + 2]
+                mean = (
+                    relaxed[column] + line[column] + line[column + 1] + line[column + 2]
+                )
                 value = values[row, column]
                 filled[row, column] = value if value == value else mean
                 above[column] = line[column + 1]

@@ -6,7 +6,10 @@ from grass_gapfill.numerics.types import Floats
 
 @subkernel
 def select(values: Floats, rank: int) -> float:
-    """The value that sorting would put at a place, by Hoare's method. Reorders the values."""
+    """The value that sorting would put at a place, by Hoare's method.
+
+    Reorders the values.
+    """
     low, high = 0, len(values) - 1
     while low < high:
         pivot, left, right = values[rank], low, high

@@ -7,10 +7,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args, get_type_hints
 
-from grass_gapfill.errors import GapfillError, missing_package
+from grass_gapfill.core.errors import (
+    GapfillError,
+    InputError,
+    OptionError,
+    missing_package,
+)
+from grass_gapfill.core.runner import Item
+from grass_gapfill.core.scene import Method
 from grass_gapfill.numerics.types import Floats, Mask
-from grass_gapfill.tiling.restore import Method
-from grass_gapfill.tiling.runner import Item
 from grass_gapfill.translation import _
 
 MAX_CANDIDATES = 100
@@ -47,12 +52,22 @@ class Kind:
 
 KINDS = {
     "gapfill": Kind("r.gapfill", "kriging", "GuidedKriging", uses_bases=True),
-    "hm": Kind("r.gapfill.hm", "histogram", "HistogramMatching", uses_bases=True, paired=True),
-    "nspi": Kind("r.gapfill.nspi", "nspi", "SimilarPixels", uses_bases=True, paired=True),
-    "ms": Kind(
-        "r.gapfill.ms", "mumford_shah", "RegionReconstruction", uses_bases=True, paired=True
+    "hm": Kind(
+        "r.gapfill.hm", "histogram", "HistogramMatching", uses_bases=True, paired=True
     ),
-    "regress": Kind("r.gapfill.regress", "regression", "TiledRegression", across_bands=True),
+    "nspi": Kind(
+        "r.gapfill.nspi", "nspi", "SimilarPixels", uses_bases=True, paired=True
+    ),
+    "ms": Kind(
+        "r.gapfill.ms",
+        "mumford_shah",
+        "RegionReconstruction",
+        uses_bases=True,
+        paired=True,
+    ),
+    "regress": Kind(
+        "r.gapfill.regress", "regression", "TiledRegression", across_bands=True
+    ),
     "map": Kind("r.gapfill.map", "huber_markov", "MapEstimate"),
     "exemplar": Kind("r.gapfill.exemplar", "exemplar", "Exemplar"),
     "lowrank": Kind("r.gapfill.lowrank", "lowrank", "LowRank"),
@@ -70,7 +85,10 @@ class Candidate:
 
     @property
     def arguments(self) -> list[str]:
-        return [f"{option}={value}".removesuffix(".0") for option, value in self.settings.items()]
+        return [
+            f"{option}={value}".removesuffix(".0")
+            for option, value in self.settings.items()
+        ]
 
     @property
     def label(self) -> str:
@@ -80,14 +98,22 @@ class Candidate:
         """What its tool takes of the bases."""
         dates = [list(base) for base in bases] if self.kind.uses_bases else []
         if self.kind.paired and self.pairs:
-            return [[date[n] for n in bands] for date, bands in zip(dates, self.pairs, strict=True)]
+            return [
+                [date[n] for n in bands]
+                for date, bands in zip(dates, self.pairs, strict=True)
+            ]
         return dates
 
     def check_applies(self, gaps: Mask, bases: Sequence[Floats]) -> None:
-        if self.kind.paired and {len(base) for base in self.bases(bases)} != {len(gaps)}:
-            raise GapfillError(_("It needs a base with the target's bands"))
-        if self.kind.across_bands and 2 * gaps.all(axis=0).sum() > gaps.any(axis=0).sum():
-            raise GapfillError(_("It needs other bands that are observed in the gaps"))
+        if self.kind.paired and {len(base) for base in self.bases(bases)} != {
+            len(gaps)
+        }:
+            raise InputError(_("It needs a base with the target's bands"))
+        if (
+            self.kind.across_bands
+            and 2 * gaps.all(axis=0).sum() > gaps.any(axis=0).sum()
+        ):
+            raise InputError(_("It needs other bands that are observed in the gaps"))
 
 
 def installed_methods() -> tuple[list[str], dict[str, str]]:
@@ -102,20 +128,23 @@ def installed_methods() -> tuple[list[str], dict[str, str]]:
     return names, lacking
 
 
-def make_candidates(names: Sequence[str], sweeps: Sequence[str] = ()) -> list[Candidate]:
+def make_candidates(
+    names: Sequence[str], sweeps: Sequence[str] = ()
+) -> list[Candidate]:
     """Each method with all combinations of the sweeps that concern it.
 
-    A sweep reads ``ms.alpha=250:500``, or ``alpha=250:500`` for all that have the option.
+    A sweep reads ``ms.alpha=250:500``, or ``alpha=250:500`` for all that have the
+    option.
     """
     grids: dict[str, dict[str, list[Any]]] = {name: {} for name in names}
     for sweep in sweeps:
         _add_sweep(grids, sweep)
     count = sum(math.prod(map(len, grid.values())) for grid in grids.values())
     if count > MAX_CANDIDATES:
-        raise GapfillError(
-            _("sweep= makes {} candidates, and the limit is {}: try fewer values").format(
-                count, MAX_CANDIDATES
-            )
+        raise OptionError(
+            _(
+                "sweep= makes {} candidates, and the limit is {}: try fewer values"
+            ).format(count, MAX_CANDIDATES)
         )
     return [
         _candidate(KINDS[name], dict(zip(grid, values, strict=True)))
@@ -128,15 +157,17 @@ def _add_sweep(grids: dict[str, dict[str, list[Any]]], sweep: str) -> None:
     key, values = sweep.partition("=")[::2]
     method, option = key.rpartition(".")[::2]
     if not all(values.split(":")):
-        raise GapfillError(_("sweep={} must read like ms.alpha=250:500:1000").format(sweep))
+        raise OptionError(
+            _("sweep={} must read like ms.alpha=250:500:1000").format(sweep)
+        )
     if method and method not in grids:
-        raise GapfillError(
+        raise OptionError(
             _("sweep={} names none of the methods: {}").format(sweep, ", ".join(grids))
         )
     offers = {name: KINDS[name].options for name in ([method] if method else grids)}
     if not any(option in options for options in offers.values()):
         known = sorted({name for options in offers.values() for name in options})
-        raise GapfillError(
+        raise OptionError(
             _("sweep={} names none of the options: {}").format(sweep, ", ".join(known))
         )
     for name, options in offers.items():
@@ -146,7 +177,9 @@ def _add_sweep(grids: dict[str, dict[str, list[Any]]], sweep: str) -> None:
                 grids[name][option] = list(dict.fromkeys(map(kind, values.split(":"))))
             except ValueError:
                 expected = _("whole numbers") if kind is int else _("numbers")
-                raise GapfillError(_("sweep={} must list {}").format(sweep, expected)) from None
+                raise OptionError(
+                    _("sweep={} must list {}").format(sweep, expected)
+                ) from None
 
 
 def _candidate(kind: Kind, settings: Mapping[str, Any]) -> Candidate:
@@ -157,4 +190,4 @@ def _candidate(kind: Kind, settings: Mapping[str, Any]) -> Candidate:
     try:
         return Candidate(kind, kind.load()(**fields), settings)
     except GapfillError as error:
-        raise GapfillError(f"{kind.tool}: {error}") from None
+        raise OptionError(f"{kind.tool}: {error}") from None

@@ -15,7 +15,7 @@ SAMPLE_SIZE = 50_000
 
 
 @dataclass(frozen=True)
-class Scale:
+class ValueRange:
     """Of a true band."""
 
     centre: float
@@ -40,7 +40,7 @@ class BandScore:
 
 
 @dataclass(frozen=True)
-class Tally:
+class ErrorSums:
     """Weighted sums over the scored cells. Those of several windows add up."""
 
     counts: Array
@@ -50,11 +50,13 @@ class Tally:
     angles: Floats
     """(1 | spectral angle)"""
     samples: tuple[Floats, ...] = ()
-    """Per band, of random cells: (lot | truth | result | gradient angle of each, cell)."""
+    """Per band, of random cells: (lot | truth | result | gradient angle of each,
+    cell).
+    """
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "ErrorSums") -> "ErrorSums":
         pairs = zip(self.samples, other.samples, strict=True)
-        return Tally(
+        return ErrorSums(
             self.counts + other.counts,
             self.sums + other.sums,
             self.angles + other.angles,
@@ -73,21 +75,26 @@ class Tally:
         weight = self.sums[:, 0]
         return np.sqrt(self.sums[:, 2] / np.where(weight > 0, weight, np.nan))
 
-    def scores(self, names: Sequence[str], scales: Sequence[Scale]) -> list[BandScore]:
-        return [_score(*band) for band in zip(names, scales, self.counts, self.sums, strict=True)]
+    def scores(
+        self, names: Sequence[str], scales: Sequence[ValueRange]
+    ) -> list[BandScore]:
+        return [
+            _score(*band)
+            for band in zip(names, scales, self.counts, self.sums, strict=True)
+        ]
 
 
-def total(tallies: Iterable[Tally]) -> Tally:
-    return reduce(Tally.__add__, tallies)
+def total(tallies: Iterable[ErrorSums]) -> ErrorSums:
+    return reduce(ErrorSums.__add__, tallies)
 
 
 def measure(
     result: Floats,
     truth: Floats,
     weights: Array,
-    scales: Sequence[Scale],
+    scales: Sequence[ValueRange],
     random: np.random.Generator | None = None,
-) -> Tally:
+) -> ErrorSums:
     """Compare two images where the weights are not 0.
 
     Parameters
@@ -99,23 +106,38 @@ def measure(
     random : optional
         Draws the sample for the plots. Without it there is none.
     """
-    result, truth = (np.ascontiguousarray(image, dtype=float) for image in (result, truth))
+    result, truth = (
+        np.ascontiguousarray(image, dtype=float) for image in (result, truth)
+    )
     counts, sums, samples = [], [], []
-    for restored, true, weight, scale in zip(result, truth, weights, scales, strict=True):
+    for restored, true, weight, scale in zip(
+        result, truth, weights, scales, strict=True
+    ):
         wanted = (weight > 0) & ~np.isnan(true)
         cells = np.flatnonzero(wanted & ~np.isnan(restored))
         counts.append((len(cells), np.count_nonzero(wanted) - len(cells)))
-        error, centred = restored.take(cells) - true.take(cells), true.take(cells) - scale.centre
+        error, centred = (
+            restored.take(cells) - true.take(cells),
+            true.take(cells) - scale.centre,
+        )
         similarity = _similarity(restored, true, cells, float(scale.data_range))
-        terms = [np.ones(len(cells)), error, error**2, abs(error), centred, centred**2, similarity]
+        terms = [
+            np.ones(len(cells)),
+            error,
+            error**2,
+            abs(error),
+            centred,
+            centred**2,
+            similarity,
+        ]
         sums.append(np.array(terms) @ weight.take(cells).astype(float))
         if random:
             samples.append(_sample(restored, true, cells, random))
     angles = _spectral_angles(result, truth, weights.max(axis=0))
-    return Tally(np.array(counts), np.array(sums), angles, tuple(samples))
+    return ErrorSums(np.array(counts), np.array(sums), angles, tuple(samples))
 
 
-def _score(name: str, scale: Scale, counts: Array, sums: Floats) -> BandScore:
+def _score(name: str, scale: ValueRange, counts: Array, sums: Floats) -> BandScore:
     def defined(value: float) -> float | None:
         return float(value) if np.isfinite(value) else None
 
@@ -141,7 +163,9 @@ def _spectral_angles(result: Floats, truth: Floats, weights: Array) -> Floats:
     """The weight of the cells that have both spectra, and the sum of their angles."""
     cells = weights > 0
     with np.errstate(divide="ignore", invalid="ignore"):
-        first, second = (x / np.linalg.norm(x, axis=0) for x in (result[:, cells], truth[:, cells]))
+        first, second = (
+            x / np.linalg.norm(x, axis=0) for x in (result[:, cells], truth[:, cells])
+        )
     # From the chord, since the arc cosine of a product is inexact at small angles.
     angles = 2 * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=0) / 2, 1))
     weight = weights[cells] * ~np.isnan(angles)
@@ -149,8 +173,12 @@ def _spectral_angles(result: Floats, truth: Floats, weights: Array) -> Floats:
 
 
 @kernel
-def _similarity(result: Floats, truth: Floats, cells: Array, data_range: float) -> Floats:
-    """SSIM (Wang et al. 2004, equation 13) at flat indices, over the cells known in both."""
+def _similarity(
+    result: Floats, truth: Floats, cells: Array, data_range: float
+) -> Floats:
+    """SSIM (Wang et al. 2004, equation 13) at flat indices, over the cells known in
+    both.
+    """
     rows, columns = truth.shape
     c1, c2 = (0.01 * data_range) ** 2, (0.03 * data_range) ** 2
     similarity = np.empty(len(cells))
@@ -176,7 +204,9 @@ def _similarity(result: Floats, truth: Floats, cells: Array, data_range: float) 
     return similarity
 
 
-def _sample(result: Floats, truth: Floats, cells: Array, random: np.random.Generator) -> Floats:
+def _sample(
+    result: Floats, truth: Floats, cells: Array, random: np.random.Generator
+) -> Floats:
     """Each cell draws a lot, and the lowest lots of all windows make a fair sample."""
     values = [image.take(cells) for image in (truth, result)]
     angles = [gradient_angles(image, cells) for image in (truth, result)]
@@ -190,10 +220,18 @@ def _lowest_lots(sample: Floats) -> Floats:
 
 
 def gradient_angles(image: Floats, cells: Array) -> Floats:
-    """Sobel's direction at flat indices, in degrees from east to north; NaN if there is none."""
+    """Sobel's direction at flat indices, in degrees from east to north; NaN if there is
+    none.
+    """
     padded = np.pad(image, 1, constant_values=np.nan)
     row, column = np.divmod(cells, image.shape[1])
     steps = list(enumerate((1, 2, 1)))
-    east = sum(w * (padded[row + i, column + 2] - padded[row + i, column]) for i, w in steps)
-    north = sum(w * (padded[row, column + i] - padded[row + 2, column + i]) for i, w in steps)
-    return np.where((east == 0) & (north == 0), np.nan, np.degrees(np.arctan2(north, east)))
+    east = sum(
+        w * (padded[row + i, column + 2] - padded[row + i, column]) for i, w in steps
+    )
+    north = sum(
+        w * (padded[row, column + i] - padded[row + 2, column + i]) for i, w in steps
+    )
+    return np.where(
+        (east == 0) & (north == 0), np.nan, np.degrees(np.arctan2(north, east))
+    )

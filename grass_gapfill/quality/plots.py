@@ -24,7 +24,9 @@ def render(drawing: Figure, file_format: str = "png") -> bytes:
 
 
 def error_plots(scores: Sequence[BandScore], samples: Sequence[Floats]) -> Figure:
-    """A row for each band that has scored cells: scatter, errors and gradient angles."""
+    """A row for each band that has scored cells: scatter, errors and gradient
+    angles.
+    """
     bands = [pair for pair in zip(scores, samples, strict=True) if pair[0].cells]
     drawing = Figure(figsize=(10, 3 * len(bands)), layout="constrained")
     for part, (score, sample) in zip(
@@ -36,12 +38,16 @@ def error_plots(scores: Sequence[BandScore], samples: Sequence[Floats]) -> Figur
         _draw_scatter(scatter, truth, result)
         scatter.set_title(f"R² {figure(score.r2)}", fontsize=10)
         _draw_errors(errors, result - truth)
-        errors.set_title(f"mean {figure(score.mean_error)}, RMSE {figure(score.rmse)}", fontsize=10)
+        errors.set_title(
+            f"mean {figure(score.mean_error)}, RMSE {figure(score.rmse)}", fontsize=10
+        )
         _draw_angles(gradients, *angles)
     return drawing
 
 
-def ranking_plot(labels: Sequence[str], errors: Floats, window_errors: Floats) -> Figure:
+def ranking_plot(
+    labels: Sequence[str], errors: Floats, window_errors: Floats
+) -> Figure:
     """A bar for each method's error, and a dot for its error in each window."""
     drawing = Figure(figsize=(10, 0.9 + 0.32 * len(labels)), layout="constrained")
     axes = drawing.subplots()
@@ -49,7 +55,10 @@ def ranking_plot(labels: Sequence[str], errors: Floats, window_errors: Floats) -
     axes.barh(rows, errors, color="#9ecae1")
     axes.plot(window_errors, rows, ".", color=_BLUE)
     axes.set_yticks(rows, labels, parse_math=False)
-    axes.set(xlabel="error: RMSE over the band's standard deviation", ylim=(len(rows) - 0.4, -0.6))
+    axes.set(
+        xlabel="error: RMSE over the band's standard deviation",
+        ylim=(len(rows) - 0.4, -0.6),
+    )
     axes.spines[["top", "right"]].set_visible(False)
     return drawing
 
@@ -96,10 +105,23 @@ def _draw_angles(axes: Axes, true: Floats, restored: Floats) -> None:
     # Bins are centred on the axes and diagonals, where interpolation leaves its spikes.
     step, both = 15, ~np.isnan(true + restored)
     centres = np.arange(-180, 181, step)
-    for angles, label, color in ((true, "true", "black"), (restored, "restored", _BLUE)):
+    for angles, label, color in (
+        (true, "true", "black"),
+        (restored, "restored", _BLUE),
+    ):
         bins = np.rint((angles[both] + 180) / step).astype(int) % (360 // step)
         shares = 100 * np.bincount(bins, minlength=360 // step) / max(both.sum(), 1)
         axes.plot(centres, [*shares, shares[0]], label=label, color=color)
-    axes.set(xlabel="gradient angle (degrees)", ylabel="% of cells", xticks=range(-180, 181, 90))
+    axes.set(
+        xlabel="gradient angle (degrees)",
+        ylabel="% of cells",
+        xticks=range(-180, 181, 90),
+    )
     axes.set_ylim(bottom=0)
-    axes.legend(frameon=False, fontsize=9, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.98))
+    axes.legend(
+        frameon=False,
+        fontsize=9,
+        ncols=2,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 0.98),
+    )

@@ -8,19 +8,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.errors import EmptyBandError, GapfillError, GapfillWarning, missing_package
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.errors import (
+    EmptyBandError,
+    GapfillError,
+    GapfillWarning,
+    missing_package,
+)
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.runner import Item, Result, Runner
+from grass_gapfill.core.scene import Method, Scene, Scope
+from grass_gapfill.core.tile import Estimate, Plan, Tile
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.restore import restore
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.quality.candidates import Candidate
-from grass_gapfill.quality.metrics import BandScore, Tally, measure, total
+from grass_gapfill.quality.metrics import BandScore, ErrorSums, measure, total
 from grass_gapfill.quality.scoring import scales_of
 from grass_gapfill.quality.tables import Table, figure
-from grass_gapfill.quality.trials import Puzzle, Trial
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.restore import Method, restore
-from grass_gapfill.tiling.runner import Item, Result, Runner
-from grass_gapfill.tiling.scene import Scene, Scope
-from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
-from grass_gapfill.tiling.window import Window
+from grass_gapfill.quality.trials import Holdout, Puzzle
 from grass_gapfill.translation import _
 
 CROP_SIZE = 110
@@ -36,7 +42,7 @@ class Outcome:
     window_errors: tuple[float, ...]
     seconds: float
     """Of one core, on all trials."""
-    tally: Tally
+    tally: ErrorSums
     crop: Floats
     """Its result in the comparison's crop, encoded as the puzzle is."""
 
@@ -49,7 +55,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Comparison:
     scene: Scene
-    trials: Sequence[Trial]
+    trials: Sequence[Holdout]
     outcomes: Sequence[Outcome]
     """The best first."""
     skipped: Mapping[str, str]
@@ -67,7 +73,8 @@ class Comparison:
 
     def omissions(self) -> list[str]:
         return [
-            _("Left out: {}. {}").format(label, reason) for label, reason in self.skipped.items()
+            _("Left out: {}. {}").format(label, reason)
+            for label, reason in self.skipped.items()
         ]
 
     def caveats(self) -> list[str]:
@@ -76,13 +83,15 @@ class Comparison:
         if self.matched < _ENOUGH_MATCHED:
             caveats.append(
                 _(
-                    "{:.0%} of the gaps are unlike any hidden cell, so the errors are rough. If "
-                    "the holes are wide, raise size="
+                    "{:.0%} of the gaps are unlike any hidden cell, so the errors are "
+                    "rough. If the holes are wide, raise size="
                 ).format(1 - self.matched)
             )
         if self.cells < _ENOUGH_CELLS:
             caveats.append(
-                _("The ranking is unsure: it rests on only {} hidden cells").format(self.cells)
+                _("The ranking is unsure: it rests on only {} hidden cells").format(
+                    self.cells
+                )
             )
         return caveats
 
@@ -97,7 +106,9 @@ class Comparison:
         for outcome, wins in zip(self.outcomes, self.wins(), strict=True):
             behind = f"{outcome.error / best - 1:+.1%}" if best else "-"
             figures = [f"{outcome.error:.4f}", figure(outcome.rmse), behind]
-            table.append([outcome.candidate.label, *figures, str(wins), f"{outcome.seconds:.2f}"])
+            table.append(
+                [outcome.candidate.label, *figures, str(wins), f"{outcome.seconds:.2f}"]
+            )
         return table
 
     def scores(self, outcome: Outcome, names: Sequence[str]) -> list[BandScore]:
@@ -105,7 +116,11 @@ class Comparison:
 
 
 def compare(
-    scene: Scene, trials: Sequence[Trial], candidates: Sequence[Candidate], *, sample: bool = False
+    scene: Scene,
+    trials: Sequence[Holdout],
+    candidates: Sequence[Candidate],
+    *,
+    sample: bool = False,
 ) -> Comparison:
     """Rank the candidates. With `sample`, the best keeps cells for plots."""
     trials = sorted(trials, key=lambda trial: -trial.share)
@@ -127,18 +142,24 @@ def compare(
         except ModuleNotFoundError as error:
             skipped[candidate.label] = missing_package(error)
         outcomes.sort(key=lambda outcome: outcome.error)
-        outcomes[1:] = [replace(o, tally=replace(o.tally, samples=())) for o in outcomes[1:]]
+        outcomes[1:] = [
+            replace(o, tally=replace(o.tally, samples=())) for o in outcomes[1:]
+        ]
     matched = sum(puzzle.matched for trial in trials if (puzzle := trial.puzzle(scene)))
     return Comparison(scene, trials, outcomes, skipped, matched, shown, crop)
 
 
 def _run(
-    scene: Scene, trials: Sequence[Trial], candidate: Candidate, crop: Window, sample: bool
+    scene: Scene,
+    trials: Sequence[Holdout],
+    candidate: Candidate,
+    crop: Window,
+    sample: bool,
 ) -> Outcome:
     target = scene.target
     whole = [band.original.cells.dtype.kind != "f" for band in target.bands]
 
-    def attempt(number: int) -> tuple[Tally, float, Floats | None]:
+    def attempt(number: int) -> tuple[ErrorSums, float, Floats | None]:
         puzzle = trials[number].puzzle(scene)
         assert puzzle is not None
         start = time.thread_time()
@@ -147,7 +168,9 @@ def _run(
         result[whole] = np.rint(result[whole])
         random = np.random.default_rng(number) if sample else None
         weights = puzzle.weights * puzzle.hidden
-        tally = measure(result, target.decode(puzzle.truth), weights, scales_of(target), random)
+        tally = measure(
+            result, target.decode(puzzle.truth), weights, scales_of(target), random
+        )
         shown = zip(target.bands, result[(..., *crop.slices)], strict=True)
         return (
             tally,
@@ -155,21 +178,31 @@ def _run(
             None if number else np.array([b.encoding.encode(v) for b, v in shown]),
         )
 
-    def error(tally: Tally) -> float:
+    def error(tally: ErrorSums) -> float:
         return float(np.nanmean(tally.rmse / (target.census.scale * target.units)))
 
     size = 20 * scene.tile_bytes(max(trials[0].site.shape), 0)
     stage = f"Trying {candidate.label}"
-    attempts = scene.runner.map(attempt, range(len(trials)), stage=stage, item_bytes=size)
+    attempts = scene.runner.map(
+        attempt, range(len(trials)), stage=stage, item_bytes=size
+    )
     tallies, seconds, crops = zip(*attempts, strict=True)
     tally = total(tallies)
     return Outcome(
-        candidate, error(tally), tuple(map(error, tallies)), sum(seconds), tally, crops[0]
+        candidate,
+        error(tally),
+        tuple(map(error, tallies)),
+        sum(seconds),
+        tally,
+        crops[0],
     )
 
 
 def _solve(candidate: Candidate, scene: Scene, puzzle: Puzzle) -> Floats:
-    """Fill the hidden cells, which the method cannot see. The real gaps stay as they are."""
+    """Fill the hidden cells, which the method cannot see.
+
+    The real gaps stay as they are.
+    """
     dates = [_as_bands(*each) for each in zip(scene.bases, puzzle.bases, strict=True)]
     runner, bases = _OnThisThread(), []
     for bands in candidate.bases(dates):
@@ -179,14 +212,18 @@ def _solve(candidate: Candidate, scene: Scene, puzzle: Puzzle) -> Floats:
     if candidate.kind.paired and not bases:
         method = _Neighbours()
     target = Image.survey(_as_bands(scene.target, puzzle.truth, puzzle.hidden), runner)
-    return np.array(restore(Scene(target, tuple(bases), Scope.MARKED, runner), method).bands)
+    return np.array(
+        restore(Scene(target, tuple(bases), Scope.MARKED, runner), method).bands
+    )
 
 
 def _as_bands(image: Image, values: Floats, hidden: Mask | None = None) -> list[Band]:
     """A window of an image, with the encodings of the whole."""
     marks = [None] * len(image) if hidden is None else hidden
     return [
-        replace(band, cells=band.encoding.decode(cells), damage=damage).encoded(band.encoding)
+        replace(band, cells=band.encoding.decode(cells), damage=damage).encoded(
+            band.encoding
+        )
         for band, cells, damage in zip(image.bands, values, marks, strict=True)
     ]
 
@@ -196,7 +233,9 @@ def _warm_up(candidate: Candidate, scene: Scene, puzzle: Puzzle) -> None:
     step = max(puzzle.weights.shape) // 40 + 1
     some = np.s_[:, ::step, ::step]
     bases = [base[some] for base in puzzle.bases]
-    small = replace(puzzle, truth=puzzle.truth[some], hidden=puzzle.hidden[some], bases=bases)
+    small = replace(
+        puzzle, truth=puzzle.truth[some], hidden=puzzle.hidden[some], bases=bases
+    )
     with suppress(GapfillError):
         _solve(candidate, scene, small)
 
@@ -208,7 +247,9 @@ def _crop(puzzle: Puzzle) -> Window:
         max(min(middle - CROP_SIZE // 2, length - CROP_SIZE), 0)
         for middle, length in zip(middles.tolist(), puzzle.weights.shape, strict=True)
     )
-    return Window(top, left, top + CROP_SIZE, left + CROP_SIZE) & Window.of(puzzle.weights.shape)
+    return Window(top, left, top + CROP_SIZE, left + CROP_SIZE) & Window.of(
+        puzzle.weights.shape
+    )
 
 
 class _OnThisThread(Runner):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from grass_gapfill.core.grid import is_known
+from grass_gapfill.core.image import Band
+from grass_gapfill.core.window import Window
 from grass_gapfill.methods.calibration.lines import as_lines, sample_lines
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.grid import is_known
-from grass_gapfill.tiling.image import Band
-from grass_gapfill.tiling.window import Window
 
 _SIDE = 10
 _SAMPLES = 2
@@ -20,9 +20,16 @@ _COLUMNS_AT_ONCE = 64
 
 
 def assess(
-    before: Band, after: Band, direction: str, period: int | None, centres: Sequence[Window] = ()
+    before: Band,
+    after: Band,
+    direction: str,
+    period: int | None,
+    centres: Sequence[Window] = (),
 ) -> dict[str, Any]:
-    """NR, and the ICV around some cells or in two homogeneous windows. None where undefined."""
+    """NR, and the ICV around some cells or in two homogeneous windows.
+
+    None where undefined.
+    """
     samples = [sample_lines(band, direction) for band in (before, after)]
     scene, half = Window.of(before.cells.shape), _SIDE // 2
     given = [Window(c.top, c.left, c.top, c.left).grown(half) & scene for c in centres]
@@ -46,14 +53,19 @@ def inverse_variation(cells: Floats) -> float | None:
 
 
 def noise_reduction(before: Floats, after: Floats, period: int | None) -> float | None:
-    """Equation 18, of (line, cell) values. Gaps take their restored values on both sides."""
+    """Equation 18, of (line, cell) values.
+
+    Gaps take their restored values on both sides.
+    """
     powers = [_stripe_power(np.where(np.isnan(before), after, before), period)]
     powers.append(_stripe_power(after, period))
     return powers[0] / powers[1] if powers[1] > 0 else None
 
 
 def _stripe_power(lines: Floats, period: int | None) -> float:
-    """Equation 19, at the harmonics of the period, or else at all but low frequencies."""
+    """Equation 19, at the harmonics of the period, or else at all but low
+    frequencies.
+    """
     if period and period <= len(lines):
         scans = len(lines) // period
         lines, region = lines[: scans * period], slice(scans, None, scans)
@@ -63,7 +75,9 @@ def _stripe_power(lines: Floats, period: int | None) -> float:
     for start in range(0, lines.shape[1], _COLUMNS_AT_ONCE):
         part = lines[:, start : start + _COLUMNS_AT_ONCE].astype(float)
         mean = np.nansum(part, axis=0) / np.maximum(np.isfinite(part).sum(axis=0), 1)
-        power += (np.abs(np.fft.rfft(np.nan_to_num(part - mean), axis=0)[region]) ** 2).sum()
+        power += (
+            np.abs(np.fft.rfft(np.nan_to_num(part - mean), axis=0)[region]) ** 2
+        ).sum()
     return float(power)
 
 
@@ -79,12 +93,18 @@ def homogeneous_windows(band: Band, direction: str) -> Sequence[Window]:
         values = as_lines(np.where(is_known(cells), cells, np.nan), direction)
         shape = len(values) // _SIDE, _SIDE, values.shape[1] // _SIDE, _SIDE
         variance = values.reshape(shape).var(axis=3)
-        score = as_lines(np.where(variance > 0, variance, np.inf).mean(axis=1), direction)
+        score = as_lines(
+            np.where(variance > 0, variance, np.inf).mean(axis=1), direction
+        )
         for index in np.argsort(score, axis=None, kind="stable")[:_SAMPLES]:
             row, column = divmod(int(index), columns)
             if np.isfinite(score[row, column]):
                 best.append(
-                    (score[row, column], part.top + row * _SIDE, part.left + column * _SIDE)
+                    (
+                        score[row, column],
+                        part.top + row * _SIDE,
+                        part.left + column * _SIDE,
+                    )
                 )
         best = sorted(best)[:_SAMPLES]
     return [Window(top, left, top + _SIDE, left + _SIDE) for _, top, left in best]

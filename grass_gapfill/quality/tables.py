@@ -20,12 +20,16 @@ def figure(value: object) -> str:
 def band_table(scores: Sequence[BandScore]) -> Table:
     headings = ["band", "cells", "unfilled", "mean error", "error variance"]
     headings += ["RMSE", "MAE", "R2", "PSNR", "SSIM"]
-    return [headings, *([figure(value) for value in astuple(score)] for score in scores)]
+    return [
+        headings,
+        *([figure(value) for value in astuple(score)] for score in scores),
+    ]
 
 
 def as_text(table: Table) -> str:
     """Names flush left and figures flush right."""
     first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     return "\n".join(
-        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in table
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
+        for name, *cells in table
     )

@@ -1,30 +1,114 @@
-"""Which other dates serve one as its direct bases."""
+"""A date of a very short archive, which the estimator of scenes fills from all the
+others.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.grid import as_floats
+from grass_gapfill.core.image import Image, census_of
+from grass_gapfill.core.result import SOURCE
+from grass_gapfill.core.scene import Flagged, check_band_count
+from grass_gapfill.core.tile import ESTIMATED_RMSE
+from grass_gapfill.engine.restore import restore
+from grass_gapfill.methods.kriging import GuidedKriging
 from grass_gapfill.numerics.affinity import affinity
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Floats
+from grass_gapfill.prepare.vetting import vet
+from grass_gapfill.series.draft import Draft
+from grass_gapfill.series.images import FittedBatch, hidden
+from grass_gapfill.series.schedule import Task
+from grass_gapfill.series.survey import SIDE, Sample
 
-_SPARE = 5
-"""Candidates that may be turned down before the search ends."""
 _LEAST_COVER = 0.02
-"""Of the gaps that any of the candidates covers."""
+"""Of the gaps that any of the other dates covers."""
+
+
+def fill_from_bases(batch: FittedBatch, task: Task, date: int) -> Draft:
+    place, settings = batch.place, batch.place.settings
+    numbers = _bases(batch, date)
+    observed, *bases = (
+        vet(x, place.runner) for x in (batch.bands(task), *map(place.bands, numbers))
+    )
+    check_band_count(sum(map(len, (observed, *bases))))
+    observed, suspects = batch.buffered(observed, task), batch.suspects(date)
+    target, *bases = (
+        _trusted(batch, *each)
+        for each in zip((observed, *bases), (date, *numbers), strict=True)
+    )
+    scene = batch.scene(
+        task, target, bases, None if suspects is None else Flagged(suspects, observed)
+    )
+    method = GuidedKriging(
+        uncertainty=settings.has_errors,
+        screen=not settings.keep,
+        suspect=settings.has_suspects,
+        replace=settings.replace,
+    )
+    scene = replace(
+        scene, base_sources=tuple(Source.FIRST_BASE + n for n in range(len(bases)))
+    )
+    made = restore(
+        scene, method, nodata=settings.nodata, source=SOURCE in settings.kinds
+    )
+
+    # A band without gaps gets the error of knowing nothing.
+    labels, rmse = (
+        place.archive.dates[date].labels,
+        target.kept(made.findings[ESTIMATED_RMSE]),
+    )
+    rmse = np.where(rmse, rmse, target.census.deviation * target.units).tolist()
+    by_label = dict.fromkeys((labels[n] for n in target.quality), 0.0)
+    by_label.update(zip(target.kept(labels), rmse, strict=True))
+    return Draft.of(labels, scene, made, by_label).told(bases=tuple(numbers))
 
 
 def choose_bases(
-    sample: Callable[[int], Floats], date: int, candidates: Sequence[int], most: int
+    sample: Callable[[int], Floats], date: int, others: Sequence[int]
 ) -> list[int]:
-    """The first candidates that cover some of the gaps, and show the date's own contrasts."""
-    target, chosen = sample(date), list[int]()
+    """Those that cover some of the gaps and show the date's own contrasts, the best
+    first.
+    """
+    target = sample(date)
     gaps = ~is_whole(target)
     gaps |= not gaps.any()
-    others = {other: sample(other) for other in candidates[: most and most + _SPARE]}
-    covered = {other: np.isfinite(base[:, gaps]).any(axis=0) for other, base in others.items()}
+    images = {other: sample(other) for other in others}
+    covered = {
+        other: np.isfinite(base[:, gaps]).any(axis=0) for other, base in images.items()
+    }
     least = _LEAST_COVER * np.any(list(covered.values()), axis=0).sum()
-    for other, base in others.items():
-        if len(chosen) < most and covered[other].sum() > least and affinity(target, base) > 0:
-            chosen.append(other)
-    return chosen
+    worth = {
+        k: affinity(target, images[k]) * own.sum()
+        for k, own in covered.items()
+        if own.sum() > least
+    }
+    return sorted(
+        (other for other in worth if worth[other] > 0), key=lambda other: -worth[other]
+    )
+
+
+def _bases(batch: FittedBatch, date: int) -> list[int]:
+    def sample(number: int) -> Floats:
+        """The squares side by side."""
+        own = Sample.load(batch.place, number)
+        return np.array(
+            [
+                as_floats(own.bands[n]).swapaxes(0, 1).reshape(SIDE, -1)
+                for n in own.places
+            ]
+        )
+
+    others = [other for other in batch.work.panel.dates if other != date]
+    return choose_bases(sample, date, others)[: batch.place.settings.max_bases]
+
+
+def _trusted(batch: FittedBatch, image: Image, date: int) -> Image:
+    """Without its suspect cells, unless that leaves nothing."""
+    if (suspects := batch.suspects(date)) is None:
+        return image
+    census = census_of((rest := hidden(image, suspects)).bands, batch.place.runner)
+    return replace(rest, census=census) if census.count.all() else image

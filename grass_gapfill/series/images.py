@@ -1,141 +1,202 @@
-"""The dates of a batch as images, with and without the cells that the series distrusts."""
+"""A batch whose pass is done: the scenes of its dates, and their suspect cells."""
 
 import threading
-import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.gaps.footprint import Spans
-from grass_gapfill.numerics.types import Array
-from grass_gapfill.series import clouds
-from grass_gapfill.series.groundwork import Groundwork
-from grass_gapfill.series.strips import Outline
+from grass_gapfill.core.census import Census
+from grass_gapfill.core.errors import GapfillError, warn
+from grass_gapfill.core.footprint import Spans
+from grass_gapfill.core.grid import Grid, View, converted, is_known, is_marked
+from grass_gapfill.core.image import Band, Image, census_of
+from grass_gapfill.core.scene import Flagged, Scene, Scope
+from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.prepare.buffer import widened
+from grass_gapfill.prepare.shifts import Moved, whole_cells
+from grass_gapfill.series.model import FittedModel
+from grass_gapfill.series.schedule import Task
+from grass_gapfill.series.strips import Outline, tile_side
 from grass_gapfill.series.workplace import Workplace
-from grass_gapfill.tiling.buffer import widened
-from grass_gapfill.tiling.grid import Grid, is_marked
-from grass_gapfill.tiling.image import Image, census_of
-from grass_gapfill.tiling.scene import Scene, Scope
-from grass_gapfill.tiling.tile import TILE_SIZE
-from grass_gapfill.tiling.vetting import vet
-from grass_gapfill.tiling.window import Window
+from grass_gapfill.translation import _
 
-_KEPT_CELLS, _KEPT_DATES = 1_000_000, (12, 32)
+_FEWEST_DATES = 5
+"""Of fewer, all may lack the stripe along an edge, so that their outline is not the
+footprint.
+"""
 _OPENING = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Screened:
-    observed: Image
-    suspects: Grid | None
-    """The `Suspicion` of each cell, if there is any."""
-    trusted: Image
-
-
-class Prepared:
-    """A batch whose pass is done. It keeps the dates that it read last, for the next tasks."""
-
+class FittedBatch:
     def __init__(self, place: Workplace, name: str) -> None:
         self.place = place
-        self.work: Groundwork = place.load(f"{name}.groundwork")
+        self.work: FittedModel = place.load(f"{name}.model")
         self.outline: Outline = place.load(f"{name}.outline")
-        self._is_outline_sure = len(self.work.panel.dates) >= clouds.FEWEST_DATES
-        for spans in filter(None, map(place.archive.footprint, self.work.panel.dates)):
+        self._is_outline_sure = len(self.work.panel.dates) >= _FEWEST_DATES
+        dates = (place.archive.dates[date] for date in self.work.panel.dates)
+        for spans in filter(None, map(place.archive.footprint, dates)):
             self.outline.spans.include(spans, 0)
             self._is_outline_sure = True
-        kept = np.clip(_KEPT_CELLS // np.prod(place.archive.shape), *_KEPT_DATES)
-        # With a cycle of references, the dates' files would last until the next collection.
-        self.screened = lru_cache(int(kept))(partial(Prepared._screened, weakref.proxy(self)))
 
     @classmethod
-    def at(cls, place: Workplace, name: str) -> "Prepared":
+    def at(cls, place: Workplace, name: str) -> "FittedBatch":
         with _OPENING:
             if name not in place.cache:
                 place.cache.clear()
                 place.cache[name] = cls(place, name)
             return place.cache[name]
 
-    def scene(self, target: Image, bases: Sequence[Image] = ()) -> Scene:
+    def scene(
+        self,
+        task: Task,
+        target: Image,
+        bases: Sequence[Image] = (),
+        flagged: Flagged | None = None,
+    ) -> Scene:
         """With the footprint of the archive."""
         place, census, spans = self.place, target.census, self.outline.spans
         first, last = census.spans.first, census.spans.last
         spans = Spans(np.minimum(first, spans.first), np.maximum(last, spans.last))
-        # Of a few dates, all may lack the stripe along an edge.
+        time = (
+            task.request.time
+            if task.date is None
+            else place.archive.dates[task.date].time
+        )
         width = 0.0 if self._is_outline_sure else census.gap_width
         scope = Scope.ALL if place.settings.everywhere else Scope.FOOTPRINT
         return Scene(
-            target=replace(target, census=replace(census, spans=spans, gap_width=width)),
+            target=replace(
+                target, census=replace(census, spans=spans, gap_width=width)
+            ),
             bases=tuple(bases),
-            scope=scope if target.given[target.places[0]].damage is None else Scope.MARKED,
+            scope=scope
+            if target.given[target.places[0]].damage is None
+            else Scope.MARKED,
             runner=place.runner,
-            mask=place.archive.mask,
-            extent=place.archive.extent,
+            mask=place.archive.fillable(time.day, place.runner),
+            flagged=flagged,
+            extent=place.archive.covered,
         )
 
-    def buffered(self, image: Image) -> Image | None:
-        """With its gaps widened as the settings ask, unless that leaves nothing."""
-        try:
-            return widened(self.scene(image), self.place.settings.buffer).target
-        except GapfillError:
-            return None
+    def census(self, bands: Sequence[Band]) -> Census:
+        """For a fill from the archive, which needs one only for the buffer and the
+        footprint.
+        """
+        if self._is_outline_sure and not self.place.settings.buffer:
+            return Census.blank(len(bands), self.place.shape)
+        return census_of(bands, self.place.runner)
 
-    def suspicions(self, date: int, core: Window) -> Array:
-        if date not in self.work.panel.dates:
-            return np.zeros(core.shape, np.int8)
-        window = core.grown(clouds.HALO) & Window.of(self.place.archive.shape)
-        sizes = self.work.grid(self.place, "departures", date)[window.slices]
-        return self.work.departures.suspects(sizes)[core.within(window)]
+    def bands(self, task: Task) -> list[Band]:
+        """Of a task's date, with the cells that only other dates of its time have, and
+        trust.
+        """
+        assert task.date is not None
+        place, labels = self.place, self.place.archive.dates[task.date].labels
+        bands = place.bands(task.date)
+        for date in (date for date in task.request.dates if date != task.date):
+            others, suspects = (
+                dict(
+                    zip(
+                        place.archive.dates[date].labels, place.bands(date), strict=True
+                    )
+                ),
+                self.suspects(date),
+            )
+            for number, label in enumerate(labels):
+                if other := others.get(label):
+                    bands[number] = _patched(
+                        bands[number],
+                        other if suspects is None else other.hiding(suspects),
+                    )
+        return bands
+
+    def buffered(self, image: Image, task: Task) -> Image:
+        """With the gaps of its observed bands widened as the settings ask."""
+        own = np.flatnonzero(image.census.count).tolist()
+        if not (self.place.settings.buffer and own):
+            return image
+        try:
+            wider = widened(
+                self.scene(task, image.part(own)), self.place.settings.buffer
+            ).target
+        except GapfillError:
+            message = _("{} is filled without the buffer, which leaves nothing of it")
+            warn(message.format(task.request.time.text))
+            return image
+        if len(own) == len(image):
+            return wider
+        bands = tuple(
+            (
+                dict(enumerate(image.bands)) | dict(zip(own, wider.bands, strict=True))
+            ).values()
+        )
+        return replace(image, bands=bands, census=census_of(bands, self.place.runner))
 
     def suspects(self, date: int) -> Grid | None:
-        runner, shape = self.place.runner, self.place.archive.shape
-        grid = runner.scratch(shape, np.int8)
+        """The `Suspicion` of each cell, if there is any."""
+        if self.work.detector is None or date not in self.work.panel.dates:
+            return None
+        grid = self.grid(date, "suspicion", date)
+        tiles = Window.of(grid.shape).tiles(2 * TILE_SIZE)
+        return grid if any((grid[core.slices] > 0).any() for core in tiles) else None
 
-        def mark(core: Window) -> bool:
-            grid[core.slices] = found = self.suspicions(date, core)
-            return bool(found.any())
+    def grid(self, date: int | None, kind: str, *keys: int) -> Grid:
+        """One of the model's, on the cells of a date that may lie off the others."""
+        grid, dates = self.work.grid(self.place, kind, *keys), self.work.panel.dates
+        shift = (
+            whole_cells(self.work.shifts[dates.index(date)])
+            if date in dates
+            else (0, 0)
+        )
+        return Moved(grid, *shift) if any(shift) else grid
 
-        return grid if sum(runner.map(mark, Window.of(shape).tiles(TILE_SIZE))) else None
-
-    def without(self, image: Image, suspects: Grid | None) -> Image:
-        if suspects is None:
-            return image
-        census = census_of((rest := hidden(image, suspects)).bands, self.place.runner)
-        return replace(rest, census=census) if census.count.all() else image
-
-    def _screened(self, date: int) -> Screened:
-        image = vet(self.place.archive.bands(date), self.place.runner)
-        suspects = self.suspects(date)
-        return Screened(image, suspects, self.without(image, suspects))
+    def blocks(self, task: Task, group: int) -> Floats:
+        """As in `strips`."""
+        tops = range(0, self.place.shape[0], tile_side(*self.work.panel.places.shape))
+        name = f"{self.work.name}.blocks.{task.number}.{group}"
+        return np.concatenate(
+            [self.place.load(f"{name}.{top}") for top in tops], axis=1
+        )
 
 
 def hidden(image: Image, marks: Grid) -> Image:
     """With more cells missing, and its old census."""
-    grids = (marks if band.damage is None else _Either(band.damage, marks) for band in image.bands)
-    pairs = zip(image.bands, grids, strict=True)
-    return replace(image, bands=tuple(replace(band, damage=grid) for band, grid in pairs))
+    return replace(image, bands=tuple(band.hiding(marks) for band in image.bands))
 
 
-@dataclass(frozen=True)
-class _Either:
-    """A grid that marks what either of two does."""
+def _patched(own: Band, other: Band) -> Band:
+    """With the other's observed cells in its gaps."""
+    dtype, none = (
+        np.result_type(own.cells.dtype, other.cells.dtype),
+        np.broadcast_to(False, own.cells.shape),
+    )
+    grids = [
+        x
+        for band in (own, other)
+        for x in (band.cells, none if band.damage is None else band.damage)
+    ]
 
-    first: Grid
-    second: Grid
+    def is_taken(
+        cells: Array, marks: Array, others: Array, other_marks: Array
+    ) -> Array:
+        return (
+            (~is_known(cells) | is_marked(marks))
+            & is_known(others)
+            & ~is_marked(other_marks)
+        )
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.first.shape
+    def patch(*parts: Array) -> Array:
+        return np.where(
+            is_taken(*parts), converted(parts[2], dtype), converted(parts[0], dtype)
+        )
 
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(bool)
-
-    def __getitem__(self, index: tuple[slice, slice]) -> Array:
-        return is_marked(self.first[index]) | is_marked(self.second[index])
-
-    def __setitem__(self, index: tuple[slice, slice], values: Array) -> None:
-        raise TypeError("The marks of two grids are only read")
+    damage = View(
+        lambda *parts: is_marked(parts[1]) & ~is_taken(*parts), np.dtype(bool), grids
+    )
+    return replace(
+        own,
+        cells=View(patch, dtype, grids),
+        damage=None if own.damage is None else damage,
+    )

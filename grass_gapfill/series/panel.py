@@ -1,24 +1,24 @@
-"""The dates of a panel on one scale, and the cells that its models are fitted on."""
+"""The dates that a batch draws on, as one stack of encoded values, and its sample."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.gaps.codes import holds_codes
-from grass_gapfill.numerics.encoding import PLAIN, Encoding, choose_encodings
-from grass_gapfill.numerics.robust import median_and_spread
+from grass_gapfill.core.grid import as_floats
+from grass_gapfill.core.image import Band, to_float32
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.numerics.encoding import PLAIN, Encoding
+from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.series.factors import Cells
-from grass_gapfill.series.survey import Sample
+from grass_gapfill.prepare.buffer import within
+from grass_gapfill.prepare.scenes import band_of
+from grass_gapfill.prepare.vetting import vet
+from grass_gapfill.series.constants import SAMPLE_VALUES, SQUARES
+from grass_gapfill.series.survey import SIDE, Sample
 from grass_gapfill.series.workplace import Workplace
-from grass_gapfill.tiling.grid import as_floats, is_known
-from grass_gapfill.tiling.window import Window
 
-_PATCH, _PATCHES = 8, 160
-_PAIRS = 8000
-_FARTHEST = 1000
-"""In deviations. It keeps squares within float32."""
+_VETTED_SQUARES = 512
 
 
 @dataclass(frozen=True)
@@ -28,118 +28,129 @@ class Quantity:
     dtype: np.dtype[np.generic]
     encoding: Encoding
     classes: tuple[float, ...]
-
-    def encode(self, cells: Array) -> Floats:
-        if self.encoding != PLAIN:
-            return self.encoding.encode(as_floats(cells)).astype(np.float32)
-        values = cells.astype(np.float32)
-        values[~is_known(cells)] = np.nan
-        return values
+    is_quality: bool
+    """Then it tells of the other bands' cells, and is not changed."""
 
 
 @dataclass(frozen=True)
 class Panel:
-    """The bands of all its dates are the rows of one matrix, with a column for each cell.
-
-    A member is a date, given by its place in `dates`.
+    """A member is a date, given by its place in `dates`; a band by its place in
+    `quantities`.
     """
 
     dates: tuple[int, ...]
     days: Floats
-    places: list[list[int]]
-    """For each member, those of its bands that are not empty."""
-    labels: Array
-    """Of each row."""
+    places: Array
+    """(member, band): its place among the date's own bands, or -1 if it is lacking or
+    empty.
+    """
     quantities: Mapping[str, Quantity]
-    centre: Floats
-    scale: Floats
-    """(row, 1): of the encoded values."""
+    """By label."""
 
     @property
-    def rows(self) -> list[slice]:
-        """Of each member."""
-        ends = np.cumsum([0, *map(len, self.places)]).tolist()
-        return list(map(slice, ends, ends[1:]))
+    def labels(self) -> list[str]:
+        return list(self.quantities)
 
-    @property
-    def owners(self) -> Array:
-        """The member of each row."""
-        return np.repeat(np.arange(len(self.dates)), list(map(len, self.places)))
+    def encode(self, member: int, bands: Sequence[Array], into: Floats) -> None:
+        """A date's own bands, into contiguous planes of the stack. NaN is missing."""
+        for plane, place, own in zip(
+            into, self.places[member], self.quantities.values(), strict=True
+        ):
+            if place < 0:
+                plane[:] = np.nan
+            elif own.encoding == PLAIN:
+                to_float32(bands[place], plane)
+            else:
+                plane[:] = own.encoding.encode(as_floats(bands[place])).reshape(
+                    plane.shape
+                )
 
-    def standardised(self, member: int, bands: Sequence[Array]) -> Floats:
-        """(band, ...) of a date's cells, with NaN wherever any band has none."""
-        rows = self.rows[member]
-        pairs = zip(self.labels[rows], self.places[member], strict=True)
-        image = np.array([self.quantities[label].encode(bands[place]) for label, place in pairs])
-        values = image.reshape(len(image), -1)
-        values -= self.centre[rows]
-        values /= self.scale[rows]
-        values += 0 * values.sum(axis=0)
-        return image.clip(-_FARTHEST, _FARTHEST, out=image)
-
-    def by_label(self, cells: Cells) -> dict[str, tuple[Floats, Floats]]:
-        """The completed (date, cell) values in their encoding, and the trust in each."""
-        completed = cells.completed() * self.scale + self.centre
-        rows = {label: self.labels == label for label in self.quantities}
-        return {k: (completed[own], cells.weights[self.owners[own]]) for k, own in rows.items()}
-
-    def typical(self, figures: Floats) -> Floats:
-        """For each row, the median of the figures of all rows with its label."""
-        typical = np.empty_like(figures)
-        for label in self.quantities:
-            typical[self.labels == label] = np.median(figures[self.labels == label])
-        return typical
+    def widen_gaps(self, stack: Floats, distance: int) -> None:
+        """In place. Cells that no date shows are no gaps, but the collar."""
+        if distance:
+            seen = np.array(
+                [
+                    is_whole(x[own >= 0])
+                    for x, own in zip(stack, self.places, strict=True)
+                ]
+            )
+            for image, gaps in zip(stack, seen.any(axis=0) & ~seen, strict=True):
+                image[:, within(gaps, distance)] = np.nan
 
 
-def gather(place: Workplace, dates: Sequence[int]) -> tuple[Panel, Floats, Array]:
-    """A panel, its standardised (row, cell) values in some patches, and each cell's patch."""
-    places, seen = [], np.zeros(Sample.load(place, dates[0]).bands[0].shape, bool)
-    for date in dates:
+def gather(place: Workplace, dates: Sequence[int]) -> tuple[Panel, Floats]:
+    """A panel, and its (member, band, row, column) sample: squares, one below the
+    other.
+    """
+    own, places, counts = [place.archive.dates[date] for date in dates], [], 0
+    for date, each in zip(dates, own, strict=True):
         sample = Sample.load(place, date)
-        places.append(sample.places)
-        seen |= sample.known.all(axis=0)
-    row, column = np.argwhere(seen).T // _PATCH
-    corners: Array = row * Window.of(seen.shape).right + column
-    patches = np.unique(corners, return_inverse=True)[1]
-    patches = np.random.default_rng(0).permutation(patches.max() + 1)[patches]
-    cells, patches = np.flatnonzero(seen)[patches < _PATCHES], patches[patches < _PATCHES]
+        places.append({each.labels[number]: number for number in sample.places})
+        counts += sample.known.all(axis=0).sum(axis=(1, 2))
+    labels = [
+        label for label in place.archive.labels if any(label in each for each in places)
+    ]
+    most = int(np.clip(SAMPLE_VALUES // (len(dates) * len(labels) * SIDE**2), *SQUARES))
+    squares = np.sort(
+        np.random.default_rng(0).permutation(np.flatnonzero(counts))[: most // 4 * 4]
+    )
 
-    own = [place.archive.dates[date] for date in dates]
-    samples = [[band.ravel()[cells] for band in Sample.load(place, d).bands] for d in dates]
-    labels = np.array([d.labels[n] for d, kept in zip(own, places, strict=True) for n in kept])
-    bands = [sample[n] for sample, kept in zip(samples, places, strict=True) for n in kept]
-    quantities = {
-        label: _quantity([bands[row] for row in np.flatnonzero(labels == label)])
-        for label in dict.fromkeys(labels.tolist())
-    }
-    figures = [_scale(quantities[k].encode(band)) for k, band in zip(labels, bands, strict=True)]
-    centre, scale = np.array(figures, np.float32).T[..., None]
-    days = np.array([date.day for date in own])
-    panel = Panel(tuple(dates), days, places, labels, quantities, centre, scale)
-    # The few cells of a cloudy date may vary much less than the land.
-    scale = np.maximum(scale, panel.typical(scale) / 2)
-    panel = replace(panel, scale=np.where(scale > 0, scale, np.float32(1)))
-    values = np.concatenate([panel.standardised(*each) for each in enumerate(samples)])
-    return panel, values, patches
-
-
-def _quantity(bands: Sequence[Array]) -> Quantity:
-    """Of the sampled cells on each date, most of which follow their western neighbour."""
-    values = np.concatenate([as_floats(band) for band in bands])
-    starts = np.flatnonzero(np.isfinite(values))
-    if not starts.size:
-        return Quantity(np.result_type(*bands), PLAIN, ())
-    starts = starts[:: len(starts) // _PAIRS + 1]
-    pairs = values.take([starts, starts + 1], mode="clip")
-    low, high = np.nanmin(values, keepdims=True), np.nanmax(values, keepdims=True)
-    if low < high and holds_codes(pairs):
-        classes = np.unique(values[np.isfinite(values)])
-        return Quantity(np.result_type(*bands), PLAIN, tuple(classes.tolist()))
-    return Quantity(np.result_type(*bands), choose_encodings(pairs[None], low, high)[0], ())
+    samples = [
+        [band[squares] for band in Sample.load(place, date).bands] for date in dates
+    ]
+    table = np.array([[each.get(label, -1) for label in labels] for each in places])
+    quantities = dict(
+        zip(labels, _quantities(place, labels, samples, table), strict=True)
+    )
+    panel = Panel(
+        tuple(dates), np.array([date.time.day for date in own]), table, quantities
+    )
+    # Four squares make whole runs of lanes.
+    stack = np.full(
+        (*table.shape, -(-len(squares) // 4) * 4 * SIDE, SIDE), np.nan, np.float32
+    )
+    for member, bands in enumerate(samples):
+        panel.encode(member, bands, stack[member, :, : len(squares) * SIDE])
+    for top in range(0, stack.shape[2], SIDE):
+        panel.widen_gaps(stack[:, :, top : top + SIDE], place.settings.buffer)
+    return panel, stack
 
 
-def _scale(values: Floats) -> tuple[float, float]:
-    if not (values := values[np.isfinite(values)]).size:
-        return 0.0, 0.0
-    centre, spread = median_and_spread(values)
-    return centre, max(spread, float(values.std(dtype=float)) / 4)
+def _quantities(
+    place: Workplace,
+    labels: Sequence[str],
+    samples: Sequence[Sequence[Array]],
+    places: Array,
+) -> list[Quantity]:
+    """All dates are vetted as one image."""
+    step, bands = len(samples) * len(samples[0][0]) // _VETTED_SQUARES + 1, list[Band]()
+    for label, own in zip(labels, places.T, strict=True):
+        parts = [
+            as_floats(sample[n][member % step :: step]) * (1 if n >= 0 else np.nan)
+            for member, (sample, n) in enumerate(zip(samples, own, strict=True))
+        ]
+        info = place.archive.result_info(label, 0, is_regular=False)
+        cells = np.concatenate(parts).reshape(-1, SIDE)
+        bands.append(replace(band_of(info, cells), name=label or info.mention))
+    present = [band for band in bands if np.isfinite(band.cells[:, :]).any()]
+    image = vet(present, Runner()) if present else None
+    vetted = {band.name: band for band in image.bands} if image else {}
+    quality = {image.given[number].name for number in image.quality} if image else set()
+    return [
+        Quantity(
+            np.result_type(
+                *(x[n] for x, n in zip(samples, own, strict=True) if n >= 0)
+            ),
+            vetted.get(band.name, band).encoding,
+            _classes(band)
+            if band.name in quality
+            else vetted.get(band.name, band).classes,
+            band.name in quality,
+        )
+        for band, own in zip(bands, places.T, strict=True)
+    ]
+
+
+def _classes(band: Band) -> tuple[float, ...]:
+    values = np.unique(band.cells[:, :])
+    return tuple(values[np.isfinite(values)].tolist())

@@ -1,96 +1,205 @@
-"""The course of a series: survey all dates, then prepare and finish one batch after another."""
+"""The one loop over a series: from an archive to a sink, whichever front asks."""
 
+import itertools
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
-from typing import TypeVar
 
-from grass_gapfill.series import groundwork
-from grass_gapfill.series.filling import fill_date
-from grass_gapfill.series.images import Prepared
-from grass_gapfill.series.interpolation import interpolate
-from grass_gapfill.series.result import Result
-from grass_gapfill.series.schedule import Batch, Request, Task, make_batches, make_tasks
-from grass_gapfill.series.strips import Outline, pass_through, strip_bytes, strips
-from grass_gapfill.series.survey import SAMPLE_CELLS, survey
-from grass_gapfill.series.workplace import Crew, Threads, Workplace
-from grass_gapfill.tiling.tile import TILE_SIZE
+from grass_gapfill.core.errors import BaseWarning, EmptyBandWarning, flag, inform, warn
+from grass_gapfill.core.result import OUTPUT, Request
+from grass_gapfill.core.sink import Sink, Stamp
+from grass_gapfill.engine.session import Session
+from grass_gapfill.engine.threads import cluster_of
+from grass_gapfill.series.batches import Series
+from grass_gapfill.series.draft import IN_TIME, Draft, Tally
+from grass_gapfill.series.guide.learning import learn
+from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.remote import ClusterExecutor
+from grass_gapfill.series.report import DateReport
+from grass_gapfill.series.resuming import Resumption
+from grass_gapfill.series.schedule import Batch, Task
+from grass_gapfill.series.tracing import Notes, Tracer
+from grass_gapfill.series.workplace import Executor, LocalExecutor, Workplace
 from grass_gapfill.translation import _
 
-Delivered = TypeVar("Delivered")
-
-_SMALL = 2 * TILE_SIZE**2
-"""Dates of up to so many cells have too few tiles to keep threads busy, and run side by side."""
-_BYTES_PER_VALUE = 200
-"""What a small date needs for each cell of each band, with its bases and models."""
-_JOBS_PER_BATCH = 32
-"""A larger crew works on several batches at once."""
+Written = tuple[Task, Tally, Notes]
+"""What is left to tell of a result that is written."""
 
 
 @dataclass(frozen=True)
-class Series:
+class Run:
     place: Workplace
-    crew: Crew
+    sink: Sink
+    overwrite: bool = False
+    tell: Callable[[DateReport], object] = lambda _report: None
+    """Gets each report as soon as it and all before it are known."""
+    tracer: Tracer = field(default_factory=Tracer)
+    session: Session = field(default_factory=Session)
+    """In which a cluster's workers run whole dates."""
 
-    def schedule(self, requests: Sequence[Request]) -> list[Batch]:
-        """Survey the archive. Requests are in order of time; those that are skipped get no task."""
-        if not requests:
-            return []
-        dates = self.place.archive.dates
-        size = 32 * SAMPLE_CELLS * self._bands
-        covers = list(self.crew.map(survey, range(len(dates)), _("Surveying"), size))
-        return make_batches(make_tasks(requests, dates, covers, self.place.settings), dates, covers)
+    def fill(self, requests: Sequence[Request]) -> list[DateReport]:
+        """Make the results that the sink lacks. Requests are in order of time."""
+        resumption = Resumption(
+            self.place, self.sink, requests, overwrite=self.overwrite
+        )
+        self._tell_of_scales()
+        reports: list[DateReport] = []
+        waiting = iter(requests)
 
-    def prepared(self, batches: Sequence[Batch]) -> Iterator[Sequence[Batch]]:
-        """A few batches at a time, whose tasks can be finished until the next are asked for."""
-        place, crew, step = self.place, self.crew, self.crew.size // _JOBS_PER_BATCH + 1
-        windows = strips(place.archive.shape)
-        for start in range(0, len(batches), step):
-            # Later, the progress is that of the results.
-            stage = "" if start else _("Going through the archive")
-            wave = batches[start : start + step]
-            size = strip_bytes(self._bands * max(len(batch.panel) for batch in wave))
-            list(crew.map(groundwork.fit, wave, "", size))
-            jobs = [(batch.name, strip) for batch in wave for strip in windows]
-            outlines = crew.map(pass_through, jobs, stage, size)
-            for batch in wave:
-                place.save(f"{batch.name}.outline", Outline.joined(islice(outlines, len(windows))))
-            list(outlines)
-            yield wave
-            place.cache.clear()
-            for path in (p for batch in wave for p in place.folder.glob(f"{batch.name}.*")):
-                path.unlink()
+        def add(report: DateReport) -> None:
+            reports.append(report)
+            self.tell(report)
 
-    def finish(
-        self, wave: Sequence[Batch], deliver: Callable[[Workplace, Result], Delivered]
-    ) -> Iterator[Delivered]:
-        """What `deliver` makes of each result, in the place where that was computed."""
-        rows, columns = self.place.archive.shape
-        size = _BYTES_PER_VALUE * rows * columns * self._bands if rows * columns <= _SMALL else None
-        jobs = [(batch.name, task) for batch in wave for task in batch.tasks]
-        return self.crew.map(partial(_finish, deliver), jobs, "", size)
+        def made(task: Task, tally: Tally) -> None:
+            while (request := next(waiting)) != task.request:
+                add(self._passed_over(request, resumption))
+            add(self._made(task, tally))
 
-    @property
-    def _bands(self) -> int:
-        return max(len(date.labels) for date in self.place.archive.dates)
+        with self._executor() as executor, warnings.catch_warnings():
+            # The series chooses its bases itself, and has the last word on empty bands.
+            warnings.simplefilter("ignore", BaseWarning)
+            warnings.simplefilter("ignore", EmptyBandWarning)
+            missing = [each for each in requests if each not in resumption.kept]
+            self._make(Series(self.place, executor), missing, resumption, made)
+        resumption.close()
+        for request in waiting:
+            add(self._passed_over(request, resumption))
+        self._warn(reports)
+        return reports
+
+    def _make(
+        self,
+        series: Series,
+        requests: Sequence[Request],
+        resumption: Resumption,
+        made: Callable[[Task, Tally], None],
+    ) -> None:
+        batches, counter = series.schedule(requests), itertools.count(1)
+        total = sum(len(batch.tasks) for batch in batches)
+        if batches and self.place.guide:
+            learn(self.place, series.executor, self.place.guide)
+        for wave in series.fitted(batches):
+            resumption.begin()
+            for task, tally, notes in self._written(series, wave, resumption.stamp):
+                self.sink.register(task.request)
+                self.tracer.notes.update(notes)
+                made(task, tally)
+                self.place.runner.progress(_("Filling dates"), next(counter), total)
+            self.tracer.note_suspects(
+                FittedBatch.at(self.place, batch.name) for batch in wave
+            )
+
+    @contextmanager
+    def _executor(self) -> Iterator[Executor]:
+        """A cluster's workers if they can take whole dates, else threads, which send it
+        tiles.
+        """
+        if not (cluster := cluster_of(self.place.runner)):
+            yield LocalExecutor(self.place)
+            return
+        try:
+            workers = ClusterExecutor(self.place, cluster, self.session)
+            if workers.are_able():
+                inform(
+                    _("The workers see {}: they get whole dates").format(
+                        self.session.needs
+                    )
+                )
+                yield workers
+            else:
+                inform(
+                    _("Some workers do not see {}: they get tiles").format(
+                        self.session.needs
+                    )
+                )
+                yield LocalExecutor(self.place)
+            workers.dismiss()
+        except BaseException:
+            cluster.abandon()
+            raise
+
+    def _written(
+        self, series: Series, wave: Sequence[Batch], stamp: Stamp
+    ) -> Iterator[Written]:
+        write = partial(_write, self.sink, stamp, Tracer(self.tracer.cells))
+        if self.sink.is_thread_safe or isinstance(series.executor, ClusterExecutor):
+            return series.finish(wave, write)
+        return (
+            write(self.place, *each)
+            for each in series.finish(wave, lambda _, *own: own)
+        )
+
+    def _made(self, task: Task, tally: Tally) -> DateReport:
+        status = "interpolated" if task.interpolated else "filled"
+        bases = tuple(self.place.archive.dates[base].time.text for base in tally.bases)
+        names = self.sink.names(task.request)[OUTPUT]
+        return DateReport(task.request, status, names, tally.interpolated, tally, bases)
+
+    def _passed_over(self, request: Request, resumption: Resumption) -> DateReport:
+        if request not in resumption.kept:
+            return DateReport(request, "skipped", [])
+        names = self.sink.names(request)[OUTPUT]
+        return DateReport(
+            request, "kept", names, IN_TIME in resumption.history(request)
+        )
+
+    def _tell_of_scales(self) -> None:
+        if (scales := self.place.archive.scales) and self.place.settings.times:
+            label, common = next(iter(scales.items()))
+            inform(
+                _(
+                    "The dates have different scales, and all results get one. That "
+                    "of {} is {:.10g} x value {:+.10g}"
+                ).format(label or "all", common.scale, common.offset)
+            )
+
+    def _warn(self, reports: Sequence[DateReport]) -> None:
+        made, settings = (
+            [(x.request, x.tally) for x in reports if x.tally],
+            self.place.settings,
+        )
+        if unseen := max((tally.unseen for _, tally in made), default=0):
+            message = _(
+                "No date shows {} of the filled cells. They are guessed from their "
+                "neighbours, and have wide standard errors"
+            )
+            warn(message.format(unseen))
+        if not settings.replace and (
+            suspect := sum(tally.suspect for _, tally in made)
+        ):
+            message = _(
+                "{} observed cells look like cloud, haze or shadow: {} replaces them"
+            )
+            inform(message.format(suspect, flag("replace")))
+        if cloudy := [
+            request.time.text for request, tally in made if tally.is_guide_rejected
+        ]:
+            message = _(
+                "The guide looks cloudy, or unlike the land, for {} of the results, "
+                "such as {}. They are made without it"
+            )
+            warn(message.format(len(cloudy), cloudy[0]))
+        empty = (
+            k for request, tally in made for k in request.labels if k not in tally.rmse
+        )
+        if labels := ", ".join(
+            label or _("the only one") for label in dict.fromkeys(empty)
+        ):
+            message = _("Bands that stay empty, for lack of observed cells: {}").format(
+                labels
+            )
+            if not settings.interpolates:
+                message += _(". {} fills those that other dates have").format(
+                    flag("empty")
+                )
+            warn(message, EmptyBandWarning)
 
 
-def restore_series(place: Workplace, requests: Sequence[Request]) -> Iterator[Result]:
-    """The results on this machine."""
-    series = Series(place, Threads(place))
-    for wave in series.prepared(series.schedule(requests)):
-        yield from series.finish(wave, as_it_is)
-
-
-def as_it_is(_place: Workplace, result: Result) -> Result:
-    return result
-
-
-def _finish(
-    deliver: Callable[[Workplace, Result], Delivered], place: Workplace, job: tuple[str, Task]
-) -> Delivered:
-    prepared, task = Prepared.at(place, job[0]), job[1]
-    if task in prepared.work.in_time or task.date is None:
-        return deliver(place, interpolate(prepared, task))
-    return deliver(place, fill_date(prepared, task, task.date))
+def _write(
+    sink: Sink, stamp: Stamp, tracer: Tracer, place: Workplace, task: Task, draft: Draft
+) -> Written:
+    result, tally = draft.result(place, task)
+    sink.write(result, stamp, place.runner.quiet())
+    return task, tally, tracer.read(task, draft)

@@ -1,19 +1,33 @@
-"""The pass through a panel that fills the grids of its groundwork, a strip of rows to a job."""
+"""The pass through a panel that fills the grids of its fitted model, a strip of rows to
+a job.
+"""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.gaps.footprint import Spans
-from grass_gapfill.series.groundwork import Groundwork
-from grass_gapfill.series.schedule import PANEL_BANDS
+from grass_gapfill.core.census import BLOCK
+from grass_gapfill.core.footprint import Spans
+from grass_gapfill.core.grid import Grid, is_known, null_of, read
+from grass_gapfill.core.result import PROBABILITY
+from grass_gapfill.core.window import Window
+from grass_gapfill.numerics.compiled import lean_kernel
+from grass_gapfill.numerics.lanes import LANES
+from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.prepare import detection
+from grass_gapfill.prepare.registration import MAX_SHIFT
+from grass_gapfill.prepare.shifts import whole_cells
+from grass_gapfill.series.constants import WILDEST_RESIDUAL
+from grass_gapfill.series.model import STEPS, FittedModel, clean
 from grass_gapfill.series.workplace import Workplace
-from grass_gapfill.tiling.grid import is_known
-from grass_gapfill.tiling.window import Window
 
-_HEIGHT, _WIDTH, _WIDEST = 64, 128, 512
-"""Of the blocks that are worked on. A panel with few bands gets wider ones."""
+_TILE_BYTES = 140 * 2**20
+_SIDES = 96, 256
+
+Blocks = Mapping[tuple[int, int], Floats]
+"""By task and group, (band | 1, row, column): the mean residual of blocks, with 0 for
+each cell that has none; and the share of their cells that have one."""
 
 
 @dataclass(frozen=True)
@@ -36,46 +50,228 @@ class Outline:
         return cls(Spans(*np.concatenate(spans, axis=1)), ranges)
 
 
-def strips(shape: tuple[int, int]) -> list[Window]:
-    scene = Window.of(shape)
-    return [Window(top, 0, top + _HEIGHT, shape[1]) & scene for top in range(0, shape[0], _HEIGHT)]
+def tile_side(dates: int, bands: int) -> int:
+    """It follows from the panel alone, since results differ a little with it."""
+    side = (_TILE_BYTES / _cell_bytes(dates, bands)) ** 0.5 - 2 * detection.HALO
+    return int(np.clip(side // 32 * 32, *_SIDES))
 
 
-def strip_bytes(bands: int) -> int:
-    """The memory of a job, for a panel with so many bands in all."""
-    return (5 * bands + 200) * 4 * _HEIGHT * _block_width(bands)
+def tile_bytes(dates: int, bands: int) -> int:
+    return (
+        _cell_bytes(dates, bands) * (tile_side(dates, bands) + 2 * detection.HALO) ** 2
+    )
+
+
+def _cell_bytes(dates: int, bands: int) -> int:
+    return 4 * dates * (2 * bands + 7)
 
 
 def pass_through(place: Workplace, job: tuple[str, Window]) -> Outline:
     """Work through a strip for the batch of that name."""
     name, strip = job
-    work: Groundwork = place.load(f"{name}.groundwork")
-    panel, (height, columns) = work.panel, strip.shape
-    count = len(panel.labels)
+    work: FittedModel = place.load(f"{name}.model")
+    panel, whole, halo = (
+        work.panel,
+        Window.of(place.shape),
+        detection.HALO + place.settings.buffer,
+    )
+    reader = _Reader(
+        place,
+        work,
+        strip.grown(halo + MAX_SHIFT * bool(work.shifts.round().any())) & whole,
+    )
+    blocks: dict[tuple[int, int], list[Floats]] = {}
+    side = tile_side(*panel.places.shape)
+    for left in range(0, whole.right, side):
+        core = Window(strip.top, left, strip.bottom, left + side) & strip
+        window = core.grown(halo) & whole.grown(1)
+        window = replace(window, right=window.right + -window.shape[1] % LANES)
+        stack = reader.stack(window)
+        panel.widen_gaps(stack, place.settings.buffer)
+        for key, means in _work_on(
+            place, work, stack, core, core.within(window)
+        ).items():
+            blocks.setdefault(key, []).append(means)
+    for (task, group), parts in blocks.items():
+        place.save(
+            f"{name}.blocks.{task}.{group}.{strip.top}", np.concatenate(parts, axis=2)
+        )
+    return Outline(Spans.of(reader.seen[strip.within(reader.rows)]), reader.ranges)
 
-    # Dates are read one by one, and needed cell by cell: a scratch grid turns them round.
-    stack = place.runner.scratch((count * height, columns), np.float32)
-    seen, ranges = np.zeros(strip.shape, bool), dict[str, tuple[float, float]]()
-    for member, (date, rows) in enumerate(zip(panel.dates, panel.rows, strict=True)):
-        bands = place.archive.cells(date, [strip])
-        image = panel.standardised(member, bands)
-        stack[rows.start * height : rows.stop * height, :] = image.reshape(-1, columns)
-        for label, number in zip(panel.labels[rows].tolist(), panel.places[member], strict=True):
-            seen |= (known := is_known(bands[number]))
-            if (cells := bands[number][known]).size:
-                ranges[label] = _hull(cells.min(), cells.max(), *ranges.get(label, ()))
 
-    width = _block_width(count)
-    for left in range(0, columns, width):
-        block = Window(strip.top, left, strip.bottom, left + width) & strip
-        values = np.array(stack[:, block.slices[1]]).reshape(count, -1)
-        for kind, keys, cells in work.apply(values):
-            work.grid(place, kind, *keys)[block.slices] = cells.reshape(block.shape)
-    return Outline(Spans.of(seen), ranges)
+class _Reader:
+    """Gives windows of some rows of all dates, and notes what they hold."""
+
+    def __init__(self, place: Workplace, work: FittedModel, rows: Window) -> None:
+        self._place, self._work, self.rows = place, work, rows
+        self.seen, self.ranges = (
+            np.zeros(rows.shape, bool),
+            dict[str, tuple[float, float]](),
+        )
+        self._copies: list[list[Grid]] = []
+        for date in work.panel.dates if place.archive.reads_rows else ():
+            bands = place.read(date, [rows])
+            self._copies.append(
+                [place.runner.scratch(rows.shape, band.dtype) for band in bands]
+            )
+            for grid, band in zip(self._copies[-1], bands, strict=True):
+                grid[:, :] = band
+
+    def stack(self, window: Window) -> Floats:
+        panel = self._work.panel
+        stack = np.empty((*panel.places.shape, *window.shape), np.float32)
+        for member, (date, places) in enumerate(
+            zip(panel.dates, panel.places, strict=True)
+        ):
+            own = window.moved(*whole_cells(self._work.shifts[member]))
+            if 0 in (inside := own & self.rows).shape:
+                stack[member] = np.nan
+                continue
+            local = inside.within(self.rows)
+            bands = (
+                [x[local] for x in self._copies[member]]
+                if self._copies
+                else self._place.read(date, [inside])
+            )
+            for label, number in zip(panel.labels, places, strict=True):
+                if number >= 0 and (known := is_known(bands[number])).any():
+                    self.seen[local] |= known
+                    self.ranges[label] = _hull(
+                        *_ends(bands[number]), *self.ranges.get(label, ())
+                    )
+            if inside != own:
+                bands = [
+                    read(band, own.moved(-inside.top, -inside.left)) for band in bands
+                ]
+            panel.encode(member, bands, stack[member])
+        return stack
 
 
-def _block_width(bands: int) -> int:
-    return min(_WIDTH * max(PANEL_BANDS // 2 // bands, 1), _WIDEST)
+def _work_on(
+    place: Workplace,
+    work: FittedModel,
+    stack: Floats,
+    core: Window,
+    inner: tuple[slice, slice],
+) -> Blocks:
+    def write(kind: str, keys: tuple[int, ...], cells: Array) -> None:
+        grid = work.grid(place, kind, *keys)
+        grid[core.slices] = (
+            _quantised(cells, STEPS[kind], grid.dtype)[inner]
+            if kind in STEPS
+            else cells[inner]
+        )
+
+    if found := clean(work.detector, stack):
+        for date, probability, suspicion in zip(work.panel.dates, *found, strict=True):
+            if PROBABILITY in place.settings.kinds:
+                write("probability", (date,), probability)
+            if suspicion[inner].any():
+                write("suspicion", (date,), suspicion)
+
+    blocks = {}
+    for number, group in enumerate(work.groups):
+        own = stack if len(group.bands) == stack.shape[1] else stack[:, group.bands]
+        for target, outputs in group.estimator.apply(
+            own, errors=place.settings.has_errors
+        ):
+            for task in (task for task, each in work.targets.items() if each == target):
+                for band, plane in zip(group.bands, outputs.values, strict=True):
+                    write("values", (task, band), plane)
+                if group.estimator.residuals[target].projection is not None:
+                    for signature, plane in enumerate(outputs.signatures):
+                        write("signatures", (task, number, signature), plane)
+                if outputs.factors is not None:
+                    write("factors", (task, number), np.log(outputs.factors))
+                if target.member >= 0:
+                    prediction = group.estimator.predictions[target]
+                    has = work.panel.places[target.member, group.bands] >= 0
+                    figures = np.array(
+                        [prediction.centre, np.where(has, 1 / prediction.unit, 0)], "f4"
+                    )
+                    blocks[task, number] = _block_means(
+                        own[target.member], outputs.values, figures, inner
+                    )
+    return blocks
+
+
+def _block_means(
+    observed: Floats, predicted: Floats, figures: Floats, inner: tuple[slice, slice]
+) -> Floats:
+    rows, columns = (-(-(side.stop - side.start) // BLOCK) for side in inner)
+    lines = np.zeros((len(observed) + 1, rows, columns * BLOCK), np.float32)
+    window = tuple(end for side in inner for end in (side.start, side.stop))
+    _add_residuals(
+        observed,
+        predicted,
+        np.nan_to_num(figures),
+        window,
+        np.empty(columns * BLOCK, "f4"),
+        lines,
+    )
+    return lines.reshape(len(lines), rows, columns, BLOCK).sum(axis=3) / BLOCK**2
+
+
+@lean_kernel
+def _add_residuals(
+    observed: Floats,
+    predicted: Floats,
+    figures: Floats,
+    window: tuple[int, ...],
+    known: Floats,
+    lines: Floats,
+) -> None:
+    """Down the columns of each row of blocks.
+
+    `figures` standardise, and are 0 for a band that the date lacks.
+    """
+    (top, bottom, left, right), zero = window, np.float32(0)
+    for row in range(top, bottom):
+        block = (row - top) // BLOCK
+        for column in range(right - left):
+            known[column] = 1
+        for is_counted in (False, True):
+            for band in range(len(observed)):
+                own, other = observed[band, row, left:], predicted[band, row, left:]
+                centre, factor, sums = (
+                    figures[0, band],
+                    figures[1, band],
+                    lines[band, block],
+                )
+                for column in range(right - left if factor else 0):
+                    miss = (own[column] - centre) * factor - other[column]
+                    known[column] = (
+                        known[column] if abs(miss) < WILDEST_RESIDUAL else zero
+                    )
+                    sums[column] += miss if is_counted and known[column] > 0 else zero
+        for column in range(right - left):
+            lines[-1, block, column] += known[column]
+
+
+def _quantised(values: Floats, steps: int, dtype: np.dtype[np.integer]) -> Array:
+    cells = np.empty(values.shape, dtype)
+    _quantise(values.ravel(), steps, int(null_of(dtype)), cells.ravel())
+    return cells
+
+
+@lean_kernel
+def _quantise(values: Floats, steps: int, null: int, cells: Array) -> None:
+    factor, lowest = np.float32(steps), np.float32(null)
+    top = np.float32(-null - 1)
+    for index in range(len(cells)):
+        value = np.rint(values[index] * factor)
+        cells[index] = np.int32(
+            min(max(value, -top), top) if value == value else lowest
+        )
+
+
+def _ends(cells: Array) -> tuple[float, float]:
+    """The lowest and highest known value. Indexing by a mask would be far slower."""
+    high = np.fmax.reduce(cells, axis=None)
+    if cells.dtype.kind == "f":
+        return np.fmin.reduce(cells, axis=None), high
+    # One less than the missing value wraps round.
+    return int((cells - cells.dtype.type(1)).min()) + 1, high
 
 
 def _hull(*values: float) -> tuple[float, float]:

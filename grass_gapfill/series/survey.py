@@ -1,22 +1,28 @@
-"""The first look at a date: the same few cells of each."""
+"""The first look at a date: the same few squares of each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from grass_gapfill.core.grid import as_floats, is_known, is_marked, null_of
+from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Array, Mask
+from grass_gapfill.prepare.codes import holds_codes
+from grass_gapfill.prepare.fill_values import suspected_fill_values
 from grass_gapfill.series.workplace import Workplace
-from grass_gapfill.tiling.grid import is_known, is_marked
-from grass_gapfill.tiling.window import Window
 
-_SIDE, _LATTICE = 32, 11
-SAMPLE_CELLS = (_SIDE * _LATTICE) ** 2
+_CORE, _LATTICE = 16, 16
+SIDE = _CORE + 2
+"""Of a square, with a margin that gives each cell of its core all neighbours."""
+SAMPLE_CELLS = (SIDE * _LATTICE) ** 2
+CORE = np.pad(np.ones((_CORE, _CORE), bool), 1)
+_PAIRS = 4000
 
 
 @dataclass(frozen=True)
 class Sample:
     bands: list[Array]
-    """(row, column), each in its own type."""
+    """(square, row, column), each in its own type."""
 
     @classmethod
     def load(cls, place: Workplace, date: int) -> "Sample":
@@ -24,13 +30,19 @@ class Sample:
 
     @property
     def places(self) -> list[int]:
-        """Of the bands that count: a cube may have some empty ones, but not half."""
-        places = [place for place, band in enumerate(self.bands) if is_known(band).any()]
-        return places if 2 * len(places) > len(self.bands) else list(range(len(self.bands)))
+        """Of the bands that count: a cube may have some empty ones, but not most."""
+        places = [
+            place for place, band in enumerate(self.bands) if is_known(band).any()
+        ]
+        return (
+            places
+            if 2 * len(places) >= len(self.bands)
+            else list(range(len(self.bands)))
+        )
 
     @property
     def known(self) -> Mask:
-        """(band, row, column), of the bands that count."""
+        """(band, square, row, column), of the bands that count."""
         return np.array([is_known(self.bands[place]) for place in self.places])
 
 
@@ -42,27 +54,64 @@ class Cover:
     """In the band that has fewest."""
     whole: float
     """In all bands at once."""
+    fill_values: tuple[tuple[float, ...], ...] = ()
+    """By band, values that look as if they should be missing."""
 
 
-def sample_windows(shape: tuple[int, int]) -> list[Window]:
-    """Where dates are compared: all of a small scene, or windows on a lattice."""
-    height, width = (size if size <= _SIDE * _LATTICE else _SIDE for size in shape)
-    tops, lefts = (
-        np.linspace(0, size - side, _LATTICE if side < size else 1).astype(int).tolist()
-        for size, side in zip(shape, (height, width), strict=True)
+def square_places(size: int) -> Array:
+    """(square, cell) along one axis: all of a small scene, or a lattice.
+
+    Margins may overhang.
+    """
+    count = -(-size // _CORE)
+    starts = (
+        _CORE * np.arange(count)
+        if count <= _LATTICE
+        else np.linspace(0, size - _CORE, _LATTICE)
     )
-    return [Window(top, left, top + height, left + width) for top in tops for left in lefts]
+    return starts.astype(int)[:, None] + np.arange(-1, _CORE + 1)
 
 
 def survey(place: Workplace, date: int) -> Cover:
     """Store a date's sample."""
-    archive = place.archive
-    windows = sample_windows(archive.shape)
-    sample = Sample(archive.cells(date, windows))
+    whole = Window.of(place.shape)
+    mask = place.archive.fillable(place.archive.dates[date].time.day, place.runner)
+    rows, columns = map(square_places, place.shape)
+    strips = [
+        Window(own[0], 0, own[-1] + 1, whole.right) & whole for own in rows.tolist()
+    ]
+    if len(strips) < _LATTICE:
+        strips = [whole]
+    read = np.concatenate([np.arange(strip.top, strip.bottom) for strip in strips])
+    numbers, firsts = np.unique(read, return_index=True)
+    down = firsts[np.searchsorted(numbers, rows).clip(max=len(firsts) - 1)]
+    inside = [
+        (own >= 0) & (own < size)
+        for own, size in zip((rows, columns), place.shape, strict=True)
+    ]
+
+    def squares(cells: Array) -> Array:
+        cells = cells.take(columns, axis=1, mode="clip")[down].swapaxes(1, 2)
+        is_inside = inside[0][:, None, :, None] & inside[1][:, None]
+        return np.where(is_inside, cells, null_of(cells.dtype)).reshape(-1, SIDE, SIDE)
+
+    sample = Sample([squares(band) for band in place.read(date, strips)])
     place.save(f"sample.{date}", sample.bands)
-    known, cells = sample.known, sample.bands[0].size
-    if (mask := archive.mask) is not None:
-        cells = max(sum(int(is_marked(mask[window.slices]).sum()) for window in windows), 1)
+    area = np.ones((len(read), whole.right), bool)
+    if mask is not None:
+        area = np.concatenate([is_marked(mask[strip.slices]) for strip in strips])
+    known, cells = sample.known & CORE, max(int((squares(area) & CORE).sum()), 1)
     return Cover(
-        float(known.sum(axis=(1, 2)).min() / cells), float(known.all(axis=0).sum() / cells)
+        float(known.sum(axis=(1, 2, 3)).min() / cells),
+        float(known.all(axis=0).sum() / cells),
+        tuple(map(_fill_values, sample.bands)),
     )
+
+
+def _fill_values(band: Array) -> tuple[float, ...]:
+    if not (values := band[is_known(band)]).size:
+        return ()
+    pairs = np.array([band[:, 1:-1, 1:-1].ravel(), band[:, 2:, 2:].ravel()])
+    pairs = as_floats(pairs[:, :: pairs.shape[1] // _PAIRS | 1])
+    found = suspected_fill_values(pairs, float(values.min()), float(values.max()))
+    return () if found and holds_codes(pairs) else tuple(found)

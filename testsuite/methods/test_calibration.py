@@ -6,35 +6,43 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from dev.landscape import landscape, stripes
+from grass_gapfill.core.image import Band
+from grass_gapfill.core.window import Window
 from grass_gapfill.methods.calibration import calibrate_bands
 from grass_gapfill.methods.calibration.chain import _pass_messages
 from grass_gapfill.methods.calibration.lines import sample_lines
-from grass_gapfill.tiling.image import Band
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.window import Window
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, read_scene
 
 TRUTH = landscape(240, 260, bands=1)[0][0]
 
 
 def calibrate(image, direction="auto", period=None, method="robust"):
-    return calibrate_bands(Scene.from_arrays(image[None]), direction, period, method)[0]
+    return calibrate_bands(scene_of_arrays(image[None]), direction, period, method)[0]
 
 
 def error_left(calibration, image, truth=TRUTH):
     """The error after correction, as a share of that before."""
     corrected = calibration.correct(image.astype("f4"), Window.of(image.shape))
-    return np.sqrt(np.nanmean((corrected - truth) ** 2) / np.nanmean((image - truth) ** 2))
+    return np.sqrt(
+        np.nanmean((corrected - truth) ** 2) / np.nanmean((image - truth) ** 2)
+    )
 
 
 def scanned(truth, period, seed=0):
     """Rows from detectors whose errors have a mean of 0, and their gains."""
     errors = np.random.default_rng(seed).normal(0, [[0.08], [5]], (2, period))
-    gain, offset = (errors - errors.mean(axis=1, keepdims=True))[:, np.arange(len(truth)) % period]
-    return truth + gain[:, None] * (truth - truth.mean()) + offset[:, None], 1 + gain[:period]
+    gain, offset = (errors - errors.mean(axis=1, keepdims=True))[
+        :, np.arange(len(truth)) % period
+    ]
+    return truth + gain[:, None] * (truth - truth.mean()) + offset[:, None], 1 + gain[
+        :period
+    ]
 
 
-@pytest.mark.parametrize(("period", "direction"), [(2, "rows"), (16, "columns"), (40, "rows")])
+@pytest.mark.parametrize(
+    ("period", "direction"), [(2, "rows"), (16, "columns"), (40, "rows")]
+)
 def test_period_and_gains_of_a_scanner(period, direction):
     image, gains = scanned(TRUTH, period)
     turn = np.asarray if direction == "rows" else np.transpose
@@ -90,7 +98,9 @@ def test_roads_bright_objects_and_resampling_are_not_stripes():
 
 def test_moment_matching_evens_the_moments():
     image = scanned(TRUTH, 8)[0]
-    corrected = calibrate(image, "rows", 8, "moment").correct(image, Window.of(image.shape))
+    corrected = calibrate(image, "rows", 8, "moment").correct(
+        image, Window.of(image.shape)
+    )
     deviation = np.mean([image[detector::8].std() for detector in range(8)])
     for detector in range(8):
         assert corrected[detector::8].mean() == pytest.approx(image.mean())
@@ -101,7 +111,10 @@ def test_histogram_matching_undoes_a_curved_response():
     image = TRUTH.copy()
     bend = ((TRUTH[1::4] - TRUTH.mean()) / TRUTH.std()) ** 2
     image[1::4] += 1.5 * (bend - 1)
-    left = [error_left(calibrate(image, "rows", 4, way), image) for way in ("histogram", "moment")]
+    left = [
+        error_left(calibrate(image, "rows", 4, way), image)
+        for way in ("histogram", "moment")
+    ]
     assert left[0] < 0.8 * left[1]
 
 
@@ -120,15 +133,23 @@ def test_messages_give_the_gaussian_posterior():
     site, others = random.uniform(0.1, 2, (2, 1, 9)), np.zeros((2, 1, 9))
     _pass_messages(steps, variance, site, 0, others)
     difference = np.diff(np.eye(9), axis=0)
-    covariance = np.linalg.inv(np.diag(site[0, 0]) + difference.T / variance @ difference)
+    covariance = np.linalg.inv(
+        np.diag(site[0, 0]) + difference.T / variance @ difference
+    )
     precision, weighted = (site + others)[:, 0]
     assert_allclose(1 / precision, np.diag(covariance))
-    assert_allclose(weighted / precision, covariance @ (site[1, 0] + steps / variance @ difference))
+    assert_allclose(
+        weighted / precision, covariance @ (site[1, 0] + steps / variance @ difference)
+    )
 
 
 def test_only_the_striped_real_scene_has_stripes(imagery):
     for path in imagery.glob("*/*.tif"):
         if "mask" not in path.name:
-            found = calibrate_bands(Scene.from_arrays(read_scene(path)), "auto", None, "robust")
+            found = calibrate_bands(
+                scene_of_arrays(read_scene(path)), "auto", None, "robust"
+            )
             expected = [("rows", 16)] if path.parent.name == "striped-etm" else []
-            assert [(each.direction, each.period) for each in found if each] == expected, path
+            assert [
+                (each.direction, each.period) for each in found if each
+            ] == expected, path

@@ -1,4 +1,6 @@
-"""Exemplar inpainting: the search, the order of the fill, the classes and known answers."""
+"""Exemplar inpainting: the search, the order of the fill, the classes and known
+answers.
+"""
 
 import numpy as np
 import pytest
@@ -9,10 +11,10 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from dev.landscape import clouds, landscape, stripes
-from grass_gapfill.errors import GapfillError, GapfillWarning
+from grass_gapfill.core.errors import GapfillError, GapfillWarning
 from grass_gapfill.methods.exemplar import Exemplar
 from grass_gapfill.methods.exemplar.criminisi import Sources, best_match, inpaint
-from grass_gapfill.methods.exemplar.mixture import Mixture
+from grass_gapfill.methods.exemplar.mixture import GaussianClasses
 from support.arrays import damage, fill_with, read_scene, rmse, seam_ratio
 
 PLAIN = Exemplar(weight=0)
@@ -29,7 +31,9 @@ def roughness(image, cells):
 
 
 @pytest.mark.parametrize("method", [PLAIN, Exemplar(classes=4)])
-@pytest.mark.parametrize("gaps", [stripes(90, 90), clouds(90, 90)], ids=["stripes", "clouds"])
+@pytest.mark.parametrize(
+    "gaps", [stripes(90, 90), clouds(90, 90)], ids=["stripes", "clouds"]
+)
 def test_a_periodic_texture_is_restored_exactly(method, gaps):
     truth = periodic(90, 90)
     assert_array_equal(fill_with(method, damage(truth, gaps)), truth)
@@ -43,7 +47,9 @@ def test_a_periodic_texture_crosses_tiles_and_rings():
 
 @pytest.mark.parametrize(("slope", "misses"), [(0, 0), (-1, 0), (0.5, 11)])
 def test_a_straight_border_continues_across_a_stripe(slope, misses):
-    """Exactly, but for a cell per row where a patch cannot see the next step of a staircase."""
+    """Exactly, but for a cell per row where a patch cannot see the next step of a
+    staircase.
+    """
     row, column = np.indices((80, 80)) - 40
     truth = np.where(column > slope * row, 200.0, 50.0)[None]
     wrong = fill_with(PLAIN, damage(truth, abs(row) < 6))[0] != truth[0]
@@ -60,7 +66,9 @@ def test_the_search_equals_a_direct_one(seed, features, half, radius):
     sources = Sources.of(image, known, half)
 
     patches = sliding_window_view(target, (2 * half + 1,) * 2, axis=(1, 2))
-    errors = np.nansum((patches - patches[:, 20 - half, 19 - half, None, None]) ** 2, (0, 3, 4))
+    errors = np.nansum(
+        (patches - patches[:, 20 - half, 19 - half, None, None]) ** 2, (0, 3, 4)
+    )
     row, column = np.indices(errors.shape) + half
     errors[np.isnan(patches).any(axis=(0, 3, 4))] = np.inf
     errors[np.maximum(abs(row - 19), abs(column - 19)) > radius] = np.inf
@@ -82,18 +90,28 @@ def test_an_edge_goes_first_and_else_a_corner(contrast):
 
 
 def test_filled_cells_pass_on_the_confidence_of_their_patch():
-    """On a flat image, each patch lies where a direct account finds the most confidence."""
+    """On a flat image, each patch lies where a direct account finds the most
+    confidence.
+    """
     image, hole = np.zeros((1, 50, 50), np.float32), np.zeros((50, 50), bool)
     hole[10:40, 12:37] = True
-    _, order = inpaint(damage(image, hole), hole, hole, Sources.of(image, ~hole, 2), 1, 2, 10)
+    _, order = inpaint(
+        damage(image, hole), hole, hole, Sources.of(image, ~hole, 2), 1, 2, 10
+    )
     confidence = 1.0 * ~hole
     for number in range(order.max() + 1):
         left, filled = order >= number, order == number
-        means = ndimage.uniform_filter(confidence, 5) * (left & ndimage.maximum_filter(~left, 3))
+        means = ndimage.uniform_filter(confidence, 5) * (
+            left & ndimage.maximum_filter(~left, 3)
+        )
         patches = [
-            np.s_[y - 2 : y + 3, x - 2 : x + 3] for y, x in np.argwhere(means > means.max() - 1e-9)
+            np.s_[y - 2 : y + 3, x - 2 : x + 3]
+            for y, x in np.argwhere(means > means.max() - 1e-9)
         ]
-        assert any(left[patch].sum() == filled[patch].sum() == filled.sum() for patch in patches)
+        assert any(
+            left[patch].sum() == filled[patch].sum() == filled.sum()
+            for patch in patches
+        )
         confidence[filled] = means.max()
 
 
@@ -123,8 +141,10 @@ def test_observed_cells_are_copied_where_no_patch_is_whole(pattern):
 def test_bic_finds_the_modes_and_numbers_them_by_brightness(seed):
     random = np.random.default_rng(0)
     modes = random.integers(3, size=900)
-    sample = np.array([[-1.5, 0, 1], [-1, 1, 1.5]])[:, modes] + random.normal(0, 0.12, (2, 900))
-    mixture = Mixture.fit(sample, None, seed=seed)
+    sample = np.array([[-1.5, 0, 1], [-1, 1, 1.5]])[:, modes] + random.normal(
+        0, 0.12, (2, 900)
+    )
+    mixture = GaussianClasses.fit(sample, None, seed=seed)
     assert mixture.count == 3
     assert_array_equal(mixture.classify(sample), modes + 1)
     assert mixture.deviation == pytest.approx(modes.std())
@@ -132,13 +152,15 @@ def test_bic_finds_the_modes_and_numbers_them_by_brightness(seed):
 
 def test_no_more_classes_than_values():
     with pytest.warns(GapfillWarning, match="classes=5"):
-        assert Mixture.fit(np.array([[0.0, 1, 0, 1]]), 5, seed=1).count == 2
+        assert GaussianClasses.fit(np.array([[0.0, 1, 0, 1]]), 5, seed=1).count == 2
 
 
 def test_classes_count_only_with_a_weight():
     target = damage(landscape(60, 60)[0], stripes(60, 60))
     plain = fill_with(PLAIN, target)
-    assert_array_equal(fill_with(Exemplar(weight=0, classes=4, class_map=True), target), plain)
+    assert_array_equal(
+        fill_with(Exemplar(weight=0, classes=4, class_map=True), target), plain
+    )
     assert_array_equal(fill_with(Exemplar(classes=1), target), plain)
     assert (fill_with(Exemplar(classes=4, seed=-1), target) != plain).any()
 
@@ -159,7 +181,10 @@ def test_limits(setting):
 
 
 def test_real_clouds_get_the_texture_of_the_ground(imagery):
-    truth, gaps = read_scene(imagery / "nanjing/2000-05-03.tif")[:, :200, :200], clouds(200, 200)
+    truth, gaps = (
+        read_scene(imagery / "nanjing/2000-05-03.tif")[:, :200, :200],
+        clouds(200, 200),
+    )
     filled = fill_with(Exemplar(), damage(truth, gaps))
     assert roughness(filled, gaps) == pytest.approx(roughness(truth, gaps), rel=0.25)
 

@@ -11,7 +11,7 @@ from dev.landscape import landscape, stripes
 from grass_gapfill import GapfillError, GapfillWarning
 from grass_gapfill.methods import pairs
 from grass_gapfill.methods.histogram import METHODS, HistogramMatching
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, rmse
 
 TRUTH, BASE = landscape(60, 70, bands=2)
@@ -24,7 +24,9 @@ def in_range(values, target):
 
 
 def window_around(row, column, half):
-    return np.s_[max(row - half, 0) : row + half + 1, max(column - half, 0) : column + half + 1]
+    return np.s_[
+        max(row - half, 0) : row + half + 1, max(column - half, 0) : column + half + 1
+    ]
 
 
 def test_global_matches_mean_and_deviation():
@@ -41,7 +43,9 @@ def test_local_matches_the_moments_of_each_window():
         window = window_around(row, column, 8)
         x, y = (image[0][window][~GAPS[window]] for image in (BASE, TARGET))
         expected = (BASE[0, row, column] - x.mean()) * y.std() / x.std() + y.mean()
-        assert filled[row, column] == pytest.approx(in_range(expected, TARGET[0]), abs=1e-2)
+        assert filled[row, column] == pytest.approx(
+            in_range(expected, TARGET[0]), abs=1e-2
+        )
 
 
 def test_adaptive_follows_phase_two():
@@ -55,7 +59,7 @@ def test_adaptive_follows_phase_two():
     filled = fill_with(HistogramMatching(), target[None], [base[None]])[0]
 
     common, rules = (target < np.nanmax(target)) & (base < base.max()), set()
-    usual = pairs.Pair.survey(Scene.from_arrays(target[None], [base[None]]), 0).gains[0]
+    usual = pairs.Pair.survey(scene_of_arrays(target[None], [base[None]]), 0).gains[0]
     for row, column in np.argwhere(GAPS)[::3]:
         windows = [window_around(row, column, half) for half in range(1, 16)]
         window = next((w for w in windows if common[w].sum() >= 144), windows[-1])
@@ -64,7 +68,9 @@ def test_adaptive_follows_phase_two():
         gain = next(gain for gain in gains if usual / 3 <= gain <= usual * 3)
         rules.add(gains.index(gain))
         expected = (base[row, column] - x.mean()) * gain + y.mean()
-        assert filled[row, column] == pytest.approx(in_range(expected, target), abs=1e-2)
+        assert filled[row, column] == pytest.approx(
+            in_range(expected, target), abs=1e-2
+        )
     assert rules == {0, 1, 2}
 
 
@@ -73,17 +79,23 @@ def test_ecdf_gives_the_quantile_at_the_same_frequency():
     x, y = BASE[0, ~GAPS], TARGET[0, ~GAPS]
     quantiles = np.quantile(y, (rankdata(x) - 0.5) / x.size, method="hazen")
     distinct, firsts = np.unique(x, return_index=True)
-    assert_allclose(filled[GAPS], np.interp(BASE[0, GAPS], distinct, quantiles[firsts]), atol=1e-3)
+    assert_allclose(
+        filled[GAPS], np.interp(BASE[0, GAPS], distinct, quantiles[firsts]), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("sample_values", [pairs.SAMPLE_VALUES, 300])
 def test_each_region_has_its_own_match(monkeypatch, sample_values):
     """Also in a scene so large that its sample holds next to nothing of a region."""
     monkeypatch.setattr(pairs, "SAMPLE_VALUES", sample_values)
-    regions = (np.arange(60)[:, None] // 30 * 7 + np.arange(70) // 10 - 3).astype(np.int32)
+    regions = (np.arange(60)[:, None] // 30 * 7 + np.arange(70) // 10 - 3).astype(
+        np.int32
+    )
     base = np.random.default_rng(0).integers(0, 8, (1, 60, 70)).astype(float)
     truth = base**2 + 5 * regions
-    filled = fill_with(HistogramMatching("ecdf", regions=regions), damage(truth, GAPS), [base])
+    filled = fill_with(
+        HistogramMatching("ecdf", regions=regions), damage(truth, GAPS), [base]
+    )
     assert_allclose(filled, truth)
 
 
@@ -104,7 +116,9 @@ def test_a_linear_change_is_undone(method, gain, offset):
 def test_a_cloud_on_one_date_stays_out_of_the_match(method):
     cloud = np.zeros(GAPS.shape, bool)
     cloud[:20, :15] = True
-    filled = fill_with(HistogramMatching(method), np.where(cloud & ~GAPS, 255, TARGET), [TRUTH])
+    filled = fill_with(
+        HistogramMatching(method), np.where(cloud & ~GAPS, 255, TARGET), [TRUTH]
+    )
     assert rmse(filled, TRUTH, GAPS & ~cloud) < 0.5
 
 
@@ -132,7 +146,9 @@ def test_bad_settings_are_refused(settings, message):
         HistogramMatching(**settings)
 
 
-@pytest.mark.parametrize(("bases", "message"), [([], "give a base"), ([BASE[:1]], "has 1")])
+@pytest.mark.parametrize(
+    ("bases", "message"), [([], "give a base"), ([BASE[:1]], "has 1")]
+)
 def test_bases_must_have_the_same_bands(bases, message):
     with pytest.raises(GapfillError, match=message):
         fill_with(HistogramMatching(), TARGET, bases)

@@ -19,19 +19,24 @@ TRUTH, BASE, OTHER = landscape(SIZE, SIZE, dates=3)
 STRIPES, CLOUDS = stripes(SIZE, SIZE, width=10), clouds(SIZE, SIZE, share=0.3)
 
 
-def direct_covariance(model, places, guides):
+def direct_covariance(model, places, signatures):
     """The formula in the module's docstring, in float64."""
-    apart, unlike = (spatial.distance.cdist(x, x) for x in (places, guides))
+    apart, unlike = (spatial.distance.cdist(x, x) for x in (places, signatures))
 
     def decay(u):
         return (1 + u / 4) ** -4
 
-    smooth = 1 + (apart / model.smooth_range) ** 2 + (unlike / model.smooth_guide_range) ** 2
+    smooth = (
+        1
+        + (apart / model.smooth_range) ** 2
+        + (unlike / model.smooth_signature_range) ** 2
+    )
     return (
         model.smooth / smooth**2
-        + decay(apart / model.field_range + unlike / model.field_guide_range)
-        + model.cover * decay(apart / model.cover_range + unlike / model.cover_guide_range)
-        + model.slope * decay(apart / model.slope_range) * (guides @ guides.T)
+        + decay(apart / model.field_range + unlike / model.field_signature_range)
+        + model.cover
+        * decay(apart / model.cover_range + unlike / model.cover_signature_range)
+        + model.slope * decay(apart / model.slope_range) * (signatures @ signatures.T)
         + model.level
         + model.nugget * np.eye(len(places))
     )
@@ -44,20 +49,28 @@ def test_a_block_is_kriged_as_by_a_direct_solve(seed, density, hole):
     observed[20 - hole : 20 + hole, 20 - hole : 20 + hole] = False
     observed[0, 0] = True
     residual = random.normal(size=(2, 1600)).astype("f4")
-    guide = random.normal(0, 0.2, (8, 1600)).astype("f4")
+    signature = random.normal(0, 0.2, (8, 1600)).astype("f4")
     layout = blocks.find_blocks(observed, ~observed, np.array([[16, 16]]))
     edge, model = random.uniform(-0.6, 0.6, (1, 2)).astype("f4"), Covariance()
 
-    solution = krige(Problem(residual, guide.T.copy(), ~observed, layout, edge), model, errors=True)
+    solution = krige(
+        Problem(residual, signature.T.copy(), ~observed, layout, edge),
+        model,
+        errors=True,
+    )
 
     known = layout.neighbours[layout.neighbours >= 0]
     assert observed.flat[known].all()
     assert len(set(known)) == len(known)
     cells, count = np.concatenate([known, solution.cells]), len(known)
-    stretch = linalg.expm(model.stretch * np.array([edge[0], [edge[0, 1], -edge[0, 0]]]))
+    stretch = linalg.expm(
+        model.stretch * np.array([edge[0], [edge[0, 1], -edge[0, 0]]])
+    )
     axes = [1, model.second_axis, *[model.minor_axes] * 6]
-    guides = (guide[:, cells].T - guide[:, known].mean(axis=1)) * axes
-    full = direct_covariance(model, np.column_stack(np.divmod(cells, 40)) @ stretch, guides)
+    signatures = (signature[:, cells].T - signature[:, known].mean(axis=1)) * axes
+    full = direct_covariance(
+        model, np.column_stack(np.divmod(cells, 40)) @ stretch, signatures
+    )
     weights = np.linalg.solve(full[:count, :count], full[:count, count:])
     assert_allclose(solution.residual, residual[:, known] @ weights, atol=0.01)
     variance = full.diagonal()[count:] - (weights * full[:count, count:]).sum(axis=0)
@@ -65,14 +78,18 @@ def test_a_block_is_kriged_as_by_a_direct_solve(seed, density, hole):
 
 
 def test_a_shifted_and_mixed_base_is_undone():
-    base = np.tensordot([[1, 2, 0], [0, -1, 3], [2, 0, 1.0]], np.roll(TRUTH, 1, axis=2), 1)
+    base = np.tensordot(
+        [[1, 2, 0], [0, -1, 3], [2, 0, 1.0]], np.roll(TRUTH, 1, axis=2), 1
+    )
     inner = CLOUDS & (np.arange(SIZE) < SIZE - 1)
     filled = fill_with(GuidedKriging(), damage(TRUTH, CLOUDS), [base])
     assert rmse(filled, TRUTH, inner) < 0.1 * TRUTH.std()
 
 
 def test_a_dead_band_is_restored_from_the_others():
-    truth = np.array([*TRUTH[:2], 0.6 * TRUTH[0] - 0.3 * TRUTH[1] + np.abs(TRUTH[1] - 110)])
+    truth = np.array(
+        [*TRUTH[:2], 0.6 * TRUTH[0] - 0.3 * TRUTH[1] + np.abs(TRUTH[1] - 110)]
+    )
     dead = np.zeros(truth.shape, bool)
     dead[2, np.arange(SIZE) % 4 > 0] = True
     assert rmse(fill(damage(truth, dead)), truth, dead) < 0.08 * truth[2].std()
@@ -86,7 +103,9 @@ def test_a_cell_that_lacks_one_band_is_helped_by_the_rest():
     assert rmse(helped, truth, extra) < 0.3 * rmse(alone, truth, extra)
 
 
-@pytest.mark.parametrize("base", [landscape(SIZE, SIZE, seed=7)[0], np.full((1, SIZE, SIZE), 5.0)])
+@pytest.mark.parametrize(
+    "base", [landscape(SIZE, SIZE, seed=7)[0], np.full((1, SIZE, SIZE), 5.0)]
+)
 def test_a_useless_base_changes_nothing(base):
     with pytest.warns(GapfillWarning, match="Base 1 .* no relation"):
         filled = fill(damage(TRUTH, STRIPES), [base])
@@ -96,11 +115,11 @@ def test_a_useless_base_changes_nothing(base):
 def test_of_two_bases_the_clear_one_wins():
     cloud, target = clouds(SIZE, SIZE, share=0.2, seed=3), damage(TRUTH, STRIPES)
     cloudy = np.where(cloud, 254, BASE)
-    both, clear, spoilt = (
+    both, clear, contaminated = (
         rmse(fill(target, bases), TRUTH, STRIPES & cloud)
         for bases in ([cloudy, OTHER], [OTHER], [cloudy])
     )
-    assert both - clear < 0.1 * (spoilt - clear)
+    assert both - clear < 0.1 * (contaminated - clear)
 
 
 @pytest.mark.parametrize("gaps", [STRIPES, CLOUDS], ids=["stripes", "clouds"])
@@ -122,7 +141,9 @@ def test_texture_is_seeded_and_as_rough_as_the_land():
 
     assert roughness(smooth) < 0.5 * roughness(TRUTH)
     assert roughness(textured) == pytest.approx(roughness(TRUTH), rel=0.25)
-    assert np.std(((textured - smooth) / error)[:, CLOUDS]) == pytest.approx(1, abs=0.15)
+    assert np.std(((textured - smooth) / error)[:, CLOUDS]) == pytest.approx(
+        1, abs=0.15
+    )
     assert_array_equal(textured, fill(target, texture=True, seed=4))
     assert not np.array_equal(textured, fill(target, texture=True, seed=5))
 
@@ -136,7 +157,9 @@ def test_a_large_scene_is_fitted_on_a_sample_that_finds_its_one_gap():
 
 def test_a_real_pair_beats_inverse_distances_by_far(imagery):
     dates = ("2002-07-12", "2000-05-03")
-    truth, base = (read_scene(imagery / "nanjing" / f"{d}.tif")[:, :SIZE, :SIZE] for d in dates)
+    truth, base = (
+        read_scene(imagery / "nanjing" / f"{d}.tif")[:, :SIZE, :SIZE] for d in dates
+    )
     tree = spatial.KDTree(np.argwhere(~STRIPES))
     distances, nearest = tree.query(np.argwhere(STRIPES), 24)
     weights = distances**-2 / (distances**-2).sum(axis=1, keepdims=True)

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dev.landscape import landscape, stripes
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.core.errors import GapfillError
+from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.lowrank import EdgeKind, LowRank
 from grass_gapfill.methods.lowrank.apgl import complete, shrinker
 from grass_gapfill.methods.lowrank.edges import reconstruct
 from grass_gapfill.methods.lowrank.ends import End
 from grass_gapfill.numerics import pyramid
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, rmse, seam_ratio
 
 ROW, COLUMN = np.indices((80, 80)) - 40
@@ -35,13 +35,17 @@ def test_a_random_low_rank_matrix_is_recovered(rank):
     random = np.random.default_rng(rank)
     truth = random.normal(size=(60, rank)) @ random.normal(size=(rank, 120))
     known = random.random(truth.shape) < 0.5
-    found = complete(truth * known, known, shrinkage=1e-3, iterations=500, tolerance=1e-7)
+    found = complete(
+        truth * known, known, shrinkage=1e-3, iterations=500, tolerance=1e-7
+    )
     assert np.linalg.norm(found - truth) < 3e-3 * np.linalg.norm(truth)
     assert np.linalg.matrix_rank(found, tol=1e-3) == rank
 
 
 def test_whole_rows_and_columns_follow_a_pattern_that_interpolation_misses():
-    truth = (np.sin(1.3 * ROW) * np.cos(0.9 * COLUMN) + np.sin(0.7 * ROW + 1.1 * COLUMN))[None]
+    truth = (
+        np.sin(1.3 * ROW) * np.cos(0.9 * COLUMN) + np.sin(0.7 * ROW + 1.1 * COLUMN)
+    )[None]
     gaps = (ROW % 10 < 2) | (COLUMN % 13 == 0)
     target = damage(truth, gaps)
     assert rmse(fill_with(LowRank(), target), truth, gaps) < 0.15 * truth.std()
@@ -51,14 +55,19 @@ def test_whole_rows_and_columns_follow_a_pattern_that_interpolation_misses():
 def test_each_segment_has_a_matrix_of_its_own():
     """In one with the bold pattern, the faint one would be shrunk away."""
     row, column = np.indices((90, 160))
-    faint, bold = np.sin(1.3 * row + 0.4 * column), 200 + 60 * np.sin(0.9 * row - 1.7 * column)
+    faint, bold = (
+        np.sin(1.3 * row + 0.4 * column),
+        200 + 60 * np.sin(0.9 * row - 1.7 * column),
+    )
     truth, gaps = np.where(column < 90, faint, bold)[None], row % 10 == 4
     errors = fill_with(LowRank(), damage(truth, gaps)) - truth
     assert np.median(abs(errors[0, gaps & (column < 80)])) < 0.1
 
 
 def test_the_image_as_one_matrix():
-    """Scattered cells of a band of low rank come back, and a whole row gets the mean."""
+    """Scattered cells of a band of low rank come back, and a whole row gets the
+    mean.
+    """
     random = np.random.default_rng(0)
     truth = 50 + random.normal(size=(1, 80, 2)) @ random.normal(size=(2, 900))
     gaps = random.random((80, 900)) < 0.3
@@ -72,10 +81,13 @@ def test_the_image_as_one_matrix():
 @pytest.mark.parametrize("slope", [0, 0.5, -1])
 def test_a_straight_border_continues_across_a_stripe(slope):
     distance = (COLUMN - slope * ROW - 0.25) / np.hypot(1, slope)
-    truth = np.array([np.where(distance > 0, 200.0, 50.0), np.where(distance > 0, 10.0, 90.0)])
-    truth += np.random.default_rng(0).normal(0, 0.1, truth.shape)  # Or it is a class map.
+    truth = np.array(
+        [np.where(distance > 0, 200.0, 50.0), np.where(distance > 0, 10.0, 90.0)]
+    )
+    # Or it is a class map.
+    truth += np.random.default_rng(0).normal(0, 0.1, truth.shape)
     target = damage(truth, STRIPE)
-    result = restore(Scene.from_arrays(target), LowRank(edges=True))
+    result = restore(scene_of_arrays(target), LowRank(edges=True))
     filled, edges = np.array(result.bands), result.layers["edges"][0]
 
     assert (edges[STRIPE & (abs(distance) < 0.8)] == EdgeKind.MATCHED).all()
@@ -86,11 +98,18 @@ def test_a_straight_border_continues_across_a_stripe(slope):
 
 
 def draw(*ends, cautious=False):
-    """Edges in rows 10 to 29, over a guess of 5, from (point, direction, left, right)."""
+    """Edges in rows 10 to 29, over a guess of 5, from (point, direction, left,
+    right).
+    """
     holes = np.zeros((40, 60), bool)
     holes[10:30] = True
-    ends = [End(p, d / abs(d), np.array([[left], [right]]), 1.0) for p, d, left, right in ends]
-    values, kinds = reconstruct(ends, np.full((1, 40, 60), 5, np.float32), holes, cautious=cautious)
+    ends = [
+        End(p, d / abs(d), np.array([[left], [right]]), 1.0)
+        for p, d, left, right in ends
+    ]
+    values, kinds = reconstruct(
+        ends, np.full((1, 40, 60), 5, np.float32), holes, cautious=cautious
+    )
     return values[0], kinds
 
 
@@ -133,12 +152,16 @@ def test_a_single_edge_stops_at_another():
 
 
 def test_layers_across_tiles():
-    """All ground is labelled, superpixels nest and cross tiles, and the fill is the same."""
+    """All ground is labelled, superpixels nest and cross tiles, and the fill is the
+    same.
+    """
     truth = landscape(70, 600, bands=1)[0]
     gaps = stripes(70, 600) & (np.arange(600) < 400)
     target = damage(truth, gaps)
-    result = restore(Scene.from_arrays(target), LowRank(superpixels=True, segments=True))
-    superpixels, segments = (result.layers[name][0] for name in ("superpixels", "segments"))
+    result = restore(scene_of_arrays(target), LowRank(superpixels=True, segments=True))
+    superpixels, segments = (
+        result.layers[name][0] for name in ("superpixels", "segments")
+    )
 
     assert_array_equal(superpixels > 0, ~gaps)
     assert_array_equal(segments > 0, ~gaps)
@@ -157,7 +180,8 @@ def test_a_long_stripe_along_a_tile_border_has_no_seam():
 
 
 @pytest.mark.parametrize(
-    "name", ["smoothing", "superpixel_size", "compactness", "patch", "shrinkage", "iterations"]
+    "name",
+    ["smoothing", "superpixel_size", "compactness", "patch", "shrinkage", "iterations"],
 )
 @pytest.mark.parametrize("value", [-1, 1001])
 def test_limits(name, value):

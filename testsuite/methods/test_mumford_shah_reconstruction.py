@@ -10,12 +10,12 @@ from skimage.measure import label
 
 from dev.landscape import landscape, stripes
 from grass_gapfill import GapfillError
+from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.mumford_shah import RegionReconstruction
 from grass_gapfill.methods.mumford_shah.sampling import PoolSampling, yeo_johnson
 from grass_gapfill.numerics.matching import match_histogram
 from grass_gapfill.numerics.pools import Pools
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, read_scene, rmse
 
 pytestmark = pytest.mark.filterwarnings("ignore::grass_gapfill.GapfillWarning")
@@ -26,30 +26,40 @@ TARGET = damage(TRUTH, GAPS)
 
 
 def base_levels(method, base):
-    scene = Scene.from_arrays(base)
-    return np.array(method.segmentation(of_base=True).run(scene.target, scene.runner).levels)
+    scene = scene_of_arrays(base)
+    return np.array(
+        method.segmentation(of_base=True).run(scene.target, scene.runner).levels
+    )
 
 
 def direct_pool(levels, row, column, method):
     distances = np.linalg.norm(levels - levels[:, row, column, None, None], axis=0)
     if method.radius:
         down, across = np.indices(GAPS.shape)
-        near = ~GAPS & (distances == 0) & (np.hypot(down - row, across - column) <= method.radius)
+        near = (
+            ~GAPS
+            & (distances == 0)
+            & (np.hypot(down - row, across - column) <= method.radius)
+        )
         if near.any():
             return near
     return ~GAPS & (distances <= min(distances[~GAPS].min(), method.threshold))
 
 
-@pytest.mark.parametrize("settings", [{}, {"threshold": 1}, {"radius": 7}, {"base_alpha": 50}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"threshold": 1}, {"radius": 7}, {"base_alpha": 50}]
+)
 def test_hm_equals_a_direct_version(settings):
     method = RegionReconstruction(**settings)
-    result = restore(Scene.from_arrays(TARGET, [BASE]), method, source=True)
+    result = restore(scene_of_arrays(TARGET, [BASE]), method, source=True)
     levels = base_levels(method, BASE)
     for row, column in np.argwhere(GAPS):
         pool = direct_pool(levels, row, column, method)
         assert result.source[row, column] == (11 if pool.any() else 1)
         if pool.any():
-            expected = match_histogram(BASE[1, row, column], BASE[1, pool], TRUTH[1, pool], slope=0)
+            expected = match_histogram(
+                BASE[1, row, column], BASE[1, pool], TRUTH[1, pool], slope=0
+            )
             assert result.bands[1][row, column] == pytest.approx(expected, abs=1e-3)
     assert (1 in result.filled) == ("threshold" in settings)
 
@@ -62,7 +72,9 @@ def test_ed_gives_the_mean_of_a_pool_under_30_cells(settings):
     for row, column in np.argwhere(GAPS):
         pool = direct_pool(levels, row, column, method)
         small.append(pool.sum() < 30)
-        averaged.append(np.allclose(filled[:, row, column], TRUTH[:, pool].mean(axis=1), 0, 1e-3))
+        averaged.append(
+            np.allclose(filled[:, row, column], TRUTH[:, pool].mean(axis=1), 0, 1e-3)
+        )
     assert_array_equal(averaged, small)
     assert 0 < np.mean(small) < 1
 
@@ -73,7 +85,9 @@ def test_each_class_follows_its_own_change(method):
     classes = np.indices(GAPS.shape)[1] // 10 % 3
     noise = np.random.default_rng(0).normal(0, 1, (2, 1, *GAPS.shape))
     base, truth = np.array([[20.0, 120, 220], [150, 210, 30]])[:, None, classes] + noise
-    filled = fill_with(RegionReconstruction(method, alpha=100), damage(truth, GAPS), [base])
+    filled = fill_with(
+        RegionReconstruction(method, alpha=100), damage(truth, GAPS), [base]
+    )
     assert abs(filled - truth).max() < 10
 
 
@@ -82,7 +96,9 @@ def test_mean_equals_a_direct_version():
     truth, base, gaps = TRUTH[:2], BASE[:2], GAPS
     filled = fill_with(method, TARGET[:2], [base])
     levels, own = base_levels(method, base), base_levels(method, TARGET[:2])
-    clumps, sides = (label(3 * a + b + 1, connectivity=1) for a, b in (levels, own.clip(min=-1)))
+    clumps, sides = (
+        label(3 * a + b + 1, connectivity=1) for a, b in (levels, own.clip(min=-1))
+    )
     down, across = np.indices(gaps.shape)
     for row, column in np.argwhere(gaps)[::5]:
         apart = ((levels - levels[:, row, column, None, None]) ** 2).sum(axis=0)
@@ -103,7 +119,11 @@ def test_mean_tells_apart_two_fields_of_one_class():
     truth = np.where(column < 30, 60, 160) + noise[1]
     fields = GAPS & (abs(column[0] - 30) > 2)
     mean, hm = (
-        rmse(fill_with(RegionReconstruction(rule), damage(truth, GAPS), [base]), truth, fields)
+        rmse(
+            fill_with(RegionReconstruction(rule), damage(truth, GAPS), [base]),
+            truth,
+            fields,
+        )
         for rule in ("mean", "hm")
     )
     assert mean < hm / 5
@@ -111,9 +131,15 @@ def test_mean_tells_apart_two_fields_of_one_class():
 
 def test_ed_draws_with_the_covariance_of_the_target():
     covariance = np.array([[25.0, 18, -6], [18, 16, 0], [-6, 0, 36]])
-    truth = np.random.default_rng(0).multivariate_normal([90, 100, 110], covariance, (150, 150)).T
+    truth = (
+        np.random.default_rng(0)
+        .multivariate_normal([90, 100, 110], covariance, (150, 150))
+        .T
+    )
     gaps = stripes(150, 150, width=16)
-    filled = fill_with(RegionReconstruction("ed"), damage(truth, gaps), [np.ones_like(truth)])
+    filled = fill_with(
+        RegionReconstruction("ed"), damage(truth, gaps), [np.ones_like(truth)]
+    )
     assert_allclose(filled[:, gaps].mean(axis=1), [90, 100, 110], atol=0.25)
     assert_allclose(np.cov(filled[:, gaps]), covariance, atol=1.5)
 
@@ -144,7 +170,9 @@ def test_the_transform_keeps_the_skew_of_each_pool():
 
     likeliest = stats.yeojohnson_normmax(stats.zscore(skewed))
     assert_allclose(model.powers[0, :2], [likeliest, 2 - likeliest], atol=0.13)
-    assert_allclose(stats.skew(draws[:2], axis=1), np.array([1, -1]) * stats.skew(skewed), 0.3)
+    assert_allclose(
+        stats.skew(draws[:2], axis=1), np.array([1, -1]) * stats.skew(skewed), 0.3
+    )
     assert_array_equal(draws[2], 3)
     assert abs(stats.skew(plain(numbers, noise)[0, :20_000])) < 0.1
 
@@ -153,7 +181,9 @@ def test_the_transform_keeps_the_skew_of_each_pool():
 def test_self_validation_on_reflectance(bands):
     noise = np.random.default_rng(0).uniform(size=(bands, 90, 90))
     truth, gaps = (landscape(90, 90, bands=bands)[0] + noise) / 400, stripes(90, 90)
-    errors = (fill_with(RegionReconstruction(), damage(truth, gaps), [truth]) - truth)[:, gaps]
+    errors = (fill_with(RegionReconstruction(), damage(truth, gaps), [truth]) - truth)[
+        :, gaps
+    ]
     assert (errors.var(axis=1) < 0.1 * truth.var(axis=(1, 2))).all()
 
 
@@ -166,7 +196,10 @@ def test_self_validation_on_reflectance(bands):
     ],
 )
 def test_the_papers_self_validation(imagery, name, bands, settings):
-    truth, gaps = read_scene(imagery / f"{name}.tif")[bands, :600, :600], stripes(600, 600)
+    truth, gaps = (
+        read_scene(imagery / f"{name}.tif")[bands, :600, :600],
+        stripes(600, 600),
+    )
     filled = fill_with(RegionReconstruction(**settings), damage(truth, gaps), [truth])
     errors = (np.rint(filled) - truth)[:, gaps]
     assert (abs(errors.mean(axis=1)) < 0.1).all()
@@ -192,8 +225,9 @@ def test_bad_settings_are_refused(settings):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"radius": 3}, {"method": "ed", "transform": "yeo-johnson"}, {"method": "mean"}]
+    "settings",
+    [{"radius": 3}, {"method": "ed", "transform": "yeo-johnson"}, {"method": "mean"}],
 )
 def test_a_base_without_common_cells_leaves_the_gaps_to_their_neighbours(settings):
-    scene = Scene.from_arrays(TARGET, [damage(BASE, ~GAPS)])
+    scene = scene_of_arrays(TARGET, [damage(BASE, ~GAPS)])
     assert restore(scene, RegionReconstruction(**settings)).filled == {1: GAPS.sum()}

@@ -9,27 +9,33 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from dev.landscape import landscape, stripes
+from grass_gapfill.core.runner import Runner
 from grass_gapfill.methods.mumford_shah import Segmentation
 from grass_gapfill.methods.mumford_shah.functional import minimise
 from grass_gapfill.methods.mumford_shah.scale import measure_scale
 from grass_gapfill.methods.mumford_shah.segmentation import compose
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage
 
-NOISY_STEP = np.where(np.arange(40) < 20, 60, 140) + np.random.default_rng(0).normal(0, 5, (30, 40))
+NOISY_STEP = np.where(np.arange(40) < 20, 60, 140) + np.random.default_rng(0).normal(
+    0, 5, (30, 40)
+)
 
 
 def segment(image, **settings):
-    target = Scene.from_arrays(image).target
+    target = scene_of_arrays(image).target
     return Segmentation(**settings).run(target, Runner(), smoothed=True, edges=True)
 
 
 def differences(values):
-    """The matrix that takes the observed cells to their differences across each side."""
+    """The matrix that takes the observed cells to their differences across each
+    side.
+    """
     known = ~np.isnan(values)
     number = np.where(known, known.cumsum().reshape(known.shape) - 1, -1)
-    sides = np.hstack([[cells[1:].ravel(), cells[:-1].ravel()] for cells in (number, number.T)])
+    sides = np.hstack(
+        [[cells[1:].ravel(), cells[:-1].ravel()] for cells in (number, number.T)]
+    )
     first, second = sides[:, (sides >= 0).all(axis=0)]
     cells = sparse.identity(known.sum(), format="csr")
     return cells[first] - cells[second]
@@ -37,7 +43,9 @@ def differences(values):
 
 def energy(values, smooth, continuity, alpha, lambda_):
     d = differences(values)
-    g, u, s = (cells[~np.isnan(values)].astype(float) for cells in (values, smooth, continuity))
+    g, u, s = (
+        cells[~np.isnan(values)].astype(float) for cells in (values, smooth, continuity)
+    )
     smoothness = (abs(d) @ s**2 / 2) @ (d @ u) ** 2
     length = np.sum((d @ s) ** 2) + np.sum((s - 1) ** 2) / 4
     return np.sum((u - g) ** 2) + lambda_ * smoothness + alpha * length
@@ -52,7 +60,9 @@ def energy(values, smooth, continuity, alpha, lambda_):
 def test_the_energy_never_rises(shape, alpha, lambda_, seed):
     values = landscape(*shape, bands=1, seed=seed)[0][0]
     values[1:] = damage(values, np.random.default_rng(seed).random(shape) < 0.2)[1:]
-    results = (minimise(values.astype("f4"), alpha, lambda_, sweeps) for sweeps in range(12))
+    results = (
+        minimise(values.astype("f4"), alpha, lambda_, sweeps) for sweeps in range(12)
+    )
     energies = np.array([energy(values, *result, alpha, lambda_) for result in results])
     assert (np.diff(energies) <= 1e-5 * energies[0] + 1e-6).all()
 
@@ -67,7 +77,9 @@ def test_it_matches_a_direct_solver(alpha, lambda_, afresh):
     The direct solver then starts from our settled result, and must stay there.
     """
     values = damage(NOISY_STEP, stripes(30, 40, width=4, shift=20))
-    segments = segment(values[None], alpha=alpha, lambda_=lambda_, iterations=50 if afresh else 500)
+    segments = segment(
+        values[None], alpha=alpha, lambda_=lambda_, iterations=50 if afresh else 500
+    )
 
     known, d = ~np.isnan(values), differences(values)
     s = np.ones(known.sum()) if afresh else segments.edges[known].astype(float)
@@ -109,13 +121,17 @@ def test_tiles_give_the_result_of_the_whole():
 def test_the_defaults_are_the_papers_on_any_rescaling_of_8_bits(gain, offset):
     image = landscape(50, 50)[0]
     paper, scaled = segment(image, alpha=500, lambda_=8), segment(image * gain + offset)
-    assert_allclose((np.array(scaled.smoothed) - offset) / gain, paper.smoothed, atol=0.02)
+    assert_allclose(
+        (np.array(scaled.smoothed) - offset) / gain, paper.smoothed, atol=0.02
+    )
     assert np.mean(np.equal(scaled.levels, paper.levels)) > 0.999
 
 
 def test_the_unit_of_other_data_follows_its_contrast():
-    reflectance = np.random.default_rng(0).normal(0.3, [[[0.02]], [[0.04]], [[5]]], (3, 200, 200))
-    units, _ = measure_scale(Scene.from_arrays(reflectance).target.census)
+    reflectance = np.random.default_rng(0).normal(
+        0.3, [[[0.02]], [[0.04]], [[5]]], (3, 200, 200)
+    )
+    units, _ = measure_scale(scene_of_arrays(reflectance).target.census)
     assert_allclose(units, np.array([0.03, 0.03, 5]) / 12, rtol=0.03)
 
 

@@ -25,7 +25,9 @@ def direct(base, row, column, settings):
     """The paper's estimate of one cell, or None if no cell is similar."""
     down, across = np.indices(GAPS.shape) - np.array([row, column])[:, None, None]
     differences = rms(base - base[:, row, column, None, None])
-    alike = ~GAPS & (differences <= np.mean(2 * base[:, ~GAPS].std(axis=1) / settings.classes))
+    alike = ~GAPS & (
+        differences <= np.mean(2 * base[:, ~GAPS].std(axis=1) / settings.classes)
+    )
     for half in range(2, settings.window // 2 + 1):
         similar = alike & (abs(down) <= half) & (abs(across) <= half)
         if similar.sum() >= settings.similar:
@@ -49,7 +51,9 @@ def test_cells_equal_the_direct_version(classes, similar, window):
     matched = fill_with(HistogramMatching(), TARGET, [base])
 
     x, y = base[:, ~GAPS, None], TRUTH[:, ~GAPS, None]
-    base = (base - x.mean(1)[..., None]) * (y.std(1) / x.std(1))[..., None] + y.mean(1)[..., None]
+    base = (base - x.mean(1)[..., None]) * (y.std(1) / x.std(1))[..., None] + y.mean(1)[
+        ..., None
+    ]
     for row, column in np.argwhere(GAPS)[::11]:
         expected = direct(base, row, column, settings)
         expected = matched[:, row, column] if expected is None else expected
@@ -71,7 +75,9 @@ def test_bases_serve_in_order_with_the_larger_window():
     assert_array_equal(filled[:, holes], fill_with(wide, TARGET, [SECOND])[:, holes])
 
 
-@pytest.mark.parametrize("settings", [{"classes": 0}, {"similar": 0}, {"window": 3}, {"window": 8}])
+@pytest.mark.parametrize(
+    "settings", [{"classes": 0}, {"similar": 0}, {"window": 3}, {"window": 8}]
+)
 def test_bad_settings_are_refused(settings):
     with pytest.raises(GapfillError, match=next(iter(settings))):
         SimilarPixels(**settings)

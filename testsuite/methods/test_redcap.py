@@ -13,7 +13,10 @@ from grass_gapfill.methods.lowrank import redcap
 @st.composite
 def graphs(draw):
     """Values and links: a random tree, and more links at random."""
-    count, random = draw(st.integers(3, 12)), np.random.default_rng(draw(st.integers(0, 999)))
+    count, random = (
+        draw(st.integers(3, 12)),
+        np.random.default_rng(draw(st.integers(0, 999))),
+    )
     links = {(int(random.integers(node)), node) for node in range(1, count)}
     links |= {pair for pair in combinations(range(count), 2) if random.random() < 0.2}
     return random.normal(size=(count, draw(st.integers(1, 3)))), sorted(links)
@@ -46,23 +49,32 @@ def direct_tree(values, links):
 def direct_levels(values, tree):
     def squares(links):
         groups = components(len(values), links)
-        return sum(values[list(group)].var(axis=0).sum() * len(group) for group in groups)
+        return sum(
+            values[list(group)].var(axis=0).sum() * len(group) for group in groups
+        )
 
     levels = [components(len(values), tree)]
     while tree:
-        tree = min(([link for link in tree if link != cut] for cut in tree), key=squares)
+        tree = min(
+            ([link for link in tree if link != cut] for cut in tree), key=squares
+        )
         levels.append(components(len(values), tree))
     return levels
 
 
 def groups_of(regions):
-    return {frozenset(np.flatnonzero(regions == region).tolist()) for region in set(regions)}
+    return {
+        frozenset(np.flatnonzero(regions == region).tolist()) for region in set(regions)
+    }
 
 
 @given(graphs())
 def test_the_tree_and_its_cuts(graph):
     values, links = graph
-    tree, expected = redcap.spanning_tree(values, np.array(links)), direct_tree(values, links)
+    tree, expected = (
+        redcap.spanning_tree(values, np.array(links)),
+        direct_tree(values, links),
+    )
     assert list(map(tuple, tree)) == expected
     levels = redcap.partition(values, tree, len(values))
     assert [groups_of(regions) for regions in levels] == direct_levels(values, expected)
@@ -77,9 +89,14 @@ def test_the_count_is_at_the_highest_change_of_local_variance(graph):
         for groups in levels
     ]
     expected = levels[np.argmax(-np.diff(variances) / variances[1:])]
-    assert groups_of(redcap.regionalise(values, np.array(links), 1, len(values) - 2)) == expected
+    assert (
+        groups_of(redcap.regionalise(values, np.array(links), 1, len(values) - 2))
+        == expected
+    )
 
 
 def test_local_variance_by_hand():
     values = np.array([[0.0, 0], [6, 8], [1, 1]])
-    assert redcap.local_variance(values, np.array([0, 0, 1])) == pytest.approx((5 + 0) / 2)
+    assert redcap.local_variance(values, np.array([0, 0, 1])) == pytest.approx(
+        (5 + 0) / 2
+    )

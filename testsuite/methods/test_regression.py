@@ -11,15 +11,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dev.landscape import landscape
-from grass_gapfill.errors import GapfillError, GapfillWarning
-from grass_gapfill.gaps.detectors import AQUA_BAND_6
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.detectors import AQUA_BAND_6
+from grass_gapfill.core.errors import GapfillError, GapfillWarning
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.restore import restore
+from grass_gapfill.engine.threads import Threads
 from grass_gapfill.methods.regression import TiledRegression
-from grass_gapfill.methods.regression.transfer import Transfer
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Source
-from grass_gapfill.tiling.window import Window
+from grass_gapfill.prepare.scenes import scene_of_arrays
+from grass_gapfill.prepare.transfer import Transfer
 from support.arrays import fill_with, rmse, seam_ratio
 
 TRUTH = landscape(160, 160, bands=5)[0]
@@ -37,11 +37,17 @@ def error(method, damaged, gaps, truth=TRUTH):
 
 
 def least_squares(image, window, tile, outliers):
-    """The last band of a tile by equations 1 to 3. The tile's windows lie in the image."""
+    """The last band of a tile by equations 1 to 3. The tile's windows lie in the
+    image.
+    """
     padded = np.pad(image[:-1], ((0, 0), *[(window // 2,) * 2] * 2))
-    windows = np.moveaxis(sliding_window_view(padded, (window, window), (1, 2)), 0, 2)[tile]
+    windows = np.moveaxis(sliding_window_view(padded, (window, window), (1, 2)), 0, 2)[
+        tile
+    ]
     response = image[-1][tile].ravel()
-    design = np.column_stack([windows.reshape(len(response), -1), np.ones(len(response))])
+    design = np.column_stack(
+        [windows.reshape(len(response), -1), np.ones(len(response))]
+    )
     used = np.isfinite(response)
     fit = design @ np.linalg.lstsq(design[used], response[used], rcond=None)[0]
     if outliers:
@@ -56,14 +62,22 @@ def test_a_disjoint_tile_is_least_squares(window, outliers):
     method = TiledRegression(window=window, tile=50, outliers=outliers, disjoint=True)
     tile = np.s_[50:100, 100:150]
     expected = least_squares(damaged, window, tile, outliers)[gaps[-1][tile]]
-    assert_allclose(fill_with(method, damaged)[-1][tile][gaps[-1][tile]], expected, atol=1e-3)
+    assert_allclose(
+        fill_with(method, damaged)[-1][tile][gaps[-1][tile]], expected, atol=1e-3
+    )
 
 
 def test_overlapping_tiles_are_blended():
     damaged, gaps = without_rows(TRUTH)
-    total, weights, ramp = np.zeros((160, 160)), np.zeros((160, 160)), np.arange(20) + 0.5
+    total, weights, ramp = (
+        np.zeros((160, 160)),
+        np.zeros((160, 160)),
+        np.arange(20) + 0.5,
+    )
     weight = np.outer(*[np.r_[ramp, ramp[::-1]]] * 2)
-    for tile in (np.s_[top : top + 40, left : left + 40] for top in (40, 60) for left in (60, 80)):
+    for tile in (
+        np.s_[top : top + 40, left : left + 40] for top in (40, 60) for left in (60, 80)
+    ):
         total[tile] += weight * least_squares(damaged, 3, tile, 0)
         weights[tile] += weight
     gaps = gaps[-1] & (weights == 400)
@@ -77,9 +91,13 @@ def test_no_seams_where_the_relation_drifts():
     truth[-1] += 0.3 * np.arange(1000)
     damaged, gaps = without_rows(truth)
     filled = fill_with(TiledRegression(window=3), damaged)
-    assert_array_equal(filled, fill_with(TiledRegression(window=3), damaged, runner=Runner(3)))
+    assert_array_equal(
+        filled, fill_with(TiledRegression(window=3), damaged, runner=Threads(3))
+    )
     disjoint = fill_with(TiledRegression(window=3, disjoint=True), damaged)
-    blended, cut = (seam_ratio((each - truth)[-1:], gaps[-1], 200) for each in (filled, disjoint))
+    blended, cut = (
+        seam_ratio((each - truth)[-1:], gaps[-1], 200) for each in (filled, disjoint)
+    )
     assert blended < 1.2 < 3 < cut
 
 
@@ -96,18 +114,24 @@ def test_the_result_does_not_depend_on_how_the_work_is_cut(options):
 
 def test_collinear_and_constant_bands_change_nothing():
     damaged, gaps = without_rows(TRUTH[2:])
-    extended = np.concatenate([[0.3 * TRUTH[2] + TRUTH[3], np.full((160, 160), 9)], damaged])
+    extended = np.concatenate(
+        [[0.3 * TRUTH[2] + TRUTH[3], np.full((160, 160), 9)], damaged]
+    )
     method = TiledRegression(outliers=0)
-    filled, plain = (fill_with(method, image)[-1][gaps[-1]] for image in (extended, damaged))
+    filled, plain = (
+        fill_with(method, image)[-1][gaps[-1]] for image in (extended, damaged)
+    )
     assert np.abs(filled - plain).mean() < 0.02
 
 
 def test_tiles_without_working_cells_use_the_whole_scene():
     damaged = TRUTH.copy()
     damaged[-1, 20:140, 20:140] = np.nan
-    result = restore(Scene.from_arrays(damaged), TiledRegression(tile=20), source=True)
+    result = restore(scene_of_arrays(damaged), TiledRegression(tile=20), source=True)
     assert (result.source[20:140, 20:140] == Source.OTHER_BANDS).all()
-    assert rmse(np.array(result.bands), TRUTH, np.isnan(damaged)) < 0.3 * TRUTH[-1].std()
+    assert (
+        rmse(np.array(result.bands), TRUTH, np.isnan(damaged)) < 0.3 * TRUTH[-1].std()
+    )
 
 
 def test_gaps_in_the_predictors():
@@ -115,15 +139,22 @@ def test_gaps_in_the_predictors():
     whole = error(TiledRegression(), damaged, gaps)
     damaged[0, 4::20] = damaged[1, 30:70, 30:70] = damaged[:, 100:104, 100:110] = np.nan
     damaged[2][np.random.default_rng(0).random((160, 160)) < 0.05] = np.nan
-    result = restore(Scene.from_arrays(damaged), TiledRegression(), source=True)
-    assert_array_equal(result.source == Source.NEIGHBOURS, np.isnan(damaged).all(axis=0))
-    assert rmse(np.array(result.bands), TRUTH, gaps & np.isfinite(damaged[3])) < 1.4 * whole
+    result = restore(scene_of_arrays(damaged), TiledRegression(), source=True)
+    assert_array_equal(
+        result.source == Source.NEIGHBOURS, np.isnan(damaged).all(axis=0)
+    )
+    assert (
+        rmse(np.array(result.bands), TRUTH, gaps & np.isfinite(damaged[3]))
+        < 1.4 * whole
+    )
 
 
 @pytest.mark.parametrize("calibration", ["histogram", "moment", "robust"])
 def test_destriping_serves_the_fit_only(calibration):
     damaged, gaps = without_rows(TRUTH)
-    damaged[:-1] += np.random.default_rng(0).normal(0, 4, (4, 20, 1))[:, np.arange(160) % 20]
+    damaged[:-1] += np.random.default_rng(0).normal(0, 4, (4, 20, 1))[
+        :, np.arange(160) % 20
+    ]
     filled = fill_with(TiledRegression(detectors=20, calibration=calibration), damaged)
     assert_array_equal(filled[~gaps], damaged[~gaps])
     assert (filled - TRUTH)[gaps].std() < 0.7 * error(TiledRegression(), damaged, gaps)
@@ -133,21 +164,28 @@ def test_bands_without_stripes_are_not_destriped():
     damaged, gaps = without_rows(TRUTH)
     plain = error(TiledRegression(), damaged, gaps)
     assert error(TiledRegression(detectors=20), damaged, gaps) == plain
-    assert error(TiledRegression(detectors=20, destripe_all=True), damaged, gaps) > plain
+    assert (
+        error(TiledRegression(detectors=20, destripe_all=True), damaged, gaps) > plain
+    )
 
 
 @pytest.mark.parametrize(("level", "unit"), [(0, 1), (0, 1e-12), (1e9, 1)])
 def test_an_empty_band_follows_the_relation_in_another_image(level, unit):
-    """It leans on one neighbouring cell, and a band with gaps of its own is restored too."""
+    """It leans on one neighbouring cell, and a band with gaps of its own is restored
+    too.
+    """
     random = np.random.default_rng(0)
-    truth, other = random.uniform(0, 100, (3, 40, 50)), random.uniform(-50, 200, (3, 70, 60))
+    truth, other = (
+        random.uniform(0, 100, (3, 40, 50)),
+        random.uniform(-50, 200, (3, 70, 60)),
+    )
     for image in (truth, other):
         image[1] = 7 + 0.5 * image[0] - 2 * np.roll(image[2], (1, -1), (0, 1))
     damaged = level + unit * truth
     damaged[1] = damaged[0, 0, 5] = np.nan
-    training = Scene.from_arrays(level + unit * other).target
+    training = scene_of_arrays(level + unit * other).target
     with pytest.warns(GapfillWarning, match="Left empty"):
-        scene = Scene.from_arrays(damaged)
+        scene = scene_of_arrays(damaged)
     result = restore(*Transfer.learn(scene, training, TiledRegression(window=3)))
     filled = (np.array(result.bands) - level) / unit
     assert_allclose(filled[:, 1:, :-1], truth[:, 1:, :-1], atol=0.01)
@@ -160,20 +198,33 @@ def test_own_rows_supply_what_no_other_band_sees():
     damaged, _ = without_rows(truth)
     beside = np.zeros(truth.shape, bool)
     beside[-1] = np.isin(np.arange(160) % 20, (1, 4, 5, 9, 11, 15, 17))[:, None]
-    plain, own = (error(TiledRegression(own_rows=o), damaged, beside, truth) for o in (False, True))
+    plain, own = (
+        error(TiledRegression(own_rows=o), damaged, beside, truth)
+        for o in (False, True)
+    )
     assert own < 0.5 * plain
 
 
 def test_the_held_out_error_estimates_the_true_one():
     damaged, gaps = without_rows(TRUTH)
-    result = restore(Scene.from_arrays(damaged), TiledRegression(tile=80))
+    result = restore(scene_of_arrays(damaged), TiledRegression(tile=80))
     *complete, held_out = result.findings["held_out"]
     assert complete == [None] * 4
-    assert held_out["rmse"] == pytest.approx(rmse(np.array(result.bands), TRUTH, gaps), rel=0.1)
+    assert held_out["rmse"] == pytest.approx(
+        rmse(np.array(result.bands), TRUTH, gaps), rel=0.1
+    )
 
 
-@given(st.integers(1, 50), st.integers(1, 50), st.integers(16, 35), st.booleans(), st.booleans())
-def test_a_linear_band_is_recovered_at_any_size(rows, columns, tile, disjoint, own_rows):
+@given(
+    st.integers(1, 50),
+    st.integers(1, 50),
+    st.integers(16, 35),
+    st.booleans(),
+    st.booleans(),
+)
+def test_a_linear_band_is_recovered_at_any_size(
+    rows, columns, tile, disjoint, own_rows
+):
     truth = np.random.default_rng(rows).normal(size=(3, rows + 10, columns + 10))
     truth[2] = 2 * truth[0] - truth[1] + 20
     damaged, _ = without_rows(truth)
@@ -184,7 +235,7 @@ def test_a_linear_band_is_recovered_at_any_size(rows, columns, tile, disjoint, o
 
 def test_with_many_bands_only_four_overlapping_tiles_are_held_at_once():
     cube = np.random.default_rng(0).random((100, 450, 450), np.float32)
-    plan = TiledRegression(window=1).plan(Scene.from_arrays(cube))
+    plan = TiledRegression(window=1).plan(scene_of_arrays(cube))
     held = [plan.needed(core) for core in Window.of((450, 450)).tiles(plan.size)]
     assert max(max(window.shape) for window in held) == 1 + 200 + 100 + 1
 

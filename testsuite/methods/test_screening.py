@@ -1,4 +1,4 @@
-"""Spoilt observed cells: found, kept out of the fill, and told from real change."""
+"""Contaminated cells: found, kept out of the fill, and told from real change."""
 
 from itertools import product
 
@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, stats
 
 from dev.landscape import clouds, landscape, stripes, veiled
+from grass_gapfill.core.categories import Source, Suspicion
+from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.kriging import GuidedKriging
 from grass_gapfill.methods.screening import BaseScreening
-from grass_gapfill.methods.screening.dirt import Dirt
+from grass_gapfill.methods.screening.contamination import Contaminant
 from grass_gapfill.methods.screening.rings import along_rings, ring_numbers
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Source, Suspicion
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, read_scene, rmse
 
 SIZE = 208
@@ -28,20 +28,24 @@ ROW, COLUMN = np.indices((SIZE, SIZE))
 def run(target, bases=(BASE,), **settings):
     """The filled bands, their errors, the suspect map and the source map."""
     method = GuidedKriging(uncertainty=True, suspect=True, **settings)
-    result = restore(Scene.from_arrays(target, bases), method, source=True)
+    result = restore(scene_of_arrays(target, bases), method, source=True)
     layers = [np.array(result.layers[name]) for name in ("uncertainty", "suspect")]
     return np.array(result.bands), layers[0], layers[1][0], result.source
 
 
 def hazy(image, holes):
     """Thin cloud that fades within five cells, beside the western holes only."""
-    opacity = 0.4 * (1 - ndimage.distance_transform_edt(~holes) / 6).clip(0) * (COLUMN < 120)
+    opacity = (
+        0.4 * (1 - ndimage.distance_transform_edt(~holes) / 6).clip(0) * (COLUMN < 120)
+    )
     return veiled(image, opacity), opacity
 
 
 def fringed(image, holes):
     """As after bilinear resampling of zeros."""
-    share = np.random.default_rng(2).uniform(0.1, 0.6, holes.shape) * ndimage.binary_dilation(holes)
+    share = np.random.default_rng(2).uniform(
+        0.1, 0.6, holes.shape
+    ) * ndimage.binary_dilation(holes)
     return image * (1 - share), share
 
 
@@ -70,9 +74,15 @@ def test_the_amounts_of_dirt_are_the_posterior_means():
     random = np.random.default_rng(0)
     deep, rim = random.normal(size=(2, 1, 40_000)).astype("f4")
     rim[0, :12_000] += 4
-    dirt, scores = Dirt.fit(1, [rim], deep), np.array([-1, 1, 2.25, 3, 5], "f4")
+    contaminant, scores = (
+        Contaminant.fit(1, [rim], deep),
+        np.array([-1, 1, 2.25, 3, 5], "f4"),
+    )
     odds = 0.3 * stats.norm.pdf(scores - 4) / (0.7 * stats.norm.pdf(scores))
-    amounts = dirt.weigh(scores * dirt.weights, np.ones(5, int))[0] * dirt.colour
+    amounts = (
+        contaminant.weigh(scores * contaminant.weights, np.ones(5, int))[0]
+        * contaminant.colour
+    )
     assert_allclose(amounts, 4 * odds / (1 + odds), atol=0.3)
 
 
@@ -82,11 +92,17 @@ def test_the_amounts_of_dirt_are_the_posterior_means():
     [(CLOUDS, hazy, Suspicion.BRIGHT_RIM), (STRIPES, fringed, Suspicion.DARK_RIM)],
     ids=["haze", "fringe"],
 )
-def test_a_dirty_rim_is_mapped_kept_and_not_painted_into_the_gaps(gaps, soil, kind, bases):
+def test_a_dirty_rim_is_mapped_kept_and_not_painted_into_the_gaps(
+    gaps, soil, kind, bases
+):
     dirty, amount = soil(TRUTH, gaps)
     filled, errors, suspect, _ = run(damage(dirty, gaps), bases)
     clean, trusting = (
-        rmse(fill_with(GuidedKriging(screen=False), damage(image, gaps), bases), TRUTH, gaps)
+        rmse(
+            fill_with(GuidedKriging(screen=False), damage(image, gaps), bases),
+            TRUTH,
+            gaps,
+        )
         for image in (TRUTH, dirty)
     )
     assert rmse(filled, TRUTH, gaps) - clean < 0.25 * (trusting - clean)
@@ -112,7 +128,9 @@ def test_clean_rims_are_trusted_between_dense_gaps(width):
 
 
 def test_the_slopes_of_a_smooth_surface_are_no_dirt():
-    surface = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(SIZE, SIZE)), 20)
+    surface = ndimage.gaussian_filter(
+        np.random.default_rng(1).normal(size=(SIZE, SIZE)), 20
+    )
     summits = surface > np.quantile(surface, 0.8)
     assert run(damage(surface[None], summits), ())[2].max() == Suspicion.TRUSTED
 
@@ -121,18 +139,21 @@ def test_the_slopes_of_a_smooth_surface_are_no_dirt():
 def test_a_dark_rim_is_taken_off_a_base_unless_the_target_has_it_too(real):
     base, share = fringed(BASE, STRIPES)
     target = damage(fringed(TRUTH, STRIPES)[0] if real else TRUTH, CLOUDS)
-    scene = Scene.from_arrays(target, [damage(base, STRIPES)])
+    scene = scene_of_arrays(target, [damage(base, STRIPES)])
     tile = scene.read(scene.window, 16)
-    BaseScreening.fit(scene, [tile]).clean(tile)
+    tile = BaseScreening.fit(scene, [tile]).cleaned(tile)
     removed = np.isnan(tile.crop(tile.bases[0])[0])
     assert removed[~STRIPES & (share > 0.2)].mean() == pytest.approx(1 - real, abs=0.02)
     assert removed[share == 0].mean() < 0.02
 
 
-@pytest.mark.parametrize("gaps", [np.zeros_like(STRIPES), STRIPES], ids=["whole", "stripes"])
+@pytest.mark.parametrize(
+    "gaps", [np.zeros_like(STRIPES), STRIPES], ids=["whole", "stripes"]
+)
 def test_replacing_removes_a_missed_cloud_and_its_shadow_but_no_real_change(gaps):
     spread, changed = TRUTH.std(axis=(1, 2), keepdims=True), TRUTH.copy()
-    changed[:, 20:44, 130:170] += spread * np.reshape([3, 5, -3, 5], (4, 1, 1))  # A harvest.
+    # A harvest.
+    changed[:, 20:44, 130:170] += spread * np.reshape([3, 5, -3, 5], (4, 1, 1))
     changed[:, 100:108, 180:194] += 9 * spread  # A roof.
     changed[:, np.hypot(ROW - 170, COLUMN - 40) < 14] *= 0.4  # A flood.
     changed *= 1 - 0.5 * blob(170, 160, 16)  # A burn.
@@ -152,16 +173,23 @@ def test_replacing_removes_a_missed_cloud_and_its_shadow_but_no_real_change(gaps
 
 def test_a_bright_patch_that_a_base_shows_too_is_no_cloud():
     sand = blob(100, 100, 14)
-    assert run(veiled(TRUTH, sand), [veiled(BASE, 0.6 * sand)], replace=True)[2].max() == 0
+    assert (
+        run(veiled(TRUTH, sand), [veiled(BASE, 0.6 * sand)], replace=True)[2].max() == 0
+    )
 
 
 def test_real_shadows_beyond_a_mask_are_not_painted_into_its_holes(imagery):
     folder = imagery / "chiapas"
-    image, base = (read_scene(folder / f"{date}.tif") for date in ("2002-04-16", "1999-11-18"))
+    image, base = (
+        read_scene(folder / f"{date}.tif") for date in ("2002-04-16", "1999-11-18")
+    )
     gaps = read_scene(folder / "2002-04-16_mask.tif")[0] > 0
     darkest = np.quantile(image[4][~gaps], 0.005)
     judged, trusting = (
-        np.sum(fill_with(GuidedKriging(screen=s), damage(image, gaps), [base])[4][gaps] < darkest)
+        np.sum(
+            fill_with(GuidedKriging(screen=s), damage(image, gaps), [base])[4][gaps]
+            < darkest
+        )
         for s in (True, False)
     )
     assert judged < 0.2 * trusting
@@ -190,7 +218,9 @@ def test_dark_squares_are_shadows_if_they_all_lie_one_way_from_clouds(aligned):
         y, x = round(row + 26 * np.cos(angle)), round(column + 26 * np.sin(angle))
         dark[y - 7 : y + 7, x - 7 : x + 7] = 1
     suspect = run(veiled(TRUTH * (1 - 0.6 * dark), cloud))[2]
-    assert np.mean(suspect[dark > 0] == Suspicion.SHADOW) == pytest.approx(int(aligned), abs=0.1)
+    assert np.mean(suspect[dark > 0] == Suspicion.SHADOW) == pytest.approx(
+        int(aligned), abs=0.1
+    )
 
 
 def test_replacing_removes_clouds_over_a_third_of_the_scene():
@@ -202,4 +232,32 @@ def test_replacing_removes_clouds_over_a_third_of_the_scene():
 
 def test_replacing_keeps_a_bright_third_of_the_scene_that_the_base_shows_too():
     land = ndimage.gaussian_filter(clouds(SIZE, SIZE, share=0.35).astype(float), 1.5)
-    assert run(veiled(TRUTH, land), [veiled(BASE, 0.3 * land)], replace=True)[2].max() == 0
+    assert (
+        run(veiled(TRUTH, land), [veiled(BASE, 0.3 * land)], replace=True)[2].max() == 0
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clean_rims_are_trusted_at_the_ends_of_a_gradient(seed):
+    row, column = np.indices((320, 320))
+    random, east = np.random.default_rng(seed), column / 320 - 0.5
+    texture, cover = (
+        ndimage.gaussian_filter(random.normal(size=row.shape), s) for s in (1, 3)
+    )
+    truth = (300 + 14 * east + texture / texture.std())[None]
+    gaps = cover / cover.std() + 14 * abs(east) > 5.2
+    filled, _, suspect, _ = run(damage(truth, gaps), ())
+    trusting = fill_with(GuidedKriging(screen=False), damage(truth, gaps), ())
+    assert np.mean(suspect[~gaps] > 0) < 0.01
+    assert rmse(filled, truth, gaps) < 1.05 * rmse(trusting, truth, gaps)
+
+
+def test_a_bright_town_that_the_bases_share_is_no_cloud_and_widens_the_range():
+    town = np.hypot(ROW - 100, COLUMN - 100) < 14
+    noise = np.random.default_rng(0).normal(size=(2, *TRUTH.shape))
+    truth = TRUTH + 12 * TRUTH.std() * town
+    target = damage(truth, ndimage.binary_dilation(town, iterations=5))
+    assert rmse(run(target, list(truth + noise))[0], truth, town) < 3 * TRUTH.std()
+    # Bases on another scale say nothing of the values that the target's product can
+    # hold.
+    assert run(target, list(100 * (truth + noise)))[0].max() <= np.nanmax(target)

@@ -10,7 +10,14 @@ from numpy.testing import assert_allclose
 
 from grass_gapfill.numerics import cholesky
 from grass_gapfill.numerics.cholesky import PANEL
-from grass_gapfill.numerics.lanes import LANES, aligned_zeros, if_below, load, store, total
+from grass_gapfill.numerics.lanes import (
+    LANES,
+    aligned_zeros,
+    if_below,
+    load,
+    store,
+    total,
+)
 from grass_gapfill.numerics.products import combine, in_bundles, project
 from grass_gapfill.numerics.selection import select
 
@@ -62,7 +69,10 @@ def test_lanes_calculate_as_numbers_do():
 @given(st.integers(1, 14), st.integers(0, 40))
 def test_combinations_of_any_size(count, terms):
     random = np.random.default_rng(0)
-    weights, cells = random.normal(size=(count, terms + 1)), random.normal(size=200).astype("f4")
+    weights, cells = (
+        random.normal(size=(count, terms + 1)),
+        random.normal(size=200).astype("f4"),
+    )
     steps, sums = random.integers(-50, 50, terms), aligned_zeros((18,))
     combined(in_bundles(weights), cells, 60, steps, sums)
     runs = cells[60 + steps[:, None] + np.arange(LANES)]
@@ -72,19 +82,29 @@ def test_combinations_of_any_size(count, terms):
 @given(st.integers(1, 3), st.integers(1, 7), st.integers(1, 400))
 def test_a_projection_of_any_size(count, bands, columns):
     random = np.random.default_rng(0)
-    weights, image = random.normal(size=(count, bands)), random.normal(size=(bands, 3, columns))
+    weights, image = (
+        random.normal(size=(count, bands)),
+        random.normal(size=(bands, 3, columns)),
+    )
     assert_allclose(project(weights, image), np.tensordot(weights, image, 1), atol=1e-4)
 
 
 @given(st.integers(1, 32))
 def test_cholesky_systems_of_any_size(panels):
     random, size = np.random.default_rng(panels), PANEL * panels
-    root, sides = random.normal(size=(LANES, size, size)), random.normal(size=(LANES, size, PANEL))
+    root, sides = (
+        random.normal(size=(LANES, size, size)),
+        random.normal(size=(LANES, size, PANEL)),
+    )
     matrices = root @ root.swapaxes(1, 2) / size
     expected = np.linalg.solve(matrices + 0.5 * np.eye(size), sides)
 
     # NaN shows wherever the upper triangle is used.
-    lower = np.where(np.tri(size), matrices, np.nan).transpose(1, 2, 0).astype("f4", order="C")
+    lower = (
+        np.where(np.tri(size), matrices, np.nan)
+        .transpose(1, 2, 0)
+        .astype("f4", order="C")
+    )
     solved, pivots = sides.T.astype("f4", order="C"), aligned_zeros((size + 1,))
     solve(lower, size, solved, pivots)
     assert_allclose(solved.T, expected, atol=2e-4)

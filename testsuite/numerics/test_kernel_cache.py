@@ -1,4 +1,6 @@
-"""The cache of compiled kernels, in a copy of the package with two kernels of its own."""
+"""The cache of compiled kernels, in a copy of the package with two kernels of its
+own.
+"""
 
 import os
 import shutil
@@ -16,7 +18,8 @@ CALLER = f"""{HEAD}from grass_gapfill.methods.callee import factor
 @kernel
 def scaled(x):
     return factor() * x"""
-PROGRAM = """from grass_gapfill.caller import scaled
+PROGRAM = """{}
+from grass_gapfill.caller import scaled
 results = {}
 print(*results, len(scaled.stats.cache_misses))"""
 
@@ -29,16 +32,20 @@ class Installation:
         self.upgrade(2)
 
     def upgrade(self, factor):
-        (self.folder / "grass_gapfill/methods/callee.py").write_text(CALLEE.format(factor))
+        (self.folder / "grass_gapfill/methods/callee.py").write_text(
+            CALLEE.format(factor)
+        )
 
-    def start(self, calls):
+    def start(self, calls, first=""):
         env = {**os.environ, "NUMBA_CACHE_DIR": str(self.folder / "cache")}
-        command = [sys.executable, "-B", "-c", PROGRAM.format(calls)]
-        return subprocess.Popen(command, cwd=self.folder, env=env, stdout=subprocess.PIPE)
+        command = [sys.executable, "-B", "-c", PROGRAM.format(first, calls)]
+        return subprocess.Popen(
+            command, cwd=self.folder, env=env, stdout=subprocess.PIPE
+        )
 
-    def run(self, calls="[scaled(3)]"):
+    def run(self, calls="[scaled(3)]", first=""):
         """The results, and then the number of signatures that had to be compiled."""
-        return self.start(calls).communicate()[0].decode().strip()
+        return self.start(calls, first).communicate()[0].decode().strip()
 
 
 @pytest.fixture
@@ -78,3 +85,29 @@ def test_first_runs_at_once_keep_all_their_kernels(installed):
 def test_the_cache_may_go_during_a_run(installed):
     removal = "__import__('shutil').rmtree('cache') or open('cache', 'w').close()"
     assert installed.run(f"scaled(3), {removal}, scaled(0.5)") == "6 None 1.0 2"
+
+
+def test_the_private_parts_fit_this_numba(installed, capfd):
+    assert installed.run() == "6 1"
+    assert not capfd.readouterr().err
+    assert not list(installed.kernels.rglob("*.nbi"))
+
+
+def test_a_numba_with_other_private_parts_serves_by_its_public_interface(
+    installed, capfd
+):
+    moved = (
+        "import numba.core.runtime as r, numba.experimental, numba.cpython.builtins; "
+        "del r.rtsys"
+    )
+    assert [installed.run(first=moved) for _ in range(2)] == ["6 1", "6 0"]
+    assert capfd.readouterr().err.count("not made for numba") == 2
+    installed.upgrade(5)
+    assert installed.run(first=moved) == "15 1"
+
+
+def test_private_parts_that_fail_later_cost_a_compilation(installed, capfd):
+    assert installed.run() == "6 1"
+    changed = "import numba.core.compiler as c; c.CompileResult._rebuild = lambda: 0"
+    assert installed.run(first=changed) == "6 1"
+    assert "not made for numba" in capfd.readouterr().err

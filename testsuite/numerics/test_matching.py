@@ -9,7 +9,9 @@ from scipy.stats import rankdata
 from grass_gapfill.numerics.matching import match_histogram
 from grass_gapfill.numerics.pools import NO_POOL, KeyedPools, PoolMatching
 
-samples = st.lists(st.integers(-20, 20), min_size=1, max_size=40).map(lambda x: np.array(x, float))
+samples = st.lists(st.integers(-20, 20), min_size=1, max_size=40).map(
+    lambda x: np.array(x, float)
+)
 
 
 def test_by_hand():
@@ -21,7 +23,9 @@ def test_by_hand():
 
 @given(samples, samples)
 def test_members_go_to_the_quantile_of_their_middle_rank(source, reference):
-    expected = np.quantile(reference, (rankdata(source) - 0.5) / source.size, method="hazen")
+    expected = np.quantile(
+        reference, (rankdata(source) - 0.5) / source.size, method="hazen"
+    )
     assert_allclose(match_histogram(source, source, reference), expected, atol=1e-4)
 
 
@@ -35,7 +39,8 @@ def test_a_linear_change_is_undone_for_any_value(values, source):
 def test_many_pools_at_once_are_matched_as_each_alone(count, seed):
     random = np.random.default_rng(seed)
     keys, wanted = random.integers(0, 5, count), random.integers(0, 6, 30)
-    base, target = np.rint(random.normal(0, 3, (2, 2, count))).astype("f4") / 2  # With -0.
+    # With -0.
+    base, target = np.rint(random.normal(0, 3, (2, 2, count))).astype("f4") / 2
     values = random.integers(-24, 24, (2, 30)) / 4
     keyed = KeyedPools.group(keys, base, target)
     numbers = keyed.find(wanted)
@@ -45,7 +50,9 @@ def test_many_pools_at_once_are_matched_as_each_alone(count, seed):
     assert_array_equal(numbers == NO_POOL, ~np.isin(wanted, keys))
     for (band, cell), value in np.ndenumerate(values):
         dates = (date[band, keys == wanted[cell]] for date in (base, target))
-        assert_allclose(matched[band, cell], match_histogram(value, *dates, slope=0), atol=1e-5)
+        assert_allclose(
+            matched[band, cell], match_histogram(value, *dates, slope=0), atol=1e-5
+        )
 
 
 def test_an_empty_sample_gives_nothing():

@@ -1,4 +1,6 @@
-"""What users put into a group: bands that are no reflectance, and values of awkward kinds."""
+"""What users put into a group: bands that are no reflectance, and values of awkward
+kinds.
+"""
 
 import warnings
 
@@ -9,10 +11,10 @@ from scipy import ndimage
 
 from dev.landscape import clouds, landscape, stripes
 from grass_gapfill import GapfillError, GapfillWarning, fill
-from grass_gapfill.tiling.band_groups import band_groups
-from grass_gapfill.tiling.buffer import widened
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.engine.restore import restore
+from grass_gapfill.methods.band_groups import band_groups
+from grass_gapfill.prepare.buffer import widened
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, rmse
 from support.fillers import every_filler, every_filler_with_bases, every_spectral_filler
 
@@ -20,7 +22,9 @@ SHAPE = 96, 96
 TRUTH, BASE = landscape(*SHAPE)
 GAPS = stripes(*SHAPE, width=5)
 TARGET = damage(TRUTH, GAPS)
-COVER = np.digitize(ndimage.gaussian_filter(TRUTH[0], 2), np.quantile(TRUTH[0], (0.3, 0.5, 0.7)))
+COVER = np.digitize(
+    ndimage.gaussian_filter(TRUTH[0], 2), np.quantile(TRUTH[0], (0.3, 0.5, 0.7))
+)
 QUALITY_BANDS = {
     "QA_PIXEL": np.where(GAPS, 1, np.array([5440, 5504, 5440, 13664])[COVER]),
     "SCL": np.where(GAPS, 9, np.array([4, 5, 6, 7])[COVER]),
@@ -37,9 +41,13 @@ def filled_by(filler, target, base=BASE):
 def test_quality_and_empty_bands_change_nothing(filler):
     plain = filled_by(filler, TARGET)
     for place, band in enumerate([*QUALITY_BANDS.values(), EMPTY]):
-        target, base = (np.insert(image, place, band, axis=0) for image in (TARGET, BASE))
+        target, base = (
+            np.insert(image, place, band, axis=0) for image in (TARGET, BASE)
+        )
         with pytest.warns(GapfillWarning, match=f"(quality|empty).*Band {place + 1}"):
-            assert_array_equal(filled_by(filler, target, base), np.insert(plain, place, band, 0))
+            assert_array_equal(
+                filled_by(filler, target, base), np.insert(plain, place, band, 0)
+            )
 
 
 def test_an_image_with_half_of_its_bands_empty_is_a_mistake():
@@ -59,7 +67,7 @@ def test_an_image_with_half_of_its_bands_empty_is_a_mistake():
 def test_a_whole_band_of_few_values_is_a_measurement(band):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert len(Scene.from_arrays(np.array([*TARGET, band])).target) == 4
+        assert len(scene_of_arrays(np.array([*TARGET, band])).target) == 4
 
 
 @every_filler
@@ -95,15 +103,26 @@ def test_radar_power_is_filled_as_well_as_decibels(filler, looks):
     random = np.random.default_rng(0)
     scatterers = np.where(random.random(SHAPE) < 0.002, 1000, 1)
     truth, base = (
-        10 ** (image[:2] / 50 - 4) * scatterers * random.gamma(looks, 1 / looks, (2, *SHAPE))
+        10 ** (image[:2] / 50 - 4)
+        * scatterers
+        * random.gamma(looks, 1 / looks, (2, *SHAPE))
         for image in (TRUTH, BASE)
     )
     as_power = np.log10(filled_by(filler, damage(truth, GAPS), base))
     as_logs = filled_by(filler, np.log10(damage(truth, GAPS)), np.log10(base))
-    assert rmse(as_power, np.log10(truth), GAPS) < 1.1 * rmse(as_logs, np.log10(truth), GAPS)
+    assert rmse(as_power, np.log10(truth), GAPS) < 1.1 * rmse(
+        as_logs, np.log10(truth), GAPS
+    )
 
 
-SCALES = [(1e-11, 0), (1e-30, 0), (1e20, 0), (-1e30, 0), (0.01, 980_000), (1e-9, -273.15)]
+SCALES = [
+    (1e-11, 0),
+    (1e-30, 0),
+    (1e20, 0),
+    (-1e30, 0),
+    (0.01, 980_000),
+    (1e-9, -273.15),
+]
 
 
 @every_filler
@@ -111,7 +130,9 @@ def test_any_size_of_values_has_the_same_relative_error(filler):
     plain = rmse(filled_by(filler, TARGET), TRUTH, GAPS)
     for gain, level in SCALES:
         filled = filled_by(filler, TARGET * gain + level, BASE * gain + level)
-        assert rmse((filled - level) / gain, TRUTH, GAPS) == pytest.approx(plain, rel=0.08), gain
+        assert rmse((filled - level) / gain, TRUTH, GAPS) == pytest.approx(
+            plain, rel=0.08
+        ), gain
         assert_array_equal(filled[:, ~GAPS], (TRUTH * gain + level)[:, ~GAPS])
 
 
@@ -119,13 +140,15 @@ def test_standard_errors_follow_the_size_of_each_band():
     plain = fill(TARGET, [BASE], uncertainty=True)[1]
     gain, level = np.array(SCALES[::2]).T[..., None, None]
     errors = fill(TARGET * gain + level, [BASE], uncertainty=True)[1] / gain
-    assert errors[:, GAPS].mean(axis=1) == pytest.approx(plain[:, GAPS].mean(axis=1), rel=0.03)
+    assert errors[:, GAPS].mean(axis=1) == pytest.approx(
+        plain[:, GAPS].mean(axis=1), rel=0.03
+    )
 
 
 @every_filler_with_bases
 def test_an_empty_base_is_passed_over(filler):
     with pytest.warns(GapfillWarning, match="Base 1 is passed over"):
-        scene = Scene.from_arrays(TARGET, [BASE * np.nan, BASE])
+        scene = scene_of_arrays(TARGET, [BASE * np.nan, BASE])
     result = restore(scene, filler.method, source=True)
     assert_array_equal(result.bands, filled_by(filler, TARGET))
     assert np.median(result.source[GAPS]) == 12
@@ -143,15 +166,23 @@ def test_a_buffer_is_as_wider_gaps(filler):
     cloud = clouds(*SHAPE, share=0.1)
     wider = ndimage.distance_transform_edt(~cloud) <= 3
     hazy = damage(TRUTH + 60 * wider, cloud)
-    scene = widened(Scene.from_arrays(hazy, filler.bases(BASE)), 3)
-    assert_array_equal(restore(scene, filler.method).bands, filled_by(filler, damage(TRUTH, wider)))
+    scene = widened(scene_of_arrays(hazy, filler.bases(BASE)), 3)
+    assert_array_equal(
+        restore(scene, filler.method).bands, filled_by(filler, damage(TRUTH, wider))
+    )
 
 
 @every_spectral_filler
 @pytest.mark.parametrize("lack", ["wider gaps", "a part"])
 def test_a_band_that_lacks_more_does_not_weaken_the_others(filler, lack):
-    more = np.arange(96) < 60 if lack == "a part" else ndimage.binary_dilation(GAPS, iterations=2)
-    filled = filled_by(filler, np.array([damage(TARGET[2], more), *TARGET[:2]]), BASE[[2, 0, 1]])
+    more = (
+        np.arange(96) < 60
+        if lack == "a part"
+        else ndimage.binary_dilation(GAPS, iterations=2)
+    )
+    filled = filled_by(
+        filler, np.array([damage(TARGET[2], more), *TARGET[:2]]), BASE[[2, 0, 1]]
+    )
     assert_array_equal(filled[1:], filled_by(filler, TARGET[:2], BASE[:2]))
     assert rmse(filled[:1], TRUTH[2:], GAPS | more) < 1.3 * TRUTH[2].std()
 
@@ -174,4 +205,4 @@ def test_bands_of_three_resolutions_are_filled_as_each_alone(filler):
 
 def test_bands_whose_gaps_are_a_cell_apart_stay_together():
     gaps = np.array([stripes(*SHAPE, shift=shift) for shift in range(3)])
-    assert len(band_groups(Scene.from_arrays(damage(TRUTH, gaps), [BASE]))) == 1
+    assert len(band_groups(scene_of_arrays(damage(TRUTH, gaps), [BASE]))) == 1

@@ -23,12 +23,18 @@ def write_pair(grass, filler, target, base=BASE):
 def test_tilted_scene_stored_with_zeros(grass, filler):
     """Stripes are filled to the edge; each band has its own; the collar stays NULL."""
     row, column = np.indices((ROWS, COLUMNS)) - np.array([45, 50])[:, None, None]
-    inside = (abs(0.9 * row - 0.43 * column) < 30) & (abs(0.43 * row + 0.9 * column) < 36)
+    inside = (abs(0.9 * row - 0.43 * column) < 30) & (
+        abs(0.43 * row + 0.9 * column) < 36
+    )
     observed = inside & ~np.array([STRIPES, np.roll(STRIPES, 1, axis=0)])
     write_pair(grass, filler, TRUTH * observed, BASE * inside)
 
-    assert "nodata=0" in grass.run(filler.name, **filler.options(output="unaware")).stderr
-    messages = grass.run(filler.name, **filler.options(nodata=0, source="source")).stderr
+    assert (
+        "nodata=0" in grass.run(filler.name, **filler.options(output="unaware")).stderr
+    )
+    messages = grass.run(
+        filler.name, **filler.options(nodata=0, source="source")
+    ).stderr
     filled, source = grass.read("filled"), grass.read_map("source")
 
     assert_array_equal(filled[observed], TRUTH[observed])
@@ -38,7 +44,10 @@ def test_tilted_scene_stored_with_zeros(grass, filler):
     assert_array_equal(np.isfinite(source), present)
     assert_array_equal(source == 0, observed.all(axis=0))
     assert f"Filled {(source > 0).sum()} cells" in messages
-    assert f"{(~present).sum()} cells stay NULL: they lie outside the scene's footprint" in messages
+    assert (
+        f"{(~present).sum()} cells stay NULL: they lie outside the scene's footprint"
+        in messages
+    )
     assert "WARNING" not in messages
 
 
@@ -46,7 +55,9 @@ def test_tilted_scene_stored_with_zeros(grass, filler):
 def test_bands_keep_their_types_and_bits(grass, filler):
     """Infinity is missing, and a stripe that runs off the region is a gap."""
     truth, base = landscape(ROWS, COLUMNS, bands=3)
-    truth = np.array([truth[0] * 300 - 40_000, (truth[1] / 255).astype("f4"), truth[2] / 3 + 0.1])
+    truth = np.array(
+        [truth[0] * 300 - 40_000, (truth[1] / 255).astype("f4"), truth[2] / 3 + 0.1]
+    )
     target = damage(truth, STRIPES)
     target[1, 40, 50], target[2, 41, 60] = np.inf, -np.inf
     write_pair(grass, filler, target, base)
@@ -71,15 +82,22 @@ def test_gap_map_and_mask(grass, filler):
     masked, unmarked = np.zeros((2, ROWS, COLUMNS), bool)
     masked[20:50, 70:], unmarked[50:53, 8:11] = True, True
     unmarked &= ~STRIPES
-    grass.write_map("gaps", np.where(STRIPES, 7, np.where(np.arange(COLUMNS) % 2, 0, np.nan)))
+    grass.write_map(
+        "gaps", np.where(STRIPES, 7, np.where(np.arange(COLUMNS) % 2, 0, np.nan))
+    )
     grass.write_map("kept", np.where(masked, np.nan, 1))
     write_pair(grass, filler, damage(TRUTH, unmarked))
-    grass.write("spoilt", damage(np.where(STRIPES | masked, 254, TRUTH), unmarked))
+    grass.write(
+        "contaminated", damage(np.where(STRIPES | masked, 254, TRUTH), unmarked)
+    )
     grass.run("r.mask", raster="kept")
     before = grass.contents()
 
     messages = grass.run(filler.name, **filler.options(gaps="gaps", nprocs=2)).stderr
-    grass.run(filler.name, **filler.options(group="spoilt", gaps="gaps,gaps", output="again"))
+    grass.run(
+        filler.name,
+        **filler.options(group="contaminated", gaps="gaps,gaps", output="again"),
+    )
 
     assert before.items() <= grass.contents().items()
     grass.run("r.mask", "-r")
@@ -115,7 +133,9 @@ def test_no_gaps_give_a_copy(grass, filler):
 
 @every_filler_with_bases
 def test_source_tells_which_base_served(grass, filler):
-    """The first base has overlapping stripes; the second is coarser and covers a half."""
+    """The first base has overlapping stripes; the second is coarser and covers a
+    half.
+    """
     truth, first, second = landscape(ROWS, COLUMNS, bands=2, dates=3)
     overlap = stripes(ROWS, COLUMNS, width=5, shift=4)
     grass.resolution = 60
@@ -133,21 +153,39 @@ def test_source_tells_which_base_served(grass, filler):
     assert np.mean(source[STRIPES & overlap & west] == 12) > 0.9
     assert (source[STRIPES & overlap & ~west] == 1).all()
     labels = grass.run("r.category", map="source").stdout.splitlines()
-    assert labels == ["0\tobserved", "1\tfrom neighbours", "11\tfrom base 1", "12\tfrom base 2"]
+    assert labels == [
+        "0\tobserved",
+        "1\tfrom neighbours",
+        "11\tfrom base 1",
+        "12\tfrom base 2",
+    ]
 
 
 @every_filler_with_bases
 def test_base_with_other_bands(grass, filler):
     _, base = landscape(ROWS, COLUMNS, bands=2)
-    write_pair(grass, filler, damage(TRUTH, STRIPES), np.array([base.mean(0), base[1], base[0]]))
+    write_pair(
+        grass,
+        filler,
+        damage(TRUTH, STRIPES),
+        np.array([base.mean(0), base[1], base[0]]),
+    )
     if filler.paired:
         error = grass.fail(filler.name, **filler.options())
         assert "2 bands" in error
         assert "has 3" in error
-        labels = {"target.1": "red", "target.2": "nir", "base.2": "nir", "base.3": "red"}
+        labels = {
+            "target.1": "red",
+            "target.2": "nir",
+            "base.2": "nir",
+            "base.3": "red",
+        }
         for name, label in labels.items():
             grass.run("r.support", map=name, semantic_label=label)
-        grass.run(filler.name, **filler.options(base_group=None, base="base.3,base.2", output="b"))
+        grass.run(
+            filler.name,
+            **filler.options(base_group=None, base="base.3,base.2", output="b"),
+        )
 
     grass.run(filler.name, **filler.options())
 

@@ -1,7 +1,7 @@
 """Nothing is lost, whatever the machine or the user does meanwhile.
 
-All tools write through one class. r.gapfill.ms and r.gapfill.mask also have other GRASS tools
-make or change their maps, and r.gapfill.hm stands for the rest.
+All tools write through one class. r.gapfill.ms and r.gapfill.mask also have other GRASS
+tools make or change their maps, and r.gapfill.hm stands for the rest.
 """
 
 import shutil
@@ -41,8 +41,10 @@ def made(grass):
 
 @pytest.fixture(scope="module")
 def model(grass_env):
-    """A mapset with the inputs and with old outputs, and each tool's undisturbed result."""
-    grass, results = Mapset(grass_env, "xy", "faults"), {}
+    """A mapset with the inputs and with old outputs, and each tool's undisturbed
+    result.
+    """
+    grass, results = Mapset(grass_env, "xy"), {}
     grass.write("base", BASE)
     grass.write("target", TARGET)
     # Colour tables of more than one block of the disk.
@@ -60,7 +62,9 @@ def model(grass_env):
 def pair(grass, model):
     shutil.copytree(model[0], grass.path, dirs_exist_ok=True)
     for group in grass.path.glob("group/*/REF"):
-        group.write_text(group.read_text().replace("faults", grass.name))
+        group.write_text(
+            group.read_text().replace(f" {model[0].name}\n", f" {grass.name}\n")
+        )
     return grass
 
 
@@ -72,7 +76,9 @@ def pair(grass, model):
         ("r.gapfill.mask", {"format": "ENVI", "extension": "img"}),
     ],
 )
-def test_external_outputs_are_files_named_after_the_maps(pair, model, tmp_path, tool, settings):
+def test_external_outputs_are_files_named_after_the_maps(
+    pair, model, tmp_path, tool, settings
+):
     folder = pair.path / settings.get("directory", tmp_path)
     folder.mkdir(exist_ok=True)
     pair.run("r.external.out", **{"directory": tmp_path, **settings})
@@ -83,14 +89,22 @@ def test_external_outputs_are_files_named_after_the_maps(pair, model, tmp_path, 
     pair.run(*command(pair, tool))
 
     assert_array_equal(made(pair), model[1][tool])
-    files = {path.name for path in folder.iterdir() if path.suffix not in (".hdr", ".xml")}
+    files = {
+        path.name for path in folder.iterdir() if path.suffix not in (".hdr", ".xml")
+    }
     assert files == {name + suffix for name in MADE}
     assert not [*pair.path.rglob("tmp_*"), *folder.glob("tmp_*")]
 
 
 def test_an_external_output_does_not_replace_the_file_of_an_input(pair, tmp_path):
     pair.run("r.out.gdal", "-c", input="base.1", output=tmp_path / "made.1.tif")
-    pair.run("r.external", "-o", "--overwrite", input=tmp_path / "made.1.tif", output="base.1")
+    pair.run(
+        "r.external",
+        "-o",
+        "--overwrite",
+        input=tmp_path / "made.1.tif",
+        output="base.1",
+    )
     pair.run("r.external.out", directory=tmp_path, format="GTiff", extension="tif")
     assert "file that <base.1> is linked to" in pair.fail(*command(pair, HM))
 
@@ -101,7 +115,13 @@ def test_the_map_behind_a_reclass_is_not_replaced(pair, tmp_path, user):
     if user == "mosaic":
         pair.run("r.buildvrt", input="made.1,made.2", output=user)
     else:
-        pair.run("r.reclass", "--overwrite", input="made.2", output=user, rules=tmp_path / "rules")
+        pair.run(
+            "r.reclass",
+            "--overwrite",
+            input="made.2",
+            output=user,
+            rules=tmp_path / "rules",
+        )
     gaps = [f"gaps={user}"] if user in ("gaps", "mosaic") else []
     assert f"the map that <{user}> is made of" in pair.fail(*command(pair, HM), *gaps)
 
@@ -110,7 +130,9 @@ def test_the_map_behind_a_reclass_is_not_replaced(pair, tmp_path, user):
 def test_the_region_is_that_of_the_start(pair, model, tmp_path, tool):
     """It changes before the first process is started that reads or writes a map."""
     moved = in_another_window("g.region n=n+300 s=s+300 res=60")
-    process = meddle(pair, tmp_path, command(pair, tool), moved, "subprocess.Popen", "serve")
+    process = meddle(
+        pair, tmp_path, command(pair, tool), moved, "subprocess.Popen", "serve"
+    )
     assert process.returncode == 0, process.stderr
     assert pair.figures("g.region", "-g")["nsres"] == "60"
     pair.run("g.region", raster="target.1")
@@ -122,9 +144,13 @@ def test_the_mask_is_that_of_the_start(pair, model, tmp_path, masked):
     """It is set or removed after the reading of the first band."""
     west = np.indices(TRUTH.shape[1:])[1] < 40
     pair.write_map("MASK" if masked else "west", west)
-    change = "g.remove -f type=raster name=MASK" if masked else "g.copy raster=west,MASK"
+    change = (
+        "g.remove -f type=raster name=MASK" if masked else "g.copy raster=west,MASK"
+    )
     action = in_another_window(change)
-    process = meddle(pair, tmp_path, command(pair, HM), action, "pickle.find_class", "DiskGrid")
+    process = meddle(
+        pair, tmp_path, command(pair, HM), action, "pickle.find_class", "DiskGrid"
+    )
     assert process.returncode == 0, process.stderr
     assert ("MASK" in pair.names()) != masked
     pair.run("g.remove", "-f", type="raster", name="MASK")
@@ -136,15 +162,21 @@ def test_the_mask_is_that_of_the_start(pair, model, tmp_path, masked):
 
 def test_a_mask_that_changes_under_r_clump_ends_the_run(pair, tmp_path):
     old, action = made(pair), in_another_window("r.mapcalc 'MASK = col() < 9'")
-    process = meddle(pair, tmp_path, command(pair, MS), action, "subprocess.Popen", "r.clump")
+    process = meddle(
+        pair, tmp_path, command(pair, MS), action, "subprocess.Popen", "r.clump"
+    )
     assert "ERROR: The mask was changed" in process.stderr
     pair.run("g.remove", "-f", type="raster", name="MASK")
     assert_array_equal(made(pair), old)
 
 
 @pytest.mark.parametrize("rename", [2, 38])
-def test_the_next_run_finishes_the_renames_of_a_killed_one(pair, model, tmp_path, rename):
-    killed = meddle(pair, tmp_path, command(pair, HM), KILL, "os.rename", "tmp_gapfill", rename)
+def test_the_next_run_finishes_the_renames_of_a_killed_one(
+    pair, model, tmp_path, rename
+):
+    killed = meddle(
+        pair, tmp_path, command(pair, HM), KILL, "os.rename", "tmp_gapfill", rename
+    )
     assert killed.returncode == -9
     score = {"group": "base", "reference_group": "base"}
     messages = pair.run("r.gapfill.score", **score).stderr
@@ -171,7 +203,9 @@ def test_a_run_amid_the_renames_of_another_leaves_them_alone(pair, model, tmp_pa
 
 def test_a_rename_that_fails_is_taken_back(pair, tmp_path):
     before, action = pair.contents(), "raise OSError(28, 'No space left on device')"
-    process = meddle(pair, tmp_path, command(pair, HM), action, "os.rename", "tmp_gapfill", 30)
+    process = meddle(
+        pair, tmp_path, command(pair, HM), action, "os.rename", "tmp_gapfill", 30
+    )
     assert "No space left" in process.stderr
     assert pair.contents() == before
 
@@ -184,14 +218,41 @@ def test_a_rename_that_fails_is_taken_back(pair, tmp_path):
         (CTRL_C, "import", "grass_gapfill.gis.workers", "Interrupted"),
         (CTRL_C, "subprocess.Popen", "serve", "Interrupted"),
         (CTRL_C, "import", "^..numba", "Interrupted"),
-        ("type('', (), {'__del__': lambda _: " + CTRL_C + "})()", "import", "^..numba", "Interr"),
-        ("raise ImportError('Needs NumPy 1.24')", "import", "^..numba.core", "reinstall numba"),
-        ("raise OSError('No libllvmlite.so')", "import", "^..llvmlite.binding", "reinstall numba"),
-        ("raise SystemError('A failed\\nstart')", "import", "^..numba.np", "reinstall numba"),
-        ("__import__('threading').stack_size(2**60)", "import", "^..numba", "refused a new thread"),
+        (
+            "type('', (), {'__del__': lambda _: " + CTRL_C + "})()",
+            "import",
+            "^..numba",
+            "Interr",
+        ),
+        (
+            "raise ImportError('Needs NumPy 1.24')",
+            "import",
+            "^..numba.core",
+            "reinstall numba",
+        ),
+        (
+            "raise OSError('No libllvmlite.so')",
+            "import",
+            "^..llvmlite.binding",
+            "reinstall numba",
+        ),
+        (
+            "raise SystemError('A failed\\nstart')",
+            "import",
+            "^..numba.np",
+            "reinstall numba",
+        ),
+        (
+            "__import__('threading').stack_size(2**60)",
+            "import",
+            "^..numba",
+            "refused a new thread",
+        ),
     ],
 )
-def test_a_failure_at_the_start_takes_one_line(pair, tmp_path, action, event, pattern, line):
+def test_a_failure_at_the_start_takes_one_line(
+    pair, tmp_path, action, event, pattern, line
+):
     before = pair.contents()
     process = meddle(pair, tmp_path, command(pair, HM), action, event, pattern)
     assert process.returncode == 1
@@ -203,7 +264,10 @@ def test_a_failure_at_the_start_takes_one_line(pair, tmp_path, action, event, pa
 
 @pytest.mark.parametrize(("tool", "external"), [(HM, False), ("r.gapfill.mask", True)])
 def test_a_disk_that_is_a_little_too_small(pair, model, tmp_path, tool, external):
-    if not shutil.which("unshare") or subprocess.run(["unshare", "-rm", "true"]).returncode:
+    if (
+        not shutil.which("unshare")
+        or subprocess.run(["unshare", "-rm", "true"]).returncode
+    ):
         pytest.skip("A small disk of the test's own needs a mount namespace")
     if external:
         pair.run("r.external.out", directory="files", format="GTiff")
@@ -218,3 +282,11 @@ def test_a_disk_that_is_a_little_too_small(pair, model, tmp_path, tool, external
     shutil.rmtree(pair.path)
     shutil.copytree(tmp_path / "tightest", pair.path)
     assert_array_equal(made(pair), model[1][tool])
+
+
+def test_an_output_that_another_run_has_made_meanwhile_stands(pair, tmp_path):
+    other = in_another_window("g.copy raster=base.1,late")
+    command = pair.command(HM, input="target.1", base="base.1", output="late")
+    process = meddle(pair, tmp_path, command, other, "open", r"\.tmp.*'r\+?'")
+    assert "<late> has appeared meanwhile" in process.stderr
+    assert_array_equal(pair.read_map("late"), BASE[0])

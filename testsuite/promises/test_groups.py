@@ -1,4 +1,6 @@
-"""Groups as users put them together, and the options that mark gaps, through the tools."""
+"""Groups as users put them together, and the options that mark gaps, through the
+tools.
+"""
 
 import json
 import re
@@ -35,7 +37,9 @@ def test_a_buffer_an_alpha_band_an_empty_band_and_an_empty_base(grass, filler):
     grass.write("base", [alpha, *BASE, empty[0]])
     grass.write("void", [empty[0]] * 5)
 
-    messages = grass.run(filler.name, **filler.options(base_group="void,base", buffer=2)).stderr
+    messages = grass.run(
+        filler.name, **filler.options(base_group="void,base", buffer=2)
+    ).stderr
 
     filled = grass.read("filled")
     assert_array_equal(filled[[0, 4]], [alpha, empty[0]])
@@ -52,8 +56,12 @@ def test_the_advised_nodata_works_as_printed(grass, kind):
     fills = np.array([np.finfo("f4").min, -9999.9, -3.4e38])[:, None, None]
     grass.write("target", np.where(GAPS, fills, TRUTH / 255), kind)
     options = {"group": "target", "masked": "clear"}
-    advice = re.search(r"nodata=(\S+)", grass.run("r.gapfill.mask", **options).stderr)[1]
-    messages = grass.run("r.gapfill.mask", "--overwrite", **options, nodata=advice).stderr
+    advice = re.search(r"nodata=(\S+)", grass.run("r.gapfill.mask", **options).stderr)[
+        1
+    ]
+    messages = grass.run(
+        "r.gapfill.mask", "--overwrite", **options, nodata=advice
+    ).stderr
     assert "WARNING" not in messages
     assert_array_equal(np.isnan(grass.read("clear")), np.isnan(TARGET))
 
@@ -68,15 +76,23 @@ def test_bands_in_another_order_are_paired_by_name(grass, own, other):
         grass.write_map(own.format(band), target)
         grass.write_map(other.format(band), base)
     grass.run("g.region", raster=own.format(bands[0]))
-    names = {"input": [*map(own.format, bands)], "base": [*map(other.format, sorted(bands))]}
+    names = {
+        "input": [*map(own.format, bands)],
+        "base": [*map(other.format, sorted(bands))],
+    }
     grass.run(HM.name, "-a", **names, output="filled")
-    assert_array_equal(grass.read("filled"), np.rint(fill_with(HM.method, TARGET, [BASE])))
+    assert_array_equal(
+        grass.read("filled"), np.rint(fill_with(HM.method, TARGET, [BASE]))
+    )
 
 
 def test_bare_numbers_in_another_order_draw_a_warning(grass):
     grass.write("target", TARGET)
     base = grass.write("base", BASE)[::-1]
-    assert "another order" in grass.run(HM.name, group="target", base=base, output="out").stderr
+    assert (
+        "another order"
+        in grass.run(HM.name, group="target", base=base, output="out").stderr
+    )
 
 
 def test_a_mask_of_ones_own_is_widened_and_its_group_is_taken_as_gaps(grass):
@@ -86,8 +102,12 @@ def test_a_mask_of_ones_own_is_widened_and_its_group_is_taken_as_gaps(grass):
     grass.write("base", BASE)
     grass.write_map("cloud", np.where(cloud, 7, np.nan))
 
-    printed = grass.run("r.gapfill.mask", gaps="cloud", buffer=3, output="wide", format="json")
-    assert_array_equal(grass.read_map("wide"), np.select([cloud, near(cloud, 3)], [16, 10], 0))
+    printed = grass.run(
+        "r.gapfill.mask", gaps="cloud", buffer=3, output="wide", format="json"
+    )
+    assert_array_equal(
+        grass.read_map("wide"), np.select([cloud, near(cloud, 3)], [16, 10], 0)
+    )
     counts = json.loads(printed.stdout)["maps"][0]["categories"]
     assert {row["label"]: row["cells"] for row in counts}["given"] == cloud.sum()
 
@@ -95,15 +115,22 @@ def test_a_mask_of_ones_own_is_widened_and_its_group_is_taken_as_gaps(grass):
     grass.run(HM.name, **HM.options(gaps="marks"))
     expected = fill_with(HM.method, damage(TRUTH, own | cloud), [BASE])
     assert_array_equal(grass.read("filled"), np.rint(expected))
-    assert "is an input" in grass.fail(HM.name, "--o", **HM.options(gaps="marks", output="marks"))
+    assert "is an input" in grass.fail(
+        HM.name, "--o", **HM.options(gaps="marks", output="marks")
+    )
 
 
 def test_a_class_map_keeps_its_labels(grass, tmp_path):
-    classes = 10 * np.digitize(ndimage.gaussian_filter(TRUTH[0], 2), (100, 110, 120, 130))
+    classes = 10 * np.digitize(
+        ndimage.gaussian_filter(TRUTH[0], 2), (100, 110, 120, 130)
+    )
     grass.write("cover", [damage(classes, GAPS)])
     (tmp_path / "labels").write_text("10:water\n20:town\n")
     grass.run("r.category", map="cover.1", rules=tmp_path / "labels", separator=":")
-    assert "class map" in grass.run("r.gapfill.map", "-a", group="cover", output="filled").stderr
+    assert (
+        "class map"
+        in grass.run("r.gapfill.map", "-a", group="cover", output="filled").stderr
+    )
     assert set(np.unique(grass.read_map("filled"))) <= set(np.unique(classes))
     assert "20\ttown" in grass.run("r.category", map="filled").stdout
 
@@ -119,8 +146,12 @@ def test_groups_are_read_as_i_group_lists_them_and_from_other_mapsets(grass, gra
     other = Mapset(grass_env, "xy", f"{grass.name}_other")
     other.run("g.region", raster=listed[0])
     base = f"base@{grass.name}"
-    other.run("r.gapfill", group=f"target@{grass.name}", base_group=base, output="by_group")
+    other.run(
+        "r.gapfill", group=f"target@{grass.name}", base_group=base, output="by_group"
+    )
     other.run("r.gapfill", input=listed, base_group=base, output="by_maps")
     assert_array_equal(other.read("by_group"), other.read("by_maps"))
     assert_array_equal(other.read("by_group")[0, ~GAPS], TRUTH[2, ~GAPS])
-    assert "Group <target> not found" in other.fail("r.gapfill", group="target", output="out")
+    assert "Group <target> not found" in other.fail(
+        "r.gapfill", group="target", output="out"
+    )

@@ -1,4 +1,6 @@
-"""Data as users bring it. r.gapfill stands for all filling tools where the pipeline decides."""
+"""Data as users bring it. r.gapfill stands for all filling tools where the pipeline
+decides.
+"""
 
 import json
 import os
@@ -18,10 +20,10 @@ from numpy.testing import assert_array_equal
 
 import grass_gapfill
 from dev.landscape import clouds, landscape, stripes
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import Scene, Scope
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.scene import Scene, Scope
+from grass_gapfill.engine.restore import restore
 from support.arrays import damage, fill_with, rmse
 from support.fillers import FILLERS, every_filler, every_filler_with_bases
 from support.mapset import Mapset, new_project
@@ -78,7 +80,9 @@ def test_awkward_storage_is_as_plain_maps(grass, grass_env, tmp_path, tool):
     fills = np.array([-9999, np.inf])[:, None, None]
     other.write("base", finer(BASE))
     other.write("stored", finer(np.where(STRIPES, fills, np.where(masked, 1, truth))))
-    other.run("r.out.gdal", "-c", input="stored.1", output=tmp_path / "1.tif", type="Int16")
+    other.run(
+        "r.out.gdal", "-c", input="stored.1", output=tmp_path / "1.tif", type="Int16"
+    )
     globe.run("r.external", input=tmp_path / "1.tif", output="a-link.1")
     globe.run("i.group", group="target", input="a-link.1,stored.2@other")
     globe.run("g.region", raster="a-link.1", res=0.5)
@@ -133,7 +137,9 @@ def test_ctrl_c_and_a_full_disk_lose_nothing(grass, tool):
         time.sleep(0.002)
     os.killpg(process.pid, signal.SIGINT)
     interrupted = process.communicate()[1].decode()
-    full = start(lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))).communicate()
+    full = start(
+        lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+    ).communicate()
 
     assert "Interrupted" in interrupted
     assert "disk space" in full[1].decode()
@@ -149,7 +155,9 @@ def test_a_read_only_addon_folder_and_home(grass, tmp_path):
     script.parent.mkdir(parents=True)
     shutil.copy(shutil.which(script.name, path=grass.env["PATH"]), script)
     package = addons / "etc" / "r.gapfill" / "grass_gapfill"
-    shutil.copytree(grass_gapfill.__path__[0], package, ignore=shutil.ignore_patterns("__pyc*"))
+    shutil.copytree(
+        grass_gapfill.__path__[0], package, ignore=shutil.ignore_patterns("__pyc*")
+    )
     files = sorted(addons.rglob("*"))
     for path in files:
         path.chmod(0o555)
@@ -168,9 +176,13 @@ def test_a_read_only_addon_folder_and_home(grass, tmp_path):
 
 @every_filler
 @settings(max_examples=8)
-@given(st.integers(2, 40), st.integers(2, 40), st.sampled_from("Bhifd"), st.integers(0, 99))
+@given(
+    st.integers(2, 40), st.integers(2, 40), st.sampled_from("Bhifd"), st.integers(0, 99)
+)
 @pytest.mark.filterwarnings("ignore::grass_gapfill.GapfillWarning")
-def test_marked_cells_are_not_learnt_from_nor_become_nodata(filler, rows, columns, kind, seed):
+def test_marked_cells_are_not_learnt_from_nor_become_nodata(
+    filler, rows, columns, kind, seed
+):
     truth, base = landscape(rows, columns, bands=2, seed=seed)
     marks = np.random.default_rng(seed).random(truth.shape) < 0.4
     marks[:, 0, 0] = False
@@ -197,7 +209,10 @@ def test_marked_cells_are_not_learnt_from_nor_become_nodata(filler, rows, column
 def test_a_useless_base_is_named(filler, useless):
     truth, other = (landscape(120, 120, seed=seed)[0] for seed in (0, 1))
     gaps = stripes(120, 120)
-    target, base = damage(truth, gaps), other if useless == "unrelated" else 0 * other + 9
+    target, base = (
+        damage(truth, gaps),
+        other if useless == "unrelated" else 0 * other + 9,
+    )
     with pytest.warns(grass_gapfill.GapfillWarning, match="[Bb]ase 1"):
         filled = fill_with(filler.method, target, [base])
     assert np.isfinite(filled).all()
@@ -221,12 +236,15 @@ def documented_limits():
     """The rows of the table that concern one option: tool, option and highest value."""
     text = (DOCS / "limits.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| (r\.gapfill\S*) \| `(\w+)` \|.*\| ([\d,]+) \|$", text, re.M)
-    rows = [row for row in rows if row[0] != "r.gapfill.series"]  # These need a dataset.
+    needing = "r.gapfill.series", "r.gapfill.summary"  # A dataset.
+    rows = [row for row in rows if row[0] not in needing]
     return [(tool, option, int(high.replace(",", ""))) for tool, option, high in rows]
 
 
 def refusal(grass, tool, **options):
-    """The error of a tool that may take 5 s and 2 GB, in a region that would need far more."""
+    """The error of a tool that may take 5 s and 2 GB, in a region that would need far
+    more.
+    """
 
     def cap():
         resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
@@ -251,7 +269,7 @@ def refusal(grass, tool, **options):
 
 @pytest.fixture(scope="module")
 def small_maps(grass_env):
-    grass = Mapset(grass_env, "xy", "limits")
+    grass = Mapset(grass_env, "xy")
     write_pair(grass)
     return grass
 
@@ -270,7 +288,18 @@ def test_counts_past_their_limits_are_refused(small_maps, tmp_path):
     for tool in JOBS:
         assert "limit is 256" in refusal(small_maps, tool, **bands(257))
     assert "limit is" in refusal(small_maps, "r.gapfill.regress", **bands(200))
-    plotted = {"reference_group": None, "reference": ["base.1"] * 17, "plot": tmp_path / "a.png"}
-    assert "limit of 16" in refusal(small_maps, "r.gapfill.score", **bands(17), **plotted)
-    sweeps = [f"{key}={':'.join(map(str, range(2, 200)))}" for key in ("alpha", "lambda", "levels")]
-    assert "limit is 100" in refusal(small_maps, "r.gapfill.compare", methods="ms", sweep=sweeps)
+    plotted = {
+        "reference_group": None,
+        "reference": ["base.1"] * 17,
+        "plot": tmp_path / "a.png",
+    }
+    assert "limit of 16" in refusal(
+        small_maps, "r.gapfill.score", **bands(17), **plotted
+    )
+    sweeps = [
+        f"{key}={':'.join(map(str, range(2, 200)))}"
+        for key in ("alpha", "lambda", "levels")
+    ]
+    assert "limit is 100" in refusal(
+        small_maps, "r.gapfill.compare", methods="ms", sweep=sweeps
+    )

@@ -1,4 +1,7 @@
-"""What each method promises of its values. These run on arrays, to be many and quick."""
+"""What each method promises of its values.
+
+These run on arrays, to be many and quick.
+"""
 
 import pickle
 
@@ -9,11 +12,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from dev.landscape import clouds, landscape, stripes
-from grass_gapfill.tiling.grid import null_of
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.engine.restore import restore
+from grass_gapfill.engine.threads import Threads
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, rmse, seam_ratio
 from support.fillers import every_filler, every_filler_with_bases
 
@@ -54,11 +59,15 @@ def test_any_scene_is_filled_within_its_range(filler, scene):
     result = restore(Scene(images[0], tuple(images[1:])), filler.method, source=True)
 
     assert_array_equal(result.source != 0, gaps.any(axis=0))
-    for filled, cells, missing in zip(result.bands, target, gaps, strict=True):
+    for filled, cells, missing, other in zip(
+        result.bands, target, gaps, base, strict=True
+    ):
         assert filled.dtype == cells.dtype
         assert_array_equal(filled[~missing], cells[~missing])
-        assert cells[~missing].min() <= filled.min()
-        assert filled.max() <= cells[~missing].max()
+        # r.gapfill may also take values that a base on the same scale shows.
+        shown = np.append(cells[~missing], other if filler.name == "r.gapfill" else [])
+        assert np.nanmin(shown) <= filled.min()
+        assert filled.max() <= np.nanmax(shown)
 
 
 @every_filler
@@ -68,7 +77,9 @@ def test_defaults_follow_the_scale(filler, gain, offset):
     gaps = stripes(100, 100)
     target = damage(truth, gaps)
     plain = fill_with(filler.method, target, filler.bases(base))
-    scaled = fill_with(filler.method, target * gain + offset, filler.bases(base * gain + offset))
+    scaled = fill_with(
+        filler.method, target * gain + offset, filler.bases(base * gain + offset)
+    )
     error = rmse((scaled - offset) / gain, truth, gaps)
     assert error == pytest.approx(rmse(plain, truth, gaps), rel=0.03)
 
@@ -81,10 +92,14 @@ def test_tiles_leave_no_trace(filler):
     gaps[40:110, 430:1100] = True
     target, bases = damage(truth, gaps), filler.bases(base)
 
-    filled = fill_with(filler.method, target, bases, Runner(workers=1, megabytes=1))
+    filled = fill_with(filler.method, target, bases, Threads(workers=1, megabytes=1))
 
-    assert_array_equal(filled, fill_with(filler.method, target, bases, Runner(workers=3)))
-    plan = pickle.loads(pickle.dumps(filler.method.plan(Scene.from_arrays(target, bases))))
+    assert_array_equal(
+        filled, fill_with(filler.method, target, bases, Threads(workers=3))
+    )
+    plan = pickle.loads(
+        pickle.dumps(filler.method.plan(scene_of_arrays(target, bases)))
+    )
     assert seam_ratio(filled, gaps, plan.size) < 1.5
 
 
@@ -105,7 +120,11 @@ def test_an_unmasked_cloud_spoils_nothing_elsewhere(filler):
     far = gaps & (np.arange(240) > 130)
 
     def error(target, base):
-        return rmse(fill_with(filler.method, damage(target, gaps), filler.bases(base)), truth, far)
+        return rmse(
+            fill_with(filler.method, damage(target, gaps), filler.bases(base)),
+            truth,
+            far,
+        )
 
     clear = error(truth, base)
     assert error(np.where(cloud, 254, truth), base) < 1.15 * clear

@@ -8,16 +8,16 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from dev.landscape import clouds, landscape, stripes
-from grass_gapfill.errors import GapfillError
+from grass_gapfill.core.errors import GapfillError
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from grass_gapfill.quality.trials import Sampling
-from grass_gapfill.tiling.scene import Scene
 from support.arrays import damage
 
 TRUTH, BASE = landscape(200, 200, bands=2)
 
 
 def puzzles(target, bases=(), **settings):
-    scene = Scene.from_arrays(target, bases)
+    scene = scene_of_arrays(target, bases)
     return [trial.puzzle(scene) for trial in Sampling(**settings).trials(scene)]
 
 
@@ -36,7 +36,9 @@ def test_weights_give_the_depth_of_the_real_gaps():
     (puzzle,) = puzzles(damage(TRUTH, gaps))
     deep = depth(np.isnan(puzzle.truth[0]) | puzzle.hidden[0])
     assert puzzle.weights.sum() == pytest.approx(1)
-    assert (puzzle.weights * deep).sum() == pytest.approx(depth(gaps)[gaps].mean(), rel=0.05)
+    assert (puzzle.weights * deep).sum() == pytest.approx(
+        depth(gaps)[gaps].mean(), rel=0.05
+    )
 
 
 def test_a_base_is_missing_as_often_as_in_the_real_gaps():
@@ -57,9 +59,11 @@ def test_only_the_damaged_band_is_hidden_and_a_deeper_copy_is_admitted():
 
 def test_windows_are_drawn_in_proportion_to_their_gaps():
     gaps = np.hstack([stripes(400, 400, width=width) for width in (0, 3, 9)])
-    scene = Scene.from_arrays(damage(np.ones((1, 400, 1200)), gaps))
+    scene = scene_of_arrays(damage(np.ones((1, 400, 1200)), gaps))
     trials = Sampling(windows=60, size=40).trials(scene)
-    thirds = np.bincount([t.pattern.left // 400 for t in trials], [t.share for t in trials])
+    thirds = np.bincount(
+        [t.pattern.left // 400 for t in trials], [t.share for t in trials]
+    )
     assert thirds == pytest.approx([0, 0.25, 0.75], abs=0.1)
     assert trials != Sampling(windows=60, size=40, seed=2).trials(scene)
 

@@ -1,10 +1,13 @@
-"""A script written against a release keeps working. `dev.interface` wrote the records."""
+"""A script written against a release keeps working.
+
+`dev.interface` wrote the records.
+"""
 
 from pathlib import Path
 
 import pytest
 
-from dev.interface import NEEDS, facts
+from dev.interface import ANY, NEEDS, facts
 from support.mapset import Mapset
 
 RECORDS = sorted(Path(__file__).parent.glob("interface-*.txt"))
@@ -19,8 +22,13 @@ def demands(lines):
 
 
 def breaks(released, current):
-    """The offers that are gone, and the new demands that an old command can meet with."""
-    gone = [line for line in released if NEEDS not in line and line not in current]
+    """The offers that are gone, and the new demands that an old command can meet
+    with.
+    """
+    offers = (line for line in released if NEEDS not in line)
+    gone = [
+        x for x in offers if {x, f"{x.partition('=')[0]}={ANY}"}.isdisjoint(current)
+    ]
     tools, old = {line.split()[0] for line in released}, list(demands(released))
     return gone + [
         line
@@ -33,7 +41,7 @@ def breaks(released, current):
 
 @pytest.fixture(scope="module")
 def current(grass_env):
-    return facts(Mapset(grass_env, "xy", "released"))
+    return facts(Mapset(grass_env, "xy"))
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)

@@ -1,17 +1,51 @@
 """Running methods on arrays, and reading real scenes."""
 
+from dataclasses import replace
+
 import numpy as np
 import tifffile
 
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.api.arrays import CUBE, Arranged
+from grass_gapfill.api.cubes import cube_archive
+from grass_gapfill.api.stores import Store
+from grass_gapfill.api.times import Times
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.engine.restore import restore
+from grass_gapfill.prepare.scenes import scene_of_arrays
 
 _GDAL_NODATA = 42113
 
 
+class Watched:
+    """A method that fails if it changes the arrays of a tile."""
+
+    def __init__(self, method):
+        self.method = method
+
+    def plan(self, scene):
+        plan = self.method.plan(scene)
+
+        def fill(tile):
+            arrays = tile.target, tile.gaps, *tile.bases
+            before = [array.tobytes() for array in arrays]
+            estimate = plan.fill(tile)
+            assert [array.tobytes() for array in arrays] == before
+            return estimate
+
+        return replace(plan, fill=fill)
+
+
 def fill_with(method, target, bases=(), runner=None):
     """The (band, row, column) result of a method that fills all NaN."""
-    return np.array(restore(Scene.from_arrays(target, bases, runner=runner), method).bands)
+    scene = scene_of_arrays(target, bases, runner=runner)
+    return np.array(restore(scene, Watched(method)).bands)
+
+
+def archive_of(cube, times, **options):
+    """The source that `fill_series` makes of an array."""
+    given = Arranged.of(cube, "cube", CUBE)
+    gaps, mask = options.get("gaps"), options.get("mask")
+    return cube_archive(given, Times.of(times, given), gaps, mask, Store, Runner())
 
 
 def damage(image, gaps):
@@ -23,7 +57,9 @@ def rmse(result, truth, cells):
 
 
 def seam_ratio(image, cells, period):
-    """The mean step between given cells across multiples of `period`, over that nearby."""
+    """The mean step between given cells across multiples of `period`, over that
+    nearby.
+    """
     across, within = [], []
     for values, given in ((image, cells), (image.swapaxes(1, 2), cells.T)):
         steps = np.abs(np.diff(values, axis=1)).mean(axis=0)

@@ -26,22 +26,38 @@ def cluster(folder, libraries=(LIBRARY, LIBRARY), path=""):
 
     def start(role, *options, library=""):
         command = [sys.executable, "-B", "-m", f"distributed.cli.dask_{role}", *options]
-        command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        kept = {k: v for k, v in os.environ.items() if "CACHE" in k or "BLAS" in k or k == "HOME"}
+        command += [
+            "--host=127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+        ]
+        kept = {
+            k: v
+            for k, v in os.environ.items()
+            if "CACHE" in k or "BLAS" in k or k == "HOME"
+        }
         env = {**kept, "PYTHONPATH": str(library), "PATH": path}
-        processes.append(subprocess.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL))
+        processes.append(
+            subprocess.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL)
+        )
 
     try:
         file = folder / "scheduler.json"
         start("scheduler", "--port=0", f"--scheduler-file={file}")
         for library in libraries:
             start(
-                "worker", f"--scheduler-file={file}", "--nthreads=1", "--no-nanny", library=library
+                "worker",
+                f"--scheduler-file={file}",
+                "--nthreads=1",
+                "--no-nanny",
+                library=library,
             )
         while not (file.exists() and file.read_text().strip().endswith("}")):
             assert processes[0].poll() is None
             time.sleep(0.05)
-        with Client(json.loads(file.read_text())["address"], set_as_default=False) as client:
+        with Client(
+            json.loads(file.read_text())["address"], set_as_default=False
+        ) as client:
             client.wait_for_workers(len(libraries), timeout=60)
             yield client, processes[1:]
     finally:

@@ -39,9 +39,17 @@ class Filler:
 
 FILLERS = [
     Filler("r.gapfill", GuidedKriging(), uses_bases=True),
-    Filler("r.gapfill.ms", RegionReconstruction(), uses_bases=True, paired=True, spectral=True),
+    Filler(
+        "r.gapfill.ms",
+        RegionReconstruction(),
+        uses_bases=True,
+        paired=True,
+        spectral=True,
+    ),
     Filler("r.gapfill.hm", HistogramMatching(), uses_bases=True, paired=True),
-    Filler("r.gapfill.nspi", SimilarPixels(), uses_bases=True, paired=True, spectral=True),
+    Filler(
+        "r.gapfill.nspi", SimilarPixels(), uses_bases=True, paired=True, spectral=True
+    ),
     Filler("r.gapfill.exemplar", Exemplar(), spectral=True),
     Filler("r.gapfill.lowrank", LowRank(), spectral=True),
     Filler("r.gapfill.regress", TiledRegression()),

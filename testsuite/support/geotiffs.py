@@ -23,7 +23,9 @@ def read_geotiff(path):
     if info["bands"][0]["type"].startswith("Float"):
         # tifffile needs another package for the predictor of floating point.
         plain = path.with_name(".plain.tiff")
-        subprocess.run(["gdal_translate", "-q", "-co", "INTERLEAVE=PIXEL", path, plain], check=True)
+        subprocess.run(
+            ["gdal_translate", "-q", "-co", "INTERLEAVE=PIXEL", path, plain], check=True
+        )
         cells = tifffile.imread(plain)
         plain.unlink()
     else:

@@ -1,4 +1,6 @@
-"""Doing something to a tool's run at an exact moment, by an audit hook in its Python."""
+"""Doing something to a tool's run at an exact moment, by an audit hook in its
+Python.
+"""
 
 import os
 import subprocess
@@ -7,7 +9,8 @@ _HOOK = """
 import itertools, os, re, signal, subprocess, sys
 
 def hook(event, arguments, seen=itertools.count(1)):
-    if event == {event!r} and re.search({pattern!r}, str(arguments)) and next(seen) == {number}:
+    is_awaited = event == {event!r} and re.search({pattern!r}, str(arguments))
+    if is_awaited and next(seen) == {number}:
         {action}
 
 if os.path.basename(sys.argv[0]).startswith("r.gapfill"):
@@ -26,11 +29,18 @@ def in_another_window(command):
 
 
 def meddle(grass, folder, command, action, event, pattern="", number=1):
-    """Run a command, and a line of Python at the n-th audit event that fits the pattern."""
+    """Run a command, and a line of Python at the n-th audit event that fits the
+    pattern.
+    """
     hook = _HOOK.format(event=event, pattern=pattern, number=number, action=action)
     (folder / "sitecustomize.py").write_text(hook, encoding="utf-8")
     env = {**grass.env, "PYTHONPATH": f"{folder}{os.pathsep}{grass.env['PYTHONPATH']}"}
     env["PYTHONDONTWRITEBYTECODE"] = "1"
     return subprocess.run(
-        command, env=env, capture_output=True, text=True, start_new_session=True, check=False
+        command,
+        env=env,
+        capture_output=True,
+        text=True,
+        start_new_session=True,
+        check=False,
     )

@@ -1,8 +1,9 @@
 """Run a tool with ever less room in its mapset: small_disk.py MAPSET FOLDER COMMAND...
 
-It needs a mount namespace of its own, and fails if a run changes the mapset without leaving all
-that it leaves on a large disk. FOLDER/tightest gets the mapset of the tightest run that succeeded.
-GAPFILL_DISK_STEPS is the number of blocks below that which are tried one by one.
+It needs a mount namespace of its own, and fails if a run changes the mapset without
+leaving all that it leaves on a large disk. FOLDER/tightest gets the mapset of the
+tightest run that succeeded. GAPFILL_DISK_STEPS is the number of blocks below that which
+are tried one by one.
 """
 
 import os
@@ -18,7 +19,9 @@ original = shutil.copytree(mapset, folder / "original")
 
 def sizes():
     """Histories hold a process number, whose length may vary."""
-    files = (path for path in mapset.rglob("*") if path.is_file() and path.name != "VAR")
+    files = (
+        path for path in mapset.rglob("*") if path.is_file() and path.name != "VAR"
+    )
     return {
         path: path.stat().st_size > 0 if "hist" in path.parts else path.stat().st_size
         for path in files
@@ -26,20 +29,30 @@ def sizes():
 
 
 def succeeds(blocks, whole=None):
-    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", mapset], check=True)
+    subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", mapset], check=True
+    )
     shutil.copytree(original, mapset, dirs_exist_ok=True)
-    (mapset / "ballast").write_bytes(bytes(shutil.disk_usage(mapset).free - blocks * BLOCK))
+    (mapset / "ballast").write_bytes(
+        bytes(shutil.disk_usage(mapset).free - blocks * BLOCK)
+    )
     before = {path: path.read_bytes() for path in sizes()}
     process = subprocess.run(command, capture_output=True, text=True, check=False)
     if process.returncode:
-        assert process.stderr.splitlines()[-1].startswith("ERROR"), (blocks, process.stderr)
+        assert process.stderr.splitlines()[-1].startswith("ERROR"), (
+            blocks,
+            process.stderr,
+        )
         assert "Traceback" not in process.stderr, (blocks, process.stderr)
         assert {path: path.read_bytes() for path in sizes()} == before, blocks
         result = None
     else:
         (mapset / "ballast").unlink()
         result = sizes()
-        assert result == (whole or result), (blocks, set(result.items()) ^ set(whole.items()))
+        assert result == (whole or result), (
+            blocks,
+            set(result.items()) ^ set(whole.items()),
+        )
         shutil.rmtree(folder / "tightest", ignore_errors=True)
         shutil.copytree(mapset, folder / "tightest")
     subprocess.run(["umount", mapset], check=True)

@@ -29,7 +29,9 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(grass, tmp_p
     with cluster(tmp_path / "cluster") as (client, workers):
         address = client.scheduler.address
         options.update(output="remote", uncertainty="remote_se", scheduler=address)
-        process = subprocess.Popen(grass.command("r.gapfill", "-t", **options), env=grass.env)
+        process = subprocess.Popen(
+            grass.command("r.gapfill", "-t", **options), env=grass.env
+        )
         pids = client.run(lambda: __import__("os").getpid())
         busy, most_in_flight = None, 0
         while process.poll() is None:
@@ -56,7 +58,9 @@ def test_a_worker_with_another_version_is_refused(small, tmp_path):
     (tmp_path / "old" / "grass_gapfill.py").write_text('__version__ = "0.0.1"\n')
     with cluster(tmp_path / "cluster", (LIBRARY, tmp_path / "old")) as (client, _):
         address = client.scheduler.address
-        error = small.fail("r.gapfill", group="target", output="filled", scheduler=address)
+        error = small.fail(
+            "r.gapfill", group="target", output="filled", scheduler=address
+        )
     assert "has version 0.0.1 of grass-gapfill" in error
 
 
@@ -64,5 +68,7 @@ def test_an_unreachable_scheduler_is_named(small):
     with socket.socket() as bound_but_not_listening:
         bound_but_not_listening.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{bound_but_not_listening.getsockname()[1]}"
-        error = small.fail("r.gapfill", group="target", output="filled", scheduler=address)
+        error = small.fail(
+            "r.gapfill", group="target", output="filled", scheduler=address
+        )
     assert f"No Dask scheduler answers at {address}" in error

@@ -40,11 +40,15 @@ def test_all_that_apply_are_ranked_and_the_report_keeps_text_as_text(grass, tmp_
     before = grass.contents()
 
     options = {"input": [name, "target.2"], "base_group": "base", "format": "json"}
-    figures = json.loads(grass.run(TOOL, **options, report=tmp_path / "page.html").stdout)
+    figures = json.loads(
+        grass.run(TOOL, **options, report=tmp_path / "page.html").stdout
+    )
 
     assert grass.contents() == before
     ranking = figures["ranking"]
-    assert [skipped["method"] for skipped in figures["skipped"]] == ["r.gapfill.regress"]
+    assert [skipped["method"] for skipped in figures["skipped"]] == [
+        "r.gapfill.regress"
+    ]
     assert len(ranking) == len(KINDS) - 1
     assert [row["error"] for row in ranking] == sorted(row["error"] for row in ranking)
     assert all(row["seconds"] > 0 for row in ranking)
@@ -76,9 +80,14 @@ def test_a_method_whose_package_is_missing_is_left_out(grass, tmp_path):
     grass.write("target", damage(TRUTH, GAPS)[:1, :40, :40])
     grass.env["PYTHONPATH"] = os.pathsep.join([str(tmp_path), grass.env["PYTHONPATH"]])
     messages = grass.run(TOOL, group="target").stderr
-    assert "Left out: r.gapfill.lowrank. The Python package scikit-image is missing" in messages
+    assert (
+        "Left out: r.gapfill.lowrank. The Python package scikit-image is missing"
+        in messages
+    )
     assert "pip install scikit-image\n" in messages
-    assert "pip install scikit-image" in grass.fail(TOOL, group="target", methods="lowrank")
+    assert "pip install scikit-image" in grass.fail(
+        TOOL, group="target", methods="lowrank"
+    )
 
 
 def test_nothing_to_compare(grass):
@@ -91,4 +100,6 @@ def test_nothing_to_compare(grass):
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_what_can_be_swept_is_an_option_of_the_tool(grass, kind):
     usage = grass.run(kind.tool, "--interface-description").stdout
-    assert [key for key in kind.options if f'<parameter name="{key}"' not in usage] == []
+    assert [
+        key for key in kind.options if f'<parameter name="{key}"' not in usage
+    ] == []

@@ -14,7 +14,9 @@ def test_settings_and_class_map(grass):
     grass.write("target", damage(TRUTH, GAPS))
     settings = {"patch": 5, "radius": 12, "classes": 3, "weight": 2.5, "seed": 7}
 
-    run = grass.run("r.gapfill.exemplar", group="target", output="a", class_map="c", **settings)
+    run = grass.run(
+        "r.gapfill.exemplar", group="target", output="a", class_map="c", **settings
+    )
 
     filled, classes = grass.read("a"), grass.read_map("c")
     assert_array_equal(filled, fill_with(Exemplar(**settings), damage(TRUTH, GAPS)))
@@ -23,7 +25,9 @@ def test_settings_and_class_map(grass):
     bands = (filled - TRUTH.mean(axis=(1, 2), keepdims=True)) / TRUTH.std(
         axis=(1, 2), keepdims=True
     )
-    assert (np.diff([bands[:, classes == number].mean() for number in (1, 2, 3)]) > 0).all()
+    assert (
+        np.diff([bands[:, classes == number].mean() for number in (1, 2, 3)]) > 0
+    ).all()
 
 
 def test_a_limit_is_named_before_any_map_is_read(grass):

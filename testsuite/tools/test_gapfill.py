@@ -1,4 +1,6 @@
-"""What r.gapfill has beyond the promises of all filling tools: its judgement of observed cells."""
+"""What r.gapfill has beyond the promises of all filling tools: its judgement of
+observed cells.
+"""
 
 import re
 
@@ -30,13 +32,15 @@ def test_suspect_cells_are_mapped_counted_and_kept(cloudy):
     assert_array_equal(np.isnan(suspect), GAPS)
     assert (suspect[(CLOUD > 0.2) & ~GAPS] == 3).all()
     assert "3\tcloud" in cloudy.run("r.category", map="why").stdout
-    assert f"but kept, {np.sum(suspect > 0)} suspect observed cells" in message
+    assert f"learn from, {np.sum(suspect > 0)} suspect observed cells" in message
     assert_array_equal(filled[:, ~GAPS], TARGET[:, ~GAPS])
     assert rmse(filled, TRUTH, GAPS & (CLOUD > 0.5)) < TRUTH.std()
 
 
 def test_replaced_cells_have_their_own_source_and_standard_errors(cloudy):
-    process = cloudy.run("r.gapfill", "-r", source="origin", uncertainty="sigma", **OPTIONS)
+    process = cloudy.run(
+        "r.gapfill", "-r", source="origin", uncertainty="sigma", **OPTIONS
+    )
     replaced, filled = cloudy.read_map("origin") == 4, cloudy.read("filled")
     assert re.search(rf"Replaced\s{replaced.sum()}\ssuspect", process.stderr)
     assert "4\treplaced" in cloudy.run("r.category", map="origin").stdout
@@ -64,5 +68,7 @@ def test_a_base_that_lies_off_is_moved_with_a_message(grass, filler):
     process = grass.run(filler.name, **filler.options(base_group="off", output="moved"))
     assert "lies 5 rows north and 2 columns east" in " ".join(process.stderr.split())
     inner = GAPS & np.pad(np.ones((100, 100), bool), 10)
-    moved, registered = (rmse(grass.read(name), TRUTH, inner) for name in ("moved", "filled"))
+    moved, registered = (
+        rmse(grass.read(name), TRUTH, inner) for name in ("moved", "filled")
+    )
     assert moved < 1.1 * registered

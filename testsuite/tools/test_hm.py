@@ -36,6 +36,8 @@ def test_regions(pair):
 
     expected = fill_with(HistogramMatching("ecdf", regions=cover), TARGET, [BASE])
     assert_array_equal(pair.read("filled"), np.rint(expected))
-    assert "is an input" in pair.fail("r.gapfill.hm", "--overwrite", **options, output="a,cover")
+    assert "is an input" in pair.fail(
+        "r.gapfill.hm", "--overwrite", **options, output="a,cover"
+    )
     pair.write_map("cover", BASE[0] / 7)
     assert "whole numbers" in pair.fail("r.gapfill.hm", **options, output="other")

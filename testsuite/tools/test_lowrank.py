@@ -4,9 +4,9 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from dev.landscape import landscape, stripes
+from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.lowrank import LowRank
-from grass_gapfill.tiling.restore import restore
-from grass_gapfill.tiling.scene import Scene
+from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with
 
 TARGET = damage(landscape(70, 80, bands=2)[0], stripes(70, 80, shift=20))
@@ -18,10 +18,12 @@ def test_settings_and_layers(grass):
     settings.update(patch=5, shrinkage=0.05, iterations=9)
     layers = {name: name for name in ("superpixels", "segments", "edges")}
 
-    grass.run("r.gapfill.lowrank", "-e", group="target", output="a", **settings, **layers)
+    grass.run(
+        "r.gapfill.lowrank", "-e", group="target", output="a", **settings, **layers
+    )
 
     expected = restore(
-        Scene.from_arrays(TARGET),
+        scene_of_arrays(TARGET),
         LowRank(all_edges=True, **settings, **dict.fromkeys(layers, True)),
     )
     assert_array_equal(grass.read("a"), np.rint(expected.bands))
@@ -34,7 +36,9 @@ def test_settings_and_layers(grass):
 def test_without_edges(grass):
     grass.write("target", TARGET)
     grass.run("r.gapfill.lowrank", "-n", group="target", output="a", matrix="image")
-    without = np.rint(fill_with(LowRank(reconstruct_edges=False, matrix="image"), TARGET))
+    without = np.rint(
+        fill_with(LowRank(reconstruct_edges=False, matrix="image"), TARGET)
+    )
     assert_array_equal(grass.read("a"), without)
     assert (without != np.rint(fill_with(LowRank(matrix="image"), TARGET))).any()
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dev.landscape import landscape, stripes
-from grass_gapfill.gaps.conditions import Condition
-from grass_gapfill.gaps.detectors import DetectorPattern
-from grass_gapfill.gaps.simulated import Simulation
+from grass_gapfill.core.detectors import DetectorPattern
+from grass_gapfill.prepare.conditions import Condition
+from grass_gapfill.prepare.simulated import Simulation
 from support.arrays import damage
 
 TOOL = "r.gapfill.mask"
@@ -25,10 +25,20 @@ def test_landsat_quality_and_a_buffer_across_tiles(grass):
     grass.write("scene", TRUTH * (INSIDE & ~STRIPES))
     grass.run("r.support", map="scene.2", semantic_label="L7_4", title="a <b> & c")
 
-    options = {"group": "scene", "nodata": 0, "qa_pixel": "qa", "output": "gaps", "masked": "clear"}
-    printed = grass.run(TOOL, **options, buffer=4, buffered="cloud,shadow", format="json").stdout
+    options = {
+        "group": "scene",
+        "nodata": 0,
+        "qa_pixel": "qa",
+        "output": "gaps",
+        "masked": "clear",
+    }
+    printed = grass.run(
+        TOOL, **options, buffer=4, buffered="cloud,shadow", format="json"
+    ).stdout
 
-    near = (np.hypot(ROW - 30, COLUMN - 510) <= 4) | (np.hypot(ROW - 7, COLUMN - 100) <= 4)
+    near = (np.hypot(ROW - 30, COLUMN - 510) <= 4) | (
+        np.hypot(ROW - 7, COLUMN - 100) <= 4
+    )
     cases = [~INSIDE, np.isnan(qa_pixel), qa_pixel == 5896, qa_pixel == 7440, near]
     expected = np.select(cases, [np.nan, 1, 2, 3, 10], 0)
     assert_array_equal(grass.read_map("gaps"), expected)
@@ -36,8 +46,13 @@ def test_landsat_quality_and_a_buffer_across_tiles(grass):
     labels = {0: "clear", 1: "gap", 2: "cloud", 3: "shadow", 10: "buffer"}
     listing = grass.run("r.category", map="gaps").stdout.splitlines()
     assert listing == [f"{value}\t{label}" for value, label in labels.items()]
-    counts = {row["label"]: row["cells"] for row in json.loads(printed)["maps"][0]["categories"]}
-    assert counts == {label: (expected == value).sum() for value, label in labels.items()}
+    counts = {
+        row["label"]: row["cells"]
+        for row in json.loads(printed)["maps"][0]["categories"]
+    }
+    assert counts == {
+        label: (expected == value).sum() for value, label in labels.items()
+    }
     info = grass.figures("r.info", "-ge", map="clear.2")
     assert (info["datatype"], info["semantic_label"]) == ("CELL", "L7_4")
     assert "1 0:0:0" in grass.run("r.colors.out", map="gaps").stdout
@@ -54,7 +69,9 @@ def test_each_band_has_its_own_gaps_and_saturation(grass):
     grass.run(TOOL, "-b", **options, landsat_bands="3,7", output="own", masked="clear")
     grass.run(TOOL, **options, output="any")
 
-    own = np.select([~INSIDE, gaps, np.array([COLUMN == 60, COLUMN == 70])], [np.nan, 1, 4], 0)
+    own = np.select(
+        [~INSIDE, gaps, np.array([COLUMN == 60, COLUMN == 70])], [np.nan, 1, 4], 0
+    )
     assert_array_equal(grass.read("own"), own)
     assert_array_equal(grass.read("clear"), damage(TRUTH, own != 0))
     united = np.select([~INSIDE, gaps.any(axis=0), saturation > 0], [np.nan, 1, 4], 0)
@@ -73,20 +90,37 @@ def test_a_quality_band_alone_gives_the_footprint(grass):
 
 def test_simulated_damage_is_labelled_as_such(grass):
     grass.write("scene", damage(TRUTH, ~INSIDE))
-    settings = {"coverage": 10, "angle": -5, "cloud_size": 9, "column_width": 2, "seed": 7}
+    settings = {
+        "coverage": 10,
+        "angle": -5,
+        "cloud_size": 9,
+        "column_width": 2,
+        "seed": 7,
+    }
     kinds = "stripes,clouds,detectors,columns,random"
     grass.run(
-        TOOL, "-w", group="scene", simulate=kinds, detectors=16, dead=3, **settings, output="a"
+        TOOL,
+        "-w",
+        group="scene",
+        simulate=kinds,
+        detectors=16,
+        dead=3,
+        **settings,
+        output="a",
     )
     grass.run(TOOL, simulate="random", output="b")
 
-    simulation = Simulation(SHAPE, wedges=True, scanner=DetectorPattern(16, (3,)), **settings)
+    simulation = Simulation(
+        SHAPE, wedges=True, scanner=DetectorPattern(16, (3,)), **settings
+    )
     drawn = [
         simulation.draw(kind, *map(np.arange, SHAPE))
         for kind in Condition
         if "SIMULATED" in kind.name
     ]
-    assert_array_equal(grass.read_map("a"), np.select([~INSIDE, *drawn], [np.nan, *range(11, 16)]))
+    assert_array_equal(
+        grass.read_map("a"), np.select([~INSIDE, *drawn], [np.nan, *range(11, 16)])
+    )
     assert "12\tsimulated clouds" in grass.run("r.category", map="a").stdout
     assert np.mean(grass.read_map("b") / 15) == pytest.approx(0.22, abs=0.01)
 
@@ -95,6 +129,10 @@ def test_mistakes(grass):
     grass.write("scene", TRUTH)
     options = {"group": "scene", "output": "gaps"}
     assert "3 maps for 2 bands" in grass.fail(TOOL, **options, gap_mask=["scene.1"] * 3)
-    assert "is an input" in grass.fail(TOOL, "--overwrite", scl="scene.1", output="scene.1")
+    assert "is an input" in grass.fail(
+        TOOL, "--overwrite", scl="scene.1", output="scene.1"
+    )
     assert "is not one of" in grass.fail(TOOL, **options, landsat_bands="4,B5")
-    assert "detectors=0" in grass.fail(TOOL, **options, simulate="detectors", detectors=0, dead=1)
+    assert "detectors=0" in grass.fail(
+        TOOL, **options, simulate="detectors", detectors=0, dead=1
+    )

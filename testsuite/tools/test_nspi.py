@@ -15,7 +15,9 @@ def test_options(grass):
     grass.write("target", target)
     settings = {"classes": 7, "similar": 9, "window": 11}
 
-    grass.run("r.gapfill.nspi", group="target", base_group="base", output="filled", **settings)
+    grass.run(
+        "r.gapfill.nspi", group="target", base_group="base", output="filled", **settings
+    )
 
     expected = fill_with(SimilarPixels(**settings), target, [base])
     assert_array_equal(grass.read("filled"), np.rint(expected))

@@ -1,9 +1,13 @@
-"""r.gapfill.series loses nothing, and makes again just what is missing or out of date."""
+"""r.gapfill.series loses nothing, and makes again just what is missing or out of
+date.
+"""
 
+import json
 import os
 import signal
 import subprocess
 import time
+import zlib
 
 import numpy as np
 import psutil
@@ -49,7 +53,11 @@ def finished(grass_env, tmp_path, models):
 
 def made_again(process):
     """The numbers of the dates."""
-    return [n for n, line in enumerate(process.stdout.splitlines()) if "cells filled" in line]
+    return [
+        n
+        for n, line in enumerate(process.stdout.splitlines())
+        if "cells filled" in line
+    ]
 
 
 def cells(grass):
@@ -63,7 +71,9 @@ def assert_whole(grass, models):
 
 def test_the_tool_and_the_python_function_agree(models):
     cube = [models[0].read_map(f"archive{number}") for number in range(len(DATES))]
-    assert_array_equal(list(map(models[1].read_map, MAPS)), np.rint(fill_series(cube, DATES)))
+    assert_array_equal(
+        list(map(models[1].read_map, MAPS)), np.rint(fill_series(cube, DATES))
+    )
 
 
 def at_the_making_of(name):
@@ -72,7 +82,13 @@ def at_the_making_of(name):
 
 def test_only_maps_of_the_series_give_way(fresh, models, tmp_path):
     """The kill leaves a date half renamed, and not registered."""
-    meddle(fresh, tmp_path, fresh.command(TOOL, **OPTIONS), KILL, *at_the_making_of(MAPS[2]))
+    meddle(
+        fresh,
+        tmp_path,
+        fresh.command(TOOL, **OPTIONS),
+        KILL,
+        *at_the_making_of(MAPS[2]),
+    )
     assert [name for _, name in registered(fresh, "filled")] == MAPS[:2]
     fresh.run("g.copy", raster=[MAPS[0], MAPS[4]])
 
@@ -108,13 +124,18 @@ def test_a_changed_input_or_mask_is_named_and_followed(finished):
     finished.run("r.mapcalc", expression="MASK = col() > 10")
     assert "was made: the mask." in finished.run(TOOL, **OPTIONS).stderr
     finished.run("g.remove", "-f", type="raster", name="MASK")
-    assert_array_equal(np.isnan(finished.read_map(MAPS[5])).all(axis=0), np.arange(SIZE) < 10)
+    assert_array_equal(
+        np.isnan(finished.read_map(MAPS[5])).all(axis=0), np.arange(SIZE) < 10
+    )
 
 
 def test_each_old_date_stands_until_its_new_one_is_ready(finished, tmp_path):
     old, options = cells(finished), {**OPTIONS, "basename": "new", "max_bases": 0}
     new = [name.replace("filled", "new") for name in MAPS]
-    command, action = finished.command(TOOL, "--o", **options), "raise OSError(28, 'Disk full')"
+    command, action = (
+        finished.command(TOOL, "--o", **options),
+        "raise OSError(28, 'Disk full')",
+    )
 
     failure = meddle(finished, tmp_path, command, action, *at_the_making_of(new[2]))
 
@@ -125,9 +146,13 @@ def test_each_old_date_stands_until_its_new_one_is_ready(finished, tmp_path):
     assert cells(finished) == old
 
 
-def test_an_interrupted_overwrite_takes_no_old_date_for_a_new_one(finished, models, tmp_path):
+def test_an_interrupted_overwrite_takes_no_old_date_for_a_new_one(
+    finished, models, tmp_path
+):
     command = finished.command(TOOL, "--o", **OPTIONS)
-    interrupted = meddle(finished, tmp_path, command, CTRL_C, "open", "/batch0.outline'")
+    interrupted = meddle(
+        finished, tmp_path, command, CTRL_C, "open", "/batch0.outline'"
+    )
     assert "ERROR: Interrupted" in interrupted.stderr
     assert_whole(finished, models)
     assert made_again(finished.run(TOOL, **OPTIONS)) == list(range(6))
@@ -176,7 +201,9 @@ def test_a_locked_database_is_named(fresh):
     assert not fresh.names() & set(MAPS)
 
 
-def test_workers_with_grass_make_whole_dates_though_one_stalls_or_dies(fresh, models, tmp_path):
+def test_workers_with_grass_make_whole_dates_though_one_stalls_or_dies(
+    fresh, models, tmp_path
+):
     with cluster(tmp_path / "cluster", path=fresh.env["PATH"]) as (client, workers):
         with start(fresh, scheduler=client.scheduler.address) as process:
             while not list(fresh.path.glob(".tmp/**/sample.0")):
@@ -201,14 +228,95 @@ def test_workers_with_grass_make_whole_dates_though_one_stalls_or_dies(fresh, mo
 def test_workers_without_grass_get_tiles(fresh, models, tmp_path):
     with cluster(tmp_path / "cluster") as (client, _):
         process = fresh.run(TOOL, scheduler=client.scheduler.address, **OPTIONS)
-        log = client.run_on_scheduler(lambda dask_scheduler: str(dask_scheduler.transition_log))
+        log = client.run_on_scheduler(
+            lambda dask_scheduler: str(dask_scheduler.transition_log)
+        )
     assert "they get tiles" in process.stderr
     assert "fill_tile" in log
     assert_whole(fresh, models)
 
 
+def test_an_added_date_gives_the_result_of_a_single_run(fresh, models):
+    fresh.run("t.unregister", input="archive", maps="archive5")
+    fresh.run(TOOL, **OPTIONS)
+    fresh.run("t.register", input="archive", maps="archive5")
+    process = fresh.run(TOOL, **OPTIONS)
+    assert f"was made: the input of {DATES[5]}." in process.stderr
+    assert_whole(fresh, models)
+
+
+def test_another_option_is_named_and_refused(finished):
+    assert "(min_observed)" in finished.attempt(TOOL, min_observed=90, **OPTIONS).stderr
+    assert made_again(finished.run(TOOL, "-e", **OPTIONS)) == []
+    assert finished.run("t.info", "-h", input="filled").stdout.count("output=") == 1
+
+
+def test_the_second_of_two_runs_at_once_waits(fresh, models):
+    with start(fresh) as first:
+        while not list(fresh.path.glob(".tmp/**/sample.0")):
+            assert first.poll() is None
+            time.sleep(0.01)
+        first.send_signal(signal.SIGSTOP)
+        with start(fresh, max_bases=0) as second:
+            line = second.stderr.readline()
+            first.send_signal(signal.SIGCONT)
+            assert "Waiting for another run" in line
+            assert "(max_bases)" in second.stderr.read()
+        first.communicate()
+    assert (first.returncode, second.returncode) == (0, 1)
+    assert_whole(fresh, models)
+
+
+def write_format_2(grass):
+    """What release 0.2.0 wrote beside the maps, which are taken to be its own."""
+    stored = json.loads(
+        (file := grass.path / "r.gapfill.series" / "filled.json").read_text()
+    )
+    dates = {}
+    for number, date in enumerate(DATES):
+        parts = (
+            "cellhd/{}",
+            "cell/{}",
+            "fcell/{}",
+            "cell_misc/{}/null",
+            "cell_misc/{}/nullcmpr",
+        )
+        paths = (grass.path / part.format(f"archive{number}") for part in parts)
+        content = zlib.crc32(
+            b"".join(path.read_bytes() for path in paths if path.exists())
+        )
+        dates[date] = zlib.crc32(f'[["", "", {content}]]'.encode())
+    old = {
+        "edition": stored["edition"],
+        "replacing": False,
+        "mask": None,
+        "dates": dates,
+    }
+    file.write_text(json.dumps({**old, "maps": {}, "version": 2}))
+    description = "Restored by r.gapfill.series, settings 5a7f2c3977d5"
+    grass.run("t.support", input="filled", description=description)
+
+
+def test_a_dataset_of_format_version_2_is_taken_up(
+    finished, models, grass_env, tmp_path
+):
+    write_format_2(finished)
+    changed = own_project(grass_env, tmp_path / "copy", finished)
+    finished.run("g.remove", "-f", type="raster", name=MAPS[1])
+    assert "add --overwrite" in finished.attempt(TOOL, max_bases=2, **OPTIONS).stderr
+
+    assert made_again(finished.run(TOOL, **OPTIONS)) == [1]
+    assert made_again(finished.run(TOOL, **OPTIONS)) == []
+
+    assert_whole(finished, models)
+    changed.write_map("archive1", TRUTHS[0][0])
+    assert f"the input of {DATES[1]}." in changed.run(TOOL, **OPTIONS).stderr
+
+
 def write_format_1(grass, made, registered, state=""):
-    """The description and the history are those that the first release wrote for this run."""
+    """The description and the history are those that the first release wrote for this
+    run.
+    """
     for name, truth in zip(MAPS[:made], TRUTHS, strict=False):
         grass.write_map(name, truth[0])
         (grass.path / "hist" / name).write_text(

@@ -1,4 +1,7 @@
-"""A smoke test of r.gapfill for grass.gunittest. It makes its own maps, in any project."""
+"""A smoke test of r.gapfill for grass.gunittest.
+
+It makes its own maps, in any project.
+"""
 
 from grass.gunittest.case import TestCase
 from grass.gunittest.main import test
@@ -20,11 +23,15 @@ class TestStripes(TestCase):
 
     @classmethod
     def tearDownClass(cls):
-        cls.runModule("g.remove", flags="f", type="raster", name=[*MAPS, "smoke_filled"])
+        cls.runModule(
+            "g.remove", flags="f", type="raster", name=[*MAPS, "smoke_filled"]
+        )
         cls.del_temp_region()
 
     def test_a_linear_relation_to_the_base_is_recovered(self):
-        """The values span 180, and their neighbours tell nothing of the last term's 20."""
+        """The values span 180, and their neighbours tell nothing of the last term's
+        20.
+        """
         self.assertModule(
             "r.gapfill", input="smoke_target", base="smoke_base", output="smoke_filled"
         )

@@ -12,14 +12,18 @@ import grass.lib.gis as libgis
 import grass.lib.raster as libraster
 import numpy as np
 
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.gis.delivery import Delivery
-from grass_gapfill.gis.maps import Extent, MapInfo, Metadata
+from grass_gapfill.core.band_encoding import BandEncoding
+from grass_gapfill.core.correlation import CORRELATION
+from grass_gapfill.core.errors import InputError
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.grid import Grid, discard, is_known, is_marked, null_of
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.scratch import DiskGrid
+from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.raster import strips, support
 from grass_gapfill.gis.raster.support import text
+from grass_gapfill.io.products.names import units_of
 from grass_gapfill.numerics.types import Array
-from grass_gapfill.tiling.grid import DiskGrid, Grid, is_known, is_marked, null_of
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 
@@ -35,7 +39,9 @@ class Rasters:
         """No map stays open between calls."""
 
     def take_mask(self, path: Path) -> None:
-        """Have all reading follow the mask as the first process of a run has found it."""
+        """Have all reading follow the mask as the first process of a run has found
+        it.
+        """
         shape = self.region().shape
         if not path.exists():
             path.touch()
@@ -47,7 +53,9 @@ class Rasters:
                 for rows, strip in as_cells:
                     grid[rows, slice(None)] = is_marked(strip)
         libraster.Rast_suppress_masking()
-        self._mask = DiskGrid(path, shape, np.dtype(bool)) if path.stat().st_size else None
+        self._mask = (
+            DiskGrid(path, shape, np.dtype(bool)) if path.stat().st_size else None
+        )
 
     def mask(self) -> DiskGrid | None:
         """Marks the cells that the mask lets through, if there is one."""
@@ -70,9 +78,11 @@ class Rasters:
     def group(self, name: str) -> list[str]:
         """The full names of a group's maps. i.group takes 60 ms, for it loads GDAL."""
         mapset = text(libgis.G_find_file2("group", name, b""))
-        members = mapset and support.current_mapset().group_members(name.partition("@")[0], mapset)
+        members = mapset and support.current_mapset().group_members(
+            name.partition("@")[0], mapset
+        )
         if not members:
-            raise GapfillError(
+            raise InputError(
                 _("Group <{}> not found, or empty: make it with i.group").format(name)
             )
         return members
@@ -89,8 +99,8 @@ class Rasters:
     ) -> DiskGrid:
         """Copy a map's cells to a grid, of the narrowest type that holds them.
 
-        With None for `nodata`, even infinite values are kept. An extent takes the place of
-        the region and the mask.
+        With None for `nodata`, even infinite values are kept. An extent takes the place
+        of the region and the mask.
         """
         map_type = libraster.Rast_map_type(info.name, info.mapset)
         narrow = _narrow_types(info) if map_type == libraster.CELL_TYPE else []
@@ -101,18 +111,27 @@ class Rasters:
                     break
         return grid
 
-    def sample(self, info: MapInfo, windows: Sequence[Window], nodata: Sequence[float]) -> Array:
-        """Windows of equal width in the map's type, one below the other. Reads only their rows."""
+    def sample(self, info: MapInfo, windows: Sequence[Window]) -> Array:
+        """Windows of equal width in the map's type, one below the other.
+
+        Reads only their rows.
+        """
         parts = []
         with _opened(info.name, info.mapset) as descriptor:
             for rows, group in groupby(windows, lambda window: window.slices[0]):
                 _, strip = next(strips.read_strips(descriptor, [rows]))
-                self._discard(strip, rows, nodata)
-                parts += [strip[:, window.left : window.right].copy() for window in group]
+                self._discard(strip, rows, ())
+                parts += [
+                    strip[:, window.left : window.right].copy() for window in group
+                ]
         return np.concatenate(parts)
 
-    def write(self, name: str, grid: Grid, metadata: Metadata, history: Sequence[str]) -> None:
-        """Make a map of a grid that covers the region or the metadata's extent, and check it."""
+    def write(
+        self, name: str, grid: Grid, metadata: Metadata, history: Sequence[str]
+    ) -> None:
+        """Make a map of a grid that covers the region or the metadata's extent, and
+        check it.
+        """
         with self._within(metadata.extent):
             descriptor = libraster.Rast_open_new(name, strips.map_type_of(grid.dtype))
             has_values = False
@@ -132,7 +151,9 @@ class Rasters:
             known = [is_known(strip).any() for _, strip in parts]
         support.annotate(name, metadata, history, any(known))
 
-    def _copy(self, info: MapInfo, grid: DiskGrid, nodata: Sequence[float] | None) -> bool:
+    def _copy(
+        self, info: MapInfo, grid: DiskGrid, nodata: Sequence[float] | None
+    ) -> bool:
         """Whether the usable values fit the grid's type."""
         with _opened(info.name, info.mapset) as descriptor:
             for rows, strip in strips.read_strips(descriptor, strips.region_strips()):
@@ -142,11 +163,13 @@ class Rasters:
                 grid[rows, slice(None)] = cells
         return True
 
-    def _discard(self, strip: Array, rows: slice, nodata: Sequence[float] | None) -> None:
+    def _discard(
+        self, strip: Array, rows: slice, nodata: Sequence[float] | None
+    ) -> None:
         if self._mask:
             np.copyto(strip, null_of(strip.dtype), where=~self._mask[rows, slice(None)])
         if nodata is not None:
-            strips.discard(strip, nodata)
+            discard(strip, nodata)
 
     @contextmanager
     def _within(self, extent: Extent | None) -> Iterator[None]:
@@ -185,19 +208,25 @@ def _describe(name: str) -> MapInfo:
             remedy = _("import the file with r.import first")
         elif text(libgis.G_find_file2("group", name, b"")):
             remedy = _("it is a group, for group= or base_group=")
-        raise GapfillError(_("Raster map <{}> not found: {}").format(name, remedy))
+        raise InputError(_("Raster map <{}> not found: {}").format(name, remedy))
     name = name.partition("@")[0]
     header = libgis.Cell_head()
     libraster.Rast_get_cellhd(name, mapset, byref(header))
+    title = text(libraster.Rast_get_cell_title(name, mapset))
+    correlation = support.current_mapset().extra_file(f"{name}@{mapset}", CORRELATION)
     return MapInfo(
+        correlation=correlation.read_text(errors="replace")
+        if correlation.is_file()
+        else "",
         name=name,
         mapset=mapset,
         extent=_extent(header),
-        title=text(libraster.Rast_get_cell_title(name, mapset)),
+        title=title,
         label=text(libraster.Rast_read_semantic_label(name, mapset)),
-        units=text(libraster.Rast_read_units(name, mapset)),
+        # Temperatures that were imported in format version 1 have no units.
+        units=text(libraster.Rast_read_units(name, mapset)) or units_of(title),
         has_labels=support.read_categories(name, mapset).ncats > 1,
-        delivery=Delivery.parse(support.read_description(name, mapset)),
+        encoding=BandEncoding.parse(support.read_description(name, mapset)),
     )
 
 
@@ -207,16 +236,22 @@ def _check_cells(name: str, grid: Grid) -> None:
     doubtful = strips.region_strips() if mapset.linked_file(name) else [last]
     with _opened(name, mapset.name) as descriptor:
         for rows, strip in strips.read_strips(descriptor, doubtful):
-            if not np.array_equal(strip, strips.as_stored(grid[rows, slice(None)]), equal_nan=True):
+            if not np.array_equal(
+                strip, strips.as_stored(grid[rows, slice(None)]), equal_nan=True
+            ):
                 raise support.incomplete(_("its cells read back changed"))
 
 
 def _extent(header: libgis.Cell_head) -> Extent:
-    return Extent(header.north, header.south, header.east, header.west, header.rows, header.cols)
+    return Extent(
+        header.north, header.south, header.east, header.west, header.rows, header.cols
+    )
 
 
 def _narrow_types(info: MapInfo) -> list[np.dtype[Any]]:
-    """Those that hold the range on record, which may be out of date for a linked file."""
+    """Those that hold the range on record, which may be out of date for a linked
+    file.
+    """
     record, low, high = libraster.FPRange(), c_double(), c_double()
     libraster.Rast_read_fp_range(info.name, info.mapset, byref(record))
     libraster.Rast_get_fp_range_min_max(byref(record), byref(low), byref(high))

@@ -1,14 +1,16 @@
-"""The rows of an open map, a strip at a time, and their cells as NumPy and GRASS hold them."""
+"""The rows of an open map, a strip at a time, and their cells as NumPy and GRASS hold
+them.
+"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from ctypes import c_void_p
 from typing import Any
 
 import grass.lib.raster as libraster
 import numpy as np
 
+from grass_gapfill.core.grid import null_of
 from grass_gapfill.numerics.types import Array
-from grass_gapfill.tiling.grid import null_of
 
 _STRIP_CELLS = 1_000_000
 _CACHED_CELLS = 40_000
@@ -47,7 +49,9 @@ def write_strip(descriptor: int, strip: Array) -> None:
 
 
 def map_type_of(dtype: np.dtype[Any]) -> int:
-    return next((key for key, own in DTYPES.items() if own == dtype), libraster.CELL_TYPE)
+    return next(
+        (key for key, own in DTYPES.items() if own == dtype), libraster.CELL_TYPE
+    )
 
 
 def as_stored(cells: Array) -> Array:
@@ -76,16 +80,6 @@ def narrowed(strip: Array, dtype: np.dtype[Any]) -> Array | None:
             return None
         cells[top : top + step] = np.maximum(part, null, out=part)
     return cells
-
-
-def discard(strip: Array, nodata: Sequence[float]) -> None:
-    """Set these values to NULL, and those beyond single precision."""
-    null = null_of(strip.dtype)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for value in nodata:
-            strip[strip == (strip.dtype.type(value) if strip.dtype.kind == "f" else value)] = null
-        if strip.dtype.kind == "f":
-            strip[np.abs(strip) > np.finfo(np.float32).max] = null
 
 
 def _row_addresses(strip: Array) -> Iterator[c_void_p]:

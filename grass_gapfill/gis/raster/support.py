@@ -13,8 +13,9 @@ from pathlib import Path
 import grass.lib.gis as libgis
 import grass.lib.raster as libraster
 
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.gis.footprints import write_footprint
+from grass_gapfill.core.correlation import CORRELATION
+from grass_gapfill.core.errors import OutputError
+from grass_gapfill.gis.footprints import write_excluded, write_footprint
 from grass_gapfill.gis.maps import Metadata
 from grass_gapfill.gis.mapset import Mapset
 from grass_gapfill.translation import _
@@ -25,14 +26,20 @@ _LISTS = ("cats", "colr", "hist")
 _SMALLEST_BLOCK = 512
 
 
-def incomplete(cause: str) -> GapfillError:
-    return GapfillError(
-        _("An output could not be written whole ({}): free some disk space").format(cause)
+def incomplete(cause: str) -> OutputError:
+    return OutputError(
+        _("An output could not be written whole ({}): free some disk space").format(
+            cause
+        )
     )
 
 
-def annotate(name: str, metadata: Metadata, history: Sequence[str], has_values: bool) -> None:
-    """Give a map in the current mapset its metadata, and check all its support files."""
+def annotate(
+    name: str, metadata: Metadata, history: Sequence[str], has_values: bool
+) -> None:
+    """Give a map in the current mapset its metadata, and check all its support
+    files.
+    """
     mapset, title = text(libgis.G_mapset()), metadata.title or " "
     categories = _categories_of(metadata)
     libraster.Rast_set_cats_title(title, byref(categories))
@@ -46,8 +53,10 @@ def annotate(name: str, metadata: Metadata, history: Sequence[str], has_values: 
     record = libraster.History()
     libraster.Rast_short_history(name, "raster", byref(record))
     libraster.Rast_set_history(byref(record), libraster.HIST_TITLE, title)
-    if metadata.delivery:
-        libraster.Rast_set_history(byref(record), libraster.HIST_KEYWRD, str(metadata.delivery))
+    if metadata.encoding:
+        libraster.Rast_set_history(
+            byref(record), libraster.HIST_KEYWRD, str(metadata.encoding)
+        )
     for line in history:
         libraster.Rast_append_history(byref(record), line)
 
@@ -64,6 +73,14 @@ def annotate(name: str, metadata: Metadata, history: Sequence[str], has_values: 
             libgis.G_write_raster_timestamp(name, byref(timestamp))
     if metadata.footprint:
         write_footprint(current_mapset(), name, metadata.footprint)
+    if metadata.excluded:
+        write_excluded(current_mapset(), name, metadata.excluded)
+    if metadata.correlation:
+        current_mapset().extra_file(name, CORRELATION).write_text(metadata.correlation)
+    if metadata.lacking:
+        current_mapset().extra_file(name, "lacking").write_text(
+            "\n".join(sorted(metadata.lacking))
+        )
     current_mapset().mend_link(name)
     _check_files(name, _EMPTY_IN_LINKS + (() if has_values else _EMPTY_WITHOUT_VALUES))
 
@@ -137,7 +154,9 @@ def _check_files(name: str, may_be_empty: Sequence[str]) -> None:
 
 
 def _is_cut_off(path: Path) -> bool:
-    """Whether a text ends within a line, or with a block after which there is no room."""
+    """Whether a text ends within a line, or with a block after which there is no
+    room.
+    """
     content = path.read_bytes()
     if len(content) % _SMALLEST_BLOCK == 0:
         try:

@@ -1,1 +1,4 @@
-"""What single tools do around the common pipeline. Each module is named after its tool."""
+"""What single tools do around the common pipeline.
+
+Each module is named after its tool.
+"""

@@ -4,17 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import grass.script as gs
 
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.scene import Method, Scene
+from grass_gapfill.derive.draws import Drawing
+from grass_gapfill.engine.restore import Restoration, restore
+from grass_gapfill.engine.summary import summary
 from grass_gapfill.gis.inputs import find_inputs, read_scene
-from grass_gapfill.gis.layers import Layer
+from grass_gapfill.gis.layers import SOURCES, Layer
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.tiling.grid import Grid
-from grass_gapfill.tiling.restore import Method, Restoration, restore
-from grass_gapfill.tiling.scene import Scene, Scope
-from grass_gapfill.tiling.tile import Source, Suspicion
-from grass_gapfill.translation import _
 
 
 class Filling:
@@ -34,15 +35,37 @@ class Filling:
         others: Sequence[MapInfo] = (),
     ) -> None:
         self._options, self._space = options, space
-        self.inputs = find_inputs(space.rasters, given := options.scene(), paired=paired)
+        self.inputs = find_inputs(
+            space.rasters, given := options.scene(), paired=paired
+        )
         self.outputs = Outputs(space, [*self.inputs.all, *others], given.groups)
-        self._bands, self._source = self.claim("output", per_band=True), self.claim("source")
-        self._layers = [(each, self.claim(each.option, per_band=each.per_band)) for each in layers]
+        self._bands, self._source = (
+            self.claim("output", per_band=True),
+            self.claim("source"),
+        )
+        count, seed = (options.optional(key, int) for key in ("draws", "seed"))
+        self._drawing = Drawing(count or 0, 1 if seed is None else seed)
+        self._drawing.without_texture(options.flag("t"))
+        self._draws = {
+            kind: self.outputs.claim(
+                "output", self._suffixed(kind), len(self.inputs.target)
+            )
+            for kind in self._drawing.kinds
+        }
+        self._layers = [
+            (each, self.claim(each.option, per_band=each.per_band)) for each in layers
+        ]
 
     def claim(self, option: str, *, per_band: bool = False) -> list[str]:
         """The names of the maps that an option asks for."""
         count = len(self.inputs.target) if per_band else 1
         return self.outputs.claim(option, self._options.names(option), count)
+
+    def _suffixed(self, kind: str) -> list[str]:
+        return [
+            f"{self._space.mapset.local(x)}_{kind}"
+            for x in self._options.names("output")
+        ]
 
     def read_scene(self, lost: Mapping[int, Grid] | None = None) -> Scene:
         """`lost` marks, by band, cells to be read as NULL."""
@@ -50,20 +73,31 @@ class Filling:
 
     def finish(self, scene: Scene, method: Method) -> Restoration:
         """Restore the scene, publish all outputs and tell the user what was done."""
-        result = restore(scene, method, nodata=self.inputs.given.nodata, source=bool(self._source))
+        result = restore(
+            scene, method, nodata=self.inputs.given.nodata, source=bool(self._source)
+        )
         target = self.inputs.target
-        for name, grid, band in zip(self._bands, result.bands, target, strict=True):
-            self.outputs.add(name, grid, Metadata.like(band))
+        draws = self._drawing.of_scene(
+            result, self.inputs.given.nodata, self._space.runner
+        )
+        images = [
+            (self._bands, result.bands),
+            *((self._draws[k], x) for k, x in draws.items()),
+        ]
+        for names, grids in images:
+            for name, grid, band in zip(names, grids, target, strict=True):
+                self.outputs.add(name, grid, Metadata.like(band))
         for layer, names in self._layers:
             for number, name in enumerate(names):
                 grid = result.layers[layer.option][number]
                 self.outputs.add(name, grid, layer.metadata(target[number]))
         if result.source is not None:
-            categories = {key: Source.label(key) for key in (Source.OBSERVED, *result.filled)}
-            origin = Layer("source", "Source of each cell's value", categories=categories)
+            categories = Source.labels([Source.OBSERVED, *result.filled])
+            origin = Layer("source", SOURCES, categories=categories)
             self.outputs.add(self._source[0], result.source, origin.metadata(target[0]))
         message, held = summary(result, scene.scope), [scene]
-        # The scene's scratch files go with its last reference: let that be beside the writing.
+        # The scene's scratch files go with its last reference: let that be beside the
+        # writing.
         del scene
         self._space.runner.both(self.outputs.publish, held.clear)
         gs.message(message)
@@ -84,35 +118,3 @@ def fill_gaps(
     """
     filling = Filling(options, space, layers, paired=paired)
     return filling.finish(filling.read_scene(), method)
-
-
-def summary(result: Restoration, scope: Scope) -> str:
-    """The closing message."""
-    altered = Source.CORRECTED, Source.REPLACED
-    filled = {key: n for key, n in sorted(result.filled.items()) if key not in altered}
-    parts = ", ".join(f"{count} {Source.label(key)}" for key, count in filled.items())
-    sentences = [
-        _("Filled {} cells: {}.").format(sum(filled.values()), parts)
-        if filled
-        else _("No gaps to fill.")
-    ]
-    if corrected := result.filled[Source.CORRECTED]:
-        sentences.append(_("Corrected {} observed cells.").format(corrected))
-    if result.suspect:
-        kinds = ", ".join(f"{n} {Suspicion.label(k)}" for k, n in sorted(result.suspect.items()))
-        sentence = _("Distrusted, but kept, {} suspect observed cells: {}.")
-        if result.filled[Source.REPLACED]:
-            sentence = _("Replaced {} suspect observed cells: {}.")
-        sentences.append(sentence.format(result.suspect.total(), kinds))
-    if not result.filled:
-        sentences.append(_("The output is a copy of the input: see gaps= and nodata=."))
-    if result.unfilled:
-        reason = (
-            _("gaps= does not mark them")
-            if scope is Scope.MARKED
-            else _("they lie outside the scene's footprint (-a fills them)")
-        )
-        sentences.append(_("{} cells stay NULL: {}.").format(result.unfilled, reason))
-    if result.masked:
-        sentences.append(_("{} cells stay NULL under the mask.").format(result.masked))
-    return " ".join(sentences)

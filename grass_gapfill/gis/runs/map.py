@@ -1,18 +1,20 @@
-"""The run of r.gapfill.map, which prints the stripes that it found, and how much is gone."""
+"""The run of r.gapfill.map, which prints the stripes that it found, and how much is
+gone.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from grass_gapfill.core.image import Band
+from grass_gapfill.core.scene import Method, Scene
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.restore import Restoration
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.runs.filling import Filling
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.quality.stripes import assess
-from grass_gapfill.tiling.image import Band
-from grass_gapfill.tiling.restore import Method, Restoration
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.window import Window
 
 _NO_STRIPES: dict[str, Any] = {
     "direction": "none",
@@ -29,25 +31,35 @@ _NO_STRIPES: dict[str, Any] = {
 
 def destripe(options: Options, space: Workspace, method: Method) -> None:
     points = options.points("coordinates")
-    centres = list(dict.fromkeys(space.rasters.region().cell_at(*point) for point in points))
+    centres = list(
+        dict.fromkeys(space.rasters.region().cell_at(*point) for point in points)
+    )
     filling = Filling(options, space)
     scene = filling.read_scene()
-    bands = _figures(filling.inputs.target, scene, filling.finish(scene, method), centres)
+    bands = _figures(
+        filling.inputs.target, scene, filling.finish(scene, method), centres
+    )
     plain = "\n".join(line for band in bands for line in _describe(band))
     print_results({"bands": bands}, plain, as_json=options.as_json)
 
 
 def _figures(
-    maps: Sequence[MapInfo], scene: Scene, result: Restoration, centres: Sequence[Window]
+    maps: Sequence[MapInfo],
+    scene: Scene,
+    result: Restoration,
+    centres: Sequence[Window],
 ) -> list[dict[str, Any]]:
     bands, target = [], scene.target
-    for number, found in enumerate(target.as_given(result.findings["stripes"], [None] * len(maps))):
+    for number, found in enumerate(
+        target.as_given(result.findings["stripes"], [None] * len(maps))
+    ):
         figures = {"name": maps[number].name, **_NO_STRIPES}
         if found:
             before = target.bands[target.places.index(number)].original
             after = Band("", result.bands[number])
             figures.update(
-                found, **assess(before, after, found["direction"], found["period"], centres)
+                found,
+                **assess(before, after, found["direction"], found["period"], centres),
             )
         bands.append(figures)
     return bands
@@ -58,7 +70,11 @@ def _describe(band: Mapping[str, Any]) -> Iterator[str]:
         yield f"{band['name']}: no stripes"
         return
     period = f"period {band['period']}" if band["period"] else "no period"
-    lines = band["direction"] if band["angle"] % 90 == 0 else f"lines at {band['angle']:g} degrees"
+    lines = (
+        band["direction"]
+        if band["angle"] % 90 == 0
+        else f"lines at {band['angle']:g} degrees"
+    )
     broken = f", {band['broken_lines']} of them in part" if band["broken_lines"] else ""
     yield f"{band['name']}: {band['striped_lines']} striped {lines}{broken}, {period}"
     for key in ("gains", "offsets"):

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from grass_gapfill.errors import GapfillError, check_choice
-from grass_gapfill.gaps import conditions
-from grass_gapfill.gaps.conditions import Coding, Condition
-from grass_gapfill.gaps.detectors import AQUA_BAND_6, DetectorPattern
-from grass_gapfill.gaps.gap_map import Marking
-from grass_gapfill.gaps.simulated import Simulation
+from grass_gapfill.core.detectors import AQUA_BAND_6, DetectorPattern
+from grass_gapfill.core.errors import OptionError, check_choice
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.scene import Scene, Scope
 from grass_gapfill.gis.inputs import (
     Inputs,
     covered_window,
@@ -25,16 +24,17 @@ from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.tiling.grid import Grid
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.marking import (
+from grass_gapfill.prepare import conditions
+from grass_gapfill.prepare.conditions import Coding, Condition
+from grass_gapfill.prepare.marking import (
     Evidence,
+    Marking,
     QualityBand,
     cells_with_data,
     gap_map,
     without_marked,
 )
-from grass_gapfill.tiling.scene import Scene, Scope
+from grass_gapfill.prepare.simulated import Simulation
 from grass_gapfill.translation import _
 
 Item = TypeVar("Item")
@@ -55,11 +55,14 @@ _COLORS = """\
 11 204:121:167
 15 110:30:120
 16 0:158:115
+17 200:180:140
 """
 
 
 def make_gap_maps(options: Options, space: Workspace) -> None:
-    """Write the gap maps and masked bands that the options ask for, and print counts."""
+    """Write the gap maps and masked bands that the options ask for, and print
+    counts.
+    """
     rasters, named = space.rasters, options.scene()
     marking = _marking(options, rasters.region().shape)
     if has_bands := options.has("input") or options.has("group"):
@@ -92,16 +95,24 @@ def make_gap_maps(options: Options, space: Workspace) -> None:
     counts = []
     for number, subset in enumerate(subsets):
         bands = [image.given[band] for band in subset if band in image.places]
-        marks, cells = gap_map(scene, marking, Evidence(bands, quality[number], _of(given, subset)))
+        marks, cells = gap_map(
+            scene, marking, Evidence(bands, quality[number], _of(given, subset))
+        )
         counts.append(cells)
         if names:
             dated = [*(inputs.target[band] for band in subset), *maps, None][0]
             _add_gap_map(space, outputs, names[number], marks, cells, dated)
         for band in subset if masked else ():
             info = inputs.target[band]
-            metadata = replace(Metadata.like(info), title=info.title or f"{info.name}, masked")
+            metadata = replace(
+                Metadata.like(info), title=info.title or f"{info.name}, masked"
+            )
             own = image.given[band]
-            cleared = own.cells if band in image.quality else without_marked(own, marks, scene)
+            cleared = (
+                own.cells
+                if band in image.quality
+                else without_marked(own, marks, scene)
+            )
             outputs.add(masked[band], cleared, metadata)
     outputs.publish()
     titles = names or (masked if per_band else options.names("masked")[:1])
@@ -141,6 +152,7 @@ def _find_sources(
 ) -> list[Sources]:
     """For each subset of the bands, the quality maps that concern it."""
     codings = {"qa_pixel": conditions.QA_PIXEL, "scl": conditions.SCL}
+    codings["qa_aerosol"] = conditions.QA_AEROSOL
     if options.text("fmask"):
         codings["fmask"] = conditions.FMASK[options.text("fmask_coding")]
     common = [
@@ -150,7 +162,7 @@ def _find_sources(
     ]
     gap_masks = space.rasters.describe(options.names("gap_mask"))
     if bands and len(gap_masks) not in (0, 1, len(bands)):
-        raise GapfillError(
+        raise OptionError(
             _("gap_mask= names {} maps for {} bands: give one, or one per band").format(
                 len(gap_masks), len(bands)
             )
@@ -159,7 +171,7 @@ def _find_sources(
     for number in given:
         check_choice("landsat_bands", number, conditions.LANDSAT_BANDS)
     if bands and len(given) not in (0, len(bands)):
-        raise GapfillError(
+        raise OptionError(
             _("landsat_bands= has {} items for {} bands").format(len(given), len(bands))
         )
     guessed = [conditions.landsat_band(info.name, info.label) for info in bands]
@@ -169,7 +181,10 @@ def _find_sources(
     return [
         common
         + [(info, conditions.GAP_MASK) for info in _of(gap_masks, subset)]
-        + [(info, conditions.qa_radsat(_of(numbers, subset) or [None])) for info in saturation]
+        + [
+            (info, conditions.qa_radsat(_of(numbers, subset) or [None]))
+            for info in saturation
+        ]
         for subset in subsets
     ]
 
@@ -180,12 +195,18 @@ def _of(items: Sequence[Item], subset: list[int]) -> Sequence[Item]:
 
 
 def _bare_scene(
-    space: Workspace, maps: list[MapInfo], quality: list[QualityBand], *, everywhere: bool
+    space: Workspace,
+    maps: list[MapInfo],
+    quality: list[QualityBand],
+    *,
+    everywhere: bool,
 ) -> Scene:
     """A scene without bands, whose footprint is that of the quality bands."""
     rasters, runner = space.rasters, space.runner
     cells = cells_with_data(quality, rasters.region().shape, runner)
-    image = Image.survey([Band(quality[0].name if quality else "The region", cells)], runner)
+    image = Image.survey(
+        [Band(quality[0].name if quality else "The region", cells)], runner
+    )
     scope = Scope.ALL if everywhere else Scope.FOOTPRINT
     extent = covered_window(rasters, maps) if maps else None
     return Scene(image, (), scope, runner, rasters.mask(), extent)
@@ -208,7 +229,9 @@ def _add_gap_map(
     outputs.adopt(name, temporary, metadata)
 
 
-def _report(names: list[str], counts: list[Counter[Condition]], *, as_json: bool) -> None:
+def _report(
+    names: list[str], counts: list[Counter[Condition]], *, as_json: bool
+) -> None:
     maps, lines = [], []
     for name, cells in zip(names, counts, strict=True):
         rows = [

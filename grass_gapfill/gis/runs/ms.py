@@ -1,4 +1,6 @@
-"""The work of r.gapfill.ms around its method: segments, clumps and their cross product."""
+"""The work of r.gapfill.ms around its method: segments, clumps and their cross
+product.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,25 +8,31 @@ from dataclasses import dataclass, replace
 import grass.script as gs
 import numpy as np
 
-from grass_gapfill.errors import warn
+from grass_gapfill.core.errors import warn
+from grass_gapfill.core.grid import Grid, Void
+from grass_gapfill.core.image import Image
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Plan
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.modules import call, compute
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.runs.filling import Filling
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.methods.mumford_shah import RegionReconstruction, Segmentation, Segments
-from grass_gapfill.tiling.grid import Grid, Void
-from grass_gapfill.tiling.image import Image
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Plan
+from grass_gapfill.methods.mumford_shah import (
+    RegionReconstruction,
+    Segmentation,
+    Segments,
+)
 from grass_gapfill.translation import _
 
 MOST_CROSSED = 10_000
 """The most pieces for r.cross, whose time grows with the square of their number."""
 
 
-def segment_and_fill(options: Options, space: Workspace, method: RegionReconstruction) -> None:
+def segment_and_fill(
+    options: Options, space: Workspace, method: RegionReconstruction
+) -> None:
     """Make whichever of the tool's outputs are named."""
     filling = Filling(options, space, paired=True)
     inputs, outputs = filling.inputs, filling.outputs
@@ -38,7 +46,9 @@ def segment_and_fill(options: Options, space: Workspace, method: RegionReconstru
     if cross or base.is_asked_for:
         maps = scene.bases[0].kept(inputs.bases[scene.base_number(0) - 1])
         base = replace(base, bands=scene.target.as_given(maps, inputs.target))
-        segmented = [base.segment(method.segmentation(of_base=True), scene.bases[0], scene)]
+        segmented = [
+            base.segment(method.segmentation(of_base=True), scene.bases[0], scene)
+        ]
         if cross or base.clumps:
             clumps.append(base.clump(segmented[0]))
     if cross or target.is_asked_for:
@@ -64,7 +74,9 @@ def _warn_of_idle_settings(options: Options, method: RegionReconstruction) -> No
     fills = "output" in named
     of_target = bool(named & {"smoothed", "edges", "clumps", "cross"})
     of_target |= fills and method.method == "mean"
-    of_base = bool(named & {"base_smoothed", "base_edges", "base_clumps", "cross", "output"})
+    of_base = bool(
+        named & {"base_smoothed", "base_edges", "base_clumps", "cross", "output"}
+    )
     matters = {
         "alpha": of_target or method.base_alpha is None,
         "lambda_": of_target or method.base_lambda is None,
@@ -75,15 +87,23 @@ def _warn_of_idle_settings(options: Options, method: RegionReconstruction) -> No
         "seed": fills and method.method == "ed",
     }
     usual = RegionReconstruction()
-    changed = [name for name in matters if getattr(method, name) != getattr(usual, name)]
+    changed = [
+        name for name in matters if getattr(method, name) != getattr(usual, name)
+    ]
     if idle := [name.rstrip("_") + "=" for name in changed if not matters[name]]:
         rule = f" with method={method.method}" if fills else ""
-        warn(_("No output that was asked for depends on {}{}").format(", ".join(idle), rule))
+        warn(
+            _("No output that was asked for depends on {}{}").format(
+                ", ".join(idle), rule
+            )
+        )
 
 
 @dataclass(frozen=True)
 class _Segmented:
-    """The method, for a scene whose first bases, and maybe target, are segmented already."""
+    """The method, for a scene whose first bases, and maybe target, are segmented
+    already.
+    """
 
     method: RegionReconstruction
     bases: list[Segments]
@@ -107,8 +127,12 @@ class _Date:
     @classmethod
     def claim(cls, space: Workspace, filling: Filling, prefix: str) -> "_Date":
         smoothed = filling.claim(f"{prefix}smoothed", per_band=True)
-        edges, clumps = (filling.claim(prefix + option) for option in ("edges", "clumps"))
-        return cls(space, filling.outputs, filling.inputs.target, smoothed, edges, clumps)
+        edges, clumps = (
+            filling.claim(prefix + option) for option in ("edges", "clumps")
+        )
+        return cls(
+            space, filling.outputs, filling.inputs.target, smoothed, edges, clumps
+        )
 
     @property
     def is_asked_for(self) -> bool:
@@ -118,23 +142,33 @@ class _Date:
         """Steps 1 and 2."""
         wanted = {"smoothed": bool(self.smoothed), "edges": bool(self.edges)}
         segments = settings.run(image, scene.runner, **wanted)
-        grids: list[Grid] = [Void(scene.shape, np.dtype(np.float32))] * len(self.smoothed)
+        grids: list[Grid] = [Void(scene.shape, np.dtype(np.float32))] * len(
+            self.smoothed
+        )
         if self.smoothed:
             grids = scene.target.as_given(segments.smoothed, grids)
         for name, grid, band in zip(self.smoothed, grids, self.bands, strict=False):
             title = f"Mumford-Shah approximation of {band.name}"
             self.outputs.add(name, grid, replace(Metadata.like(band), title=title))
         if segments.edges is not None:
-            metadata = Metadata("Discontinuity function: 0 on edges", timestamp_of=self.bands[0])
+            metadata = Metadata(
+                "Discontinuity function: 0 on edges", timestamp_of=self.bands[0]
+            )
             self.outputs.add(self.edges[0], segments.edges, metadata)
         return segments
 
     def clump(self, segments: Segments) -> str:
-        """Step 3: a temporary map of the connected cells with equal levels in all bands."""
-        levels = write_maps(self.space, [(grid, Metadata("Levels")) for grid in segments.levels])
+        """Step 3: a temporary map of the connected cells with equal levels in all
+        bands.
+        """
+        levels = write_maps(
+            self.space, [(grid, Metadata("Levels")) for grid in segments.levels]
+        )
         clumps = _clump(self.space, levels)
         for name in self.clumps:
-            metadata = Metadata("Clumps of the segmented bands", timestamp_of=self.bands[0])
+            metadata = Metadata(
+                "Clumps of the segmented bands", timestamp_of=self.bands[0]
+            )
             self.outputs.adopt(name, clumps, metadata)
         return clumps
 
@@ -161,4 +195,6 @@ def _cross(space: Workspace, base: str, target: str) -> tuple[str, dict[int, str
     compute("r.cross", flags="z", input=[base, whole], output=product)
     lines = (line.split("\t") for line in call("r.category", map=product).splitlines())
     label = "base clump {}; target clump {}"
-    return product, {int(key): label.format(*re.findall(r"\d+", text)) for key, text in lines}
+    return product, {
+        int(key): label.format(*re.findall(r"\d+", text)) for key, text in lines
+    }

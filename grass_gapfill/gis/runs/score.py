@@ -4,27 +4,33 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from grass_gapfill.errors import EmptyBandError, GapfillError, check_range, warn
-from grass_gapfill.gaps.fill_values import suspected_fill_values
-from grass_gapfill.gis.files import output_file, write_file
+from grass_gapfill.core.errors import (
+    EmptyBandError,
+    InputError,
+    OptionError,
+    check_range,
+    warn,
+)
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.runner import Runner
 from grass_gapfill.gis.inputs import (
     EMPTY_REMEDY,
     band_names,
     covered_window,
     find_inputs,
     read_maps,
-    warn_of_fill_values,
 )
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.options import Options
-from grass_gapfill.gis.pairing import pair_bands
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.io.files import output_file, write_file
+from grass_gapfill.prepare.fill_values import suspected_fill_values
+from grass_gapfill.prepare.pairing import pair_bands
+from grass_gapfill.prepare.scenes import warn_of_fill_values
 from grass_gapfill.quality.scoring import MAX_PLOTTED_BANDS, scales_of, score_grids
 from grass_gapfill.quality.tables import as_text, band_table, figure
-from grass_gapfill.tiling.grid import Grid
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.runner import Runner
 from grass_gapfill.translation import _
 
 
@@ -36,10 +42,10 @@ def score_maps(options: Options, space: Workspace) -> None:
     inputs = find_inputs(space.rasters, options.scene())
     names = band_names(space.rasters, options.image("reference", "reference_group"))
     if len(names) != len(inputs.target):
-        raise GapfillError(
+        raise InputError(
             _(
-                "The input has {} bands and the reference has {}: give the same bands, in the same "
-                "order"
+                "The input has {} bands and the reference has {}: give the same "
+                "bands, in the same order"
             ).format(len(inputs.target), len(names))
         )
     reference = space.rasters.describe(names)
@@ -58,10 +64,10 @@ def score_maps(options: Options, space: Workspace) -> None:
 
     scores = tally.scores([info.name for info in inputs.target], scales)
     if not any(score.cells for score in scores):
-        raise GapfillError(
+        raise InputError(
             _(
-                "No cell to score has a value in both the input and the reference: check gaps=, "
-                "and that the input is the filled image"
+                "No cell to score has a value in both the input and the reference: "
+                "check gaps=, and that the input is the filled image"
             )
         )
     worst = max(scores, key=lambda score: score.unfilled)
@@ -73,35 +79,44 @@ def score_maps(options: Options, space: Workspace) -> None:
         )
     if plot:
         write_file(
-            plot, plots.render(plots.error_plots(scores, tally.samples), plot.suffix[1:].lower())
+            plot,
+            plots.render(
+                plots.error_plots(scores, tally.samples), plot.suffix[1:].lower()
+            ),
         )
     angle = tally.spectral_angle
     closing = "" if angle is None else f"\nMean spectral angle: {figure(angle)} degrees"
     figures = {"bands": [asdict(score) for score in scores], "spectral_angle": angle}
-    print_results(figures, as_text(band_table(scores)) + closing, as_json=options.as_json)
+    print_results(
+        figures, as_text(band_table(scores)) + closing, as_json=options.as_json
+    )
 
 
 def _survey(
     maps: list[MapInfo], grids: list[Grid], nodata: Sequence[float], runner: Runner
 ) -> Image:
     """All bands are scored as they are, whatever they hold."""
-    bands = [Band(f"<{info.name}>", grid) for info, grid in zip(maps, grids, strict=True)]
+    bands = [
+        Band(f"<{info.name}>", grid) for info, grid in zip(maps, grids, strict=True)
+    ]
     try:
         image = Image.survey(bands, runner)
     except EmptyBandError as error:
         raise EmptyBandError(error.band, EMPTY_REMEDY) from None
     census = image.census
     figures = zip(bands, census.pairs, census.low, census.high, strict=True)
-    warn_of_fill_values({band.name: suspected_fill_values(*own) for band, *own in figures}, nodata)
+    warn_of_fill_values(
+        {band.name: suspected_fill_values(*own) for band, *own in figures}, nodata
+    )
     return image
 
 
 def _plot_file(name: str, bands: int) -> Path | None:
     path = output_file("plot", name)
     if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise GapfillError(_("plot={} must end in .png, .svg or .pdf").format(path.name))
+        raise OptionError(_("plot={} must end in .png, .svg or .pdf").format(path.name))
     if path and bands > MAX_PLOTTED_BANDS:
-        raise GapfillError(
+        raise OptionError(
             _("plot= has a limit of {} bands, and there are {}: give fewer").format(
                 MAX_PLOTTED_BANDS, bands
             )

@@ -1,1 +1,3 @@
-"""What r.gapfill.series needs of GRASS: datasets, their maps, and the record of a run."""
+"""What r.gapfill.series needs of GRASS: datasets, their maps, and the record of a
+run.
+"""

@@ -7,21 +7,26 @@ maps of its dataset. Here a date costs the same few milliseconds however many th
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from grass.lib import ctypes_loader
+from grass.exceptions import FatalError
 
-from grass_gapfill.errors import GapfillError
-from grass_gapfill.gis.series.datasets import Dataset, Entry, Time
+from grass_gapfill.core.errors import GapfillError, InputError, ResourceError, printable
+from grass_gapfill.core.times import Time
+from grass_gapfill.engine.service import Proxy, Service
+from grass_gapfill.gis.series.datasets import Dataset, Entry
 from grass_gapfill.translation import _
 
 
 class Database:
     def __init__(self, command: list[str]) -> None:
         """`command` is what the history of a changed dataset will show."""
-        # Left to itself, the loader spends half a second asking the linker for this folder.
+        from grass.lib import ctypes_loader
+
+        # Left to itself, the loader spends half a second asking the linker for this
+        # folder.
         ctypes_loader.add_library_search_dirs([str(Path(os.environ["GISBASE"], "lib"))])
         import grass.temporal
 
@@ -35,33 +40,52 @@ class Database:
         with self._connected():
             try:
                 found = self._tgis.open_old_stds(name, "strds", self._link)
-            except self._tgis.FatalError:
+            except FatalError:
                 self._link = None  # The library closes it on an error.
                 return None
-            relative = found.is_time_relative()
             return Dataset(
-                name=found.get_id(),
-                unit=(found.get_relative_time_unit() or "days") if relative else "",
-                description=found.metadata.get_description() or "",
+                found.get_id(), _unit(found), found.metadata.get_description() or ""
             )
+
+    def require(self, name: str) -> Dataset:
+        if not (found := self.find(name)):
+            message = _(
+                "Space-time raster dataset <{}> not found: t.list shows those there are"
+            )
+            raise InputError(message.format(name))
+        return found
 
     def entries(self, name: str, where: str = "") -> list[Entry]:
         """In order of time."""
         with self._connected(
-            _("Cannot list the maps of <{}>: check where= with t.rast.list").format(name)
-        ):
-            rows = self._open(name).get_registered_maps(
-                "id,start_time,end_time,semantic_label", where, "start_time,id", self._link
+            _("Cannot list the maps of <{}>: check where= with t.rast.list").format(
+                name
             )
-        return [Entry(row[0], Time(row[1], row[2]), row[3] or "") for row in rows or ()]
+        ):
+            dataset, columns = self._open(name), "id,start_time,end_time,semantic_label"
+            rows = dataset.get_registered_maps(
+                columns, where, "start_time,id", self._link
+            )
+        unit = _unit(dataset)
+        return [
+            Entry(row[0], Time(row[1], row[2], unit), row[3] or "")
+            for row in rows or ()
+        ]
 
     def create(self, dataset: Dataset, title: str) -> None:
         """Make an empty dataset, in the place of any that has its name."""
         kind = "relative" if dataset.unit else "absolute"
         with self._connected():
             self._tgis.open_new_stds(
-                dataset.name, "strds", kind, title, dataset.description, "mean", self._link, True
-            ).update_command_string(self._link)
+                dataset.name,
+                "strds",
+                kind,
+                title,
+                dataset.description,
+                "mean",
+                self._link,
+                True,
+            )
 
     def describe(self, name: str, description: str) -> None:
         with self._connected():
@@ -69,31 +93,33 @@ class Database:
             dataset.metadata.set_description(description)
             dataset.metadata.update(self._link)
 
-    def register(self, dataset: Dataset, maps: list[str], time: Time) -> None:
+    def register(self, dataset: str, maps: list[str], time: Time) -> None:
         """Enter maps, which may be registered already, with what they now hold."""
         with self._connected():
             for name in maps:
                 raster = self._tgis.RasterDataset(name)
                 if known := raster.is_in_db(self._link):
                     raster.select(self._link)
-                    if raster.is_time_relative() != bool(dataset.unit):
+                    if raster.is_time_relative() != bool(time.unit):
                         raster.delete(self._link)
                         raster, known = self._tgis.RasterDataset(name), False
                 if known:
-                    for other in filter(None, raster.get_registered_stds(self._link) or ()):
+                    for other in filter(
+                        None, raster.get_registered_stds(self._link) or ()
+                    ):
                         self._change(other)
                 raster.load()
-                if dataset.unit:
+                if time.unit:
                     raster.set_time_to_relative()
-                    raster.set_relative_time(time.start, time.end, dataset.unit)
+                    raster.set_relative_time(time.start, time.end, time.unit)
                 else:
                     raster.set_time_to_absolute()
                     raster.set_absolute_time(time.start, time.end)
-                statements = (raster.update_all if known else raster.insert)(self._link, False)
-                # The library would commit them one by one, and a kill leave half a map.
-                self._link.execute_transaction(f"BEGIN;\n{statements}COMMIT;")
-                if not self._change(dataset.name).is_map_registered(name, self._link):
-                    self._change(dataset.name).register_map(raster, self._link)
+                self._execute(
+                    (raster.update_all if known else raster.insert)(self._link, False)
+                )
+                if not self._change(dataset).is_map_registered(name, self._link):
+                    self._change(dataset).register_map(raster, self._link)
 
     def unregister(self, name: str, maps: list[str]) -> None:
         with self._connected():
@@ -112,6 +138,18 @@ class Database:
         with suppress(GapfillError):
             if self._changed:
                 self.summarise()
+
+    def _execute(self, statements: str) -> None:
+        """As one transaction, so that a kill cannot leave half a map.
+
+        With SQLite, some releases of the library commit each statement, and others
+        begin a transaction of their own. The driver does the same in all.
+        """
+        driver = self._link.connections[self._tgis.get_current_mapset()]
+        if driver.dbmi.__name__ == "sqlite3":
+            driver.cursor.executescript(f"BEGIN;\n{statements}COMMIT;")
+        else:
+            self._link.execute_transaction(statements)
 
     def _open(self, name: str) -> Any:
         return self._tgis.open_old_stds(name, "strds", self._link)
@@ -135,6 +173,21 @@ class Database:
             cause = " ".join(str(error).split())
             if not remedy or "locked" in cause:
                 remedy = _(
-                    "The temporal database failed ({}): run the tool again when it works"
+                    "The temporal database failed ({}): run the tool again when it "
+                    "works"
                 ).format(cause)
-            raise GapfillError(remedy) from None
+            raise ResourceError(remedy) from None
+
+
+def _unit(dataset: Any) -> str:
+    return (
+        (dataset.get_relative_time_unit() or "days")
+        if dataset.is_time_relative()
+        else ""
+    )
+
+
+def open_database(cleanups: ExitStack) -> Database:
+    """Start the process that holds the temporal library."""
+    service = Service(f"{__name__}.{Database.__name__}", list(map(printable, sys.argv)))
+    return cast(Database, Proxy(cleanups.enter_context(closing(service)).call))

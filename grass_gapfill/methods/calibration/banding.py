@@ -1,7 +1,7 @@
 """Scan banding: each sweep of the mirror has a level of its own.
 
-The steps between scans do not repeat, and do not cancel within a few lines. They are told
-from the scene by where they lie.
+The steps between scans do not repeat, and do not cancel within a few lines. They are
+told from the scene by where they lie.
 """
 
 from dataclasses import dataclass

@@ -16,12 +16,15 @@ _TINY = 1e-10
 
 
 def infer_errors(steps: Floats, variance: Floats) -> Floats:
-    """(offset | gain, line) errors, from the steps between the lines and their variances."""
+    """(offset | gain, line) errors, from the steps between the lines and their
+    variances.
+    """
     steps, variance = np.ascontiguousarray(steps), np.ascontiguousarray(variance)
     noise = np.median(variance, axis=1, keepdims=True)
     energy = np.average(steps**2, axis=1, weights=1 / (variance + 10 * noise))[:, None]
     share, sizes = np.array([0.7, 0.3]), np.array([energy / 100, 2 * energy]) + _TINY
-    # Each line's prior is stood in for by a Gaussian: its precision, and that times its mean.
+    # Each line's prior is stood in for by a Gaussian: its precision, and that times its
+    # mean.
     site = np.zeros((2, 2, steps.shape[1] + 1))
     site[0] = 1 / sizes[1]
     for _ in range(_ROUNDS):
@@ -33,7 +36,9 @@ def infer_errors(steps: Floats, variance: Floats) -> Floats:
 
         # Axes: sound | faulty, offset | gain, line.
         total = sizes + spread
-        evidence = np.log(share)[:, None] - (np.log(total) + guess**2 / total).sum(axis=1) / 2
+        evidence = (
+            np.log(share)[:, None] - (np.log(total) + guess**2 / total).sum(axis=1) / 2
+        )
         belief = np.exp(evidence - np.logaddexp(*evidence))[:, None] + _TINY
         means = guess * sizes / total
         squares = means**2 + spread * sizes / total
@@ -41,7 +46,8 @@ def infer_errors(steps: Floats, variance: Floats) -> Floats:
         uncertainty = np.maximum((belief * squares).sum(axis=0) - mean**2, _TINY)
 
         share = belief.mean(axis=(1, 2))
-        # MacKay's update, which unlike EM takes a size quickly to 0 where it belongs there.
+        # MacKay's update, which unlike EM takes a size quickly to 0 where it belongs
+        # there.
         informed = (belief * sizes / total).sum(axis=2, keepdims=True)
         sizes = (belief * means**2).sum(axis=2, keepdims=True) / informed + _TINY
         precision = np.maximum(1 / uncertainty - others[0], 0.1 / sizes.max(axis=0))
@@ -54,7 +60,9 @@ def infer_errors(steps: Floats, variance: Floats) -> Floats:
 def _pass_messages(
     steps: Floats, variance: Floats, site: Floats, channel: int, others: Floats
 ) -> None:
-    """What all other lines say of each: a Kalman filter down the chain, and one up it."""
+    """What all other lines say of each: a Kalman filter down the chain, and one up
+    it.
+    """
     count = len(steps)
     for sign in (1, -1):
         precision = weighted = 0.0
@@ -62,7 +70,9 @@ def _pass_messages(
             step = index if sign > 0 else count - 1 - index
             source = step if sign > 0 else step + 1
             precision += site[0, channel, source]
-            mean = (weighted + site[1, channel, source]) / precision + sign * steps[step]
+            mean = (weighted + site[1, channel, source]) / precision + sign * steps[
+                step
+            ]
             precision = 1 / (1 / precision + variance[step])
             weighted = precision * mean
             others[0, channel, source + sign] += precision

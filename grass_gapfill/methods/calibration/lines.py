@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
+from grass_gapfill.core.grid import is_known
+from grass_gapfill.core.image import Band
+from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.grid import is_known
-from grass_gapfill.tiling.image import Band
-from grass_gapfill.tiling.tile import TILE_SIZE
-from grass_gapfill.tiling.window import Window
 
 DIRECTIONS = ("rows", "columns")
 _CELLS_PER_LINE = 1024
@@ -33,14 +32,18 @@ def angle_of(direction: str, slope: float) -> float:
 
 
 def slope_of(angle: float) -> tuple[str, float]:
-    """The nearer direction of the grid, and the lines that stripes advance with each cell."""
+    """The nearer direction of the grid, and the lines that stripes advance with each
+    cell.
+    """
     angle = (angle + 45) % 180 - 45
     direction, tilt = ("rows", -angle) if angle <= 45 else ("columns", angle - 90)
     return direction, math.tan(math.radians(tilt))
 
 
 def sample_places(shape: tuple[int, ...], direction: str) -> Array:
-    """One random cell in each stretch of a line: a lattice could keep step with periodic damage."""
+    """One random cell in each stretch of a line: a lattice could keep step with
+    periodic damage.
+    """
     count, length = shape if direction == "rows" else shape[::-1]
     cells = min(length, _CELLS_PER_LINE, max(_CELLS_IN_ALL // count, 64))
     edges = np.arange(cells + 1) * length // cells
@@ -48,9 +51,14 @@ def sample_places(shape: tuple[int, ...], direction: str) -> Array:
 
 
 def sample_lines(band: Band, direction: str) -> Floats:
-    """Every line of a band, at the same places: float32 (line, cell), NaN if missing."""
+    """Every line of a band, at the same places: float32 (line, cell), NaN if
+    missing.
+    """
     scene = Window.of(band.cells.shape)
-    count, places = scene.shape[DIRECTIONS.index(direction)], sample_places(scene.shape, direction)
+    count, places = (
+        scene.shape[DIRECTIONS.index(direction)],
+        sample_places(scene.shape, direction),
+    )
     sample = np.empty((count, len(places)), np.float32)
     for window in scene.tiles(2 * TILE_SIZE):
         lines, along = window.slices if direction == "rows" else window.slices[::-1]

@@ -17,11 +17,16 @@ def match_moments(sample: Floats, period: int | None) -> tuple[Floats, Floats]:
     groups = _by_detector(sample, period)
     count = np.array([len(values) for values in groups])
     mean, deviation = np.array(
-        [(v.mean(dtype=float), v.std(dtype=float)) if len(v) else (0, 0) for v in groups]
+        [
+            (v.mean(dtype=float), v.std(dtype=float)) if len(v) else (0, 0)
+            for v in groups
+        ]
     ).T
     gain, offset, varied = np.ones(len(groups)), np.zeros(len(groups)), deviation > 0
     if varied.any():
-        gain[varied] = deviation[varied] / np.average(deviation[varied], weights=count[varied])
+        gain[varied] = deviation[varied] / np.average(
+            deviation[varied], weights=count[varied]
+        )
     if count.any():
         offset = np.where(count, mean - gain * np.average(mean, weights=count), 0)
     return np.resize(gain, len(sample)), np.resize(offset, len(sample))
@@ -30,7 +35,8 @@ def match_moments(sample: Floats, period: int | None) -> tuple[Floats, Floats]:
 def match_histograms(
     sample: Floats, period: int | None, low: float, high: float
 ) -> tuple[Floats, ...]:
-    """An (observed | true, knot) table for each detector, for values from `low` to `high`.
+    """An (observed | true, knot) table for each detector, for values from `low` to
+    `high`.
 
     The reference pools all detectors once their moments are matched: pooled as they
     are, the stripes would widen it.
@@ -49,10 +55,14 @@ def match_histograms(
 
 def _by_detector(sample: Floats, period: int | None) -> list[Floats]:
     count = min(period or len(sample), len(sample))
-    return [lines[np.isfinite(lines)] for lines in (sample[n::count] for n in range(count))]
+    return [
+        lines[np.isfinite(lines)] for lines in (sample[n::count] for n in range(count))
+    ]
 
 
 def _quantiles(values: Floats, count: int) -> Floats:
     """At most `count` of the values, evenly spaced by rank."""
     count = min(count, len(values))
-    return np.sort(values)[((np.arange(count) + 0.5) * len(values) / max(count, 1)).astype(int)]
+    return np.sort(values)[
+        ((np.arange(count) + 0.5) * len(values) / max(count, 1)).astype(int)
+    ]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from grass_gapfill.core.window import Window
 from grass_gapfill.methods.calibration.lines import angle_of, as_lines, sides
 from grass_gapfill.methods.calibration.profile import FINENESS
 from grass_gapfill.numerics.encoding import PLAIN, Encoding
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.window import Window
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,18 @@ class Calibration:
     """Of each line. That of a sound line is exactly 1, and its offset exactly 0."""
     offset: Floats
     tables: tuple[Floats, ...] = ()
-    """(observed | true, knot) for each detector, to correct by instead of gain and offset."""
+    """(observed | true, knot) for each detector, to correct by instead of gain and
+    offset.
+    """
     slope: float = 0.0
-    """If not 0, gains and offsets are a `profile`, which begins `origin` lines early."""
+    """If not 0, gains and offsets are a `profile`, which begins `origin` lines
+    early.
+    """
     origin: int = 0
     segments: Floats = field(default_factory=lambda: np.empty((0, 4)))
-    """(segment, line | first cell | end | offset): further offsets, along parts of lines."""
+    """(segment, line | first cell | end | offset): further offsets, along parts of
+    lines.
+    """
     saturated: tuple[float, ...] = ()
     """Values that are the same whatever the gain, and stay."""
 
@@ -37,7 +43,9 @@ class Calibration:
             corrected, count = cells.copy(), len(self.tables)
             lines = as_lines(corrected, self.direction)
             for first, number in enumerate(sides(window, self.direction)[0][:count]):
-                lines[first::count] = np.interp(lines[first::count], *self.tables[number % count])
+                lines[first::count] = np.interp(
+                    lines[first::count], *self.tables[number % count]
+                )
         else:
             gain, offset = self.errors(window)
             corrected = ((cells - offset) / gain).astype(np.float32)
@@ -51,9 +59,13 @@ class Calibration:
         if self.slope:
             places = FINENESS * (lines[:, None] - self.slope * along + self.origin)
             knots = np.arange(len(self.gain))
-            gain, offset = (np.interp(places, knots, x) for x in (self.gain, self.offset))
+            gain, offset = (
+                np.interp(places, knots, x) for x in (self.gain, self.offset)
+            )
         else:
-            gain, offset = (x.take(lines, mode="clip")[:, None] for x in (self.gain, self.offset))
+            gain, offset = (
+                x.take(lines, mode="clip")[:, None] for x in (self.gain, self.offset)
+            )
         if len(self.segments):
             offset = offset + gain * self._broken(lines, along)
         return as_lines(gain, self.direction), as_lines(offset, self.direction)

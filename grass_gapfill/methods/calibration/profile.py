@@ -1,9 +1,10 @@
 """The gains and offsets across tilted stripes.
 
 Resampling has mixed the detectors, and their period is no whole number of lines. So the
-errors are smooth functions of u (see `tilt`). The steps between lines are summed along the
-stripes, and a Wiener filter keeps the frequencies at which these sums have more power than
-sums along other slopes: the peaks of a period, or the broad band of stripes without one.
+errors are smooth functions of u (see `tilt`). The steps between lines are summed along
+the stripes, and a Wiener filter keeps the frequencies at which these sums have more
+power than sums along other slopes: the peaks of a period, or the broad band of stripes
+without one.
 """
 
 import numpy as np
@@ -35,7 +36,11 @@ def estimate_profile(
 ) -> tuple[Floats, Floats]:
     """The gain and offset, for a standardised sample of lines of some length."""
     step = sample.size // _MOST_CELLS + 1
-    sample, places, start = sample[:, ::step], places[::step], origin(slope, length) + 0.5
+    sample, places, start = (
+        sample[:, ::step],
+        places[::step],
+        origin(slope, length) + 0.5,
+    )
     size = FINENESS * (len(sample) + int(abs(slope) * length) + 4)
     padded = 2 * size
 
@@ -46,7 +51,10 @@ def estimate_profile(
 
     own, others = bins(0), [bins(lines / length) for lines in _ASIDE]
     steps, known = np.diff(sample, axis=0), np.isfinite(np.diff(sample, axis=0))
-    steps, means = np.nan_to_num(steps), np.nan_to_num(sample[1:] + sample[:-1]).clip(-6, 6) / 2
+    steps, means = (
+        np.nan_to_num(steps),
+        np.nan_to_num(sample[1:] + sample[:-1]).clip(-6, 6) / 2,
+    )
     frequencies = np.fft.rfftfreq(padded, 1 / FINENESS)
     useful = (frequencies > _LOWEST) & (frequencies < _HIGHEST)
     integral = useful / (2j * np.sin(np.pi * frequencies) + ~useful)
@@ -54,16 +62,29 @@ def estimate_profile(
     misses = steps
     for done in range(_PASSES):
         weights = known * _weights(misses)
-        level = level if done else float((weights * means).sum() / (weights.sum() + 1e-30))
-        arms = np.ones(1, np.float32), (means - level - errors[0, own]).astype(np.float32)
+        level = (
+            level if done else float((weights * means).sum() / (weights.sum() + 1e-30))
+        )
+        arms = (
+            np.ones(1, np.float32),
+            (means - level - errors[0, own]).astype(np.float32),
+        )
         for channel, arm in enumerate(arms):
-            rest = (steps - changes[1 - channel, own] * arms[1 - channel]) * weights * arm
+            rest = (
+                (steps - changes[1 - channel, own] * arms[1 - channel]) * weights * arm
+            )
             mass = weights * arm**2
-            sums, total = (np.bincount(own.ravel(), x.ravel(), padded) for x in (rest, mass))
+            sums, total = (
+                np.bincount(own.ravel(), x.ravel(), padded) for x in (rest, mass)
+            )
             left = (rest - changes[channel, own] * mass).ravel()
-            chance = np.array([np.bincount(other.ravel(), left, padded) for other in others])
+            chance = np.array(
+                [np.bincount(other.ravel(), left, padded) for other in others]
+            )
             changes[channel] = _filtered(sums, total, chance, useful)
-            errors[channel] = np.fft.irfft(np.fft.rfft(changes[channel]) * integral, padded)
+            errors[channel] = np.fft.irfft(
+                np.fft.rfft(changes[channel]) * integral, padded
+            )
         misses = steps - changes[0, own] - changes[1, own] * arms[1]
     gain = np.exp(errors[1, :size].clip(-1, 1))
     return gain, errors[0, :size] - (gain - 1) * level
@@ -74,22 +95,32 @@ def _weights(misses: Floats) -> Floats:
     sizes = np.abs(misses).astype(np.float32)
     running = np.pad(sizes, ((0, 0), (5, 4)), "edge").cumsum(axis=1)
     local = (running[:, 9:] - running[:, :-9] - sizes) / 8
-    return 1 / (3 * (local**2 + (0.3 * sizes.mean()) ** 2) + sizes**2 + np.float32(1e-12))
+    return 1 / (
+        3 * (local**2 + (0.3 * sizes.mean()) ** 2) + sizes**2 + np.float32(1e-12)
+    )
 
 
 def _filtered(sums: Array, total: Array, chance: Array, useful: Array) -> Floats:
-    """The weighted means, as far as they stand out from (slope, bin) sums by `chance`."""
+    """The weighted means, as far as they stand out from (slope, bin) sums by
+    `chance`.
+    """
     power = np.abs(np.fft.rfft(sums)) ** 2
-    noise = _around((np.abs(np.fft.rfft(chance)) ** 2).mean(axis=0)).mean(axis=1) + 1e-30
+    noise = (
+        _around((np.abs(np.fft.rfft(chance)) ** 2).mean(axis=0)).mean(axis=1) + 1e-30
+    )
     broad = np.median(_around(power), axis=1) / np.log(2)
     shares = np.where(broad > _BROAD * noise, 1 - noise / (broad + 1e-30), 0)
     peaks = np.convolve(power > _PEAK * noise, np.ones(3), "same") > 0
-    shares = useful * np.where(peaks, np.maximum(shares, 1 - noise / (power + noise)), shares)
+    shares = useful * np.where(
+        peaks, np.maximum(shares, 1 - noise / (power + noise)), shares
+    )
     # Where cells are few, as in the corners, the pattern is continued from elsewhere.
     usual = np.maximum(total, np.quantile(total[total > 0], 0.5) if total.any() else 1)
     means = np.zeros(len(sums))
     for _ in range(_EXTENSIONS):
-        means = np.fft.irfft(shares * np.fft.rfft(means + (sums - total * means) / usual))
+        means = np.fft.irfft(
+            shares * np.fft.rfft(means + (sums - total * means) / usual)
+        )
     return means
 
 

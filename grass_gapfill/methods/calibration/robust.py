@@ -14,11 +14,13 @@ _NEGLIGIBLE = 0.05
 """An error below this share of the texture is none."""
 
 
-def estimate_errors(steps: Steps, count: int, period: int | None) -> tuple[Floats, Floats]:
+def estimate_errors(
+    steps: Steps, count: int, period: int | None
+) -> tuple[Floats, Floats]:
     """The gain and the offset of `count` lines, in the units of the steps.
 
-    An error is the sum of its detector's, if the steps show the period, its scan's, if they
-    show banding, and the line's own. Sound lines get exactly 1 and 0.
+    An error is the sum of its detector's, if the steps show the period, its scan's, if
+    they show banding, and the line's own. Sound lines get exactly 1 and 0.
     """
     errors = np.zeros((2, count))
     if len(steps.lines) < 3:
@@ -26,7 +28,9 @@ def estimate_errors(steps: Steps, count: int, period: int | None) -> tuple[Float
     if period and fit_period(steps, period)[1] <= 0:
         period = None
     # Offsets are taken at the level where the steps are measured best.
-    level = np.average(steps.level, weights=1 / (steps.variance[0] + np.median(steps.variance[0])))
+    level = np.average(
+        steps.level, weights=1 / (steps.variance[0] + np.median(steps.variance[0]))
+    )
     found: Floats = np.zeros((2, len(steps.lines)))
     for _ in range(_PASSES):
         # Away from that level, a step in gain is part of the measured step in offset.
@@ -38,7 +42,9 @@ def estimate_errors(steps: Steps, count: int, period: int | None) -> tuple[Float
         rest = size[0] - np.diff(regular[0])
         if banding := Banding.find(steps, rest):
             regular[0] += banding.levels(steps, rest)
-        found = regular + infer_errors(*detrend(size - np.diff(regular), steps.variance))
+        found = regular + infer_errors(
+            *detrend(size - np.diff(regular), steps.variance)
+        )
     errors[:, steps.lines] = found
     errors[:, np.hypot(*errors) < _NEGLIGIBLE * np.median(steps.texture)] = 0
     gain = np.exp(errors[1])
@@ -52,7 +58,8 @@ def _detector_errors(steps: Steps, size: Floats, period: int) -> Floats:
     working = np.unique(detector)
     errors = np.zeros((2, period))
     for channel, variance in enumerate(steps.variance):
-        # The second fit knows the scatter of lines about their detector, and that of detectors.
+        # The second fit knows the scatter of lines about their detector, and that of
+        # detectors.
         scatter, prior = np.median(variance), 1.0
         for _ in range(2):
             weighted = design.T / (variance + scatter)
@@ -60,9 +67,14 @@ def _detector_errors(steps: Steps, size: Floats, period: int) -> Floats:
             errors[channel] = covariance @ (weighted @ size[channel])
             scatter = np.mean((size[channel] - design @ errors[channel]) ** 2)
             prior = errors[channel, working].var() + np.median(variance)
-        # The level that all detectors share is unknown, but tells nothing of their agreement.
-        relative = np.diag(covariance)[working] - covariance[np.ix_(working, working)].mean()
-        errors[channel, working] = _against_reference(errors[channel, working], relative)
+        # The level that all detectors share is unknown, but tells nothing of their
+        # agreement.
+        relative = (
+            np.diag(covariance)[working] - covariance[np.ix_(working, working)].mean()
+        )
+        errors[channel, working] = _against_reference(
+            errors[channel, working], relative
+        )
     return errors
 
 

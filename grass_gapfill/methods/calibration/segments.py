@@ -1,8 +1,8 @@
 """Broken stripes: offsets that hold along a part of a line only.
 
-A line's departure from its two neighbours is fitted by a few constant stretches, at a price
-for each change (the Viterbi algorithm). The lines that move most go first, since a faulty
-line also makes its sound neighbours seem off.
+A line's departure from its two neighbours is fitted by a few constant stretches, at a
+price for each change (the Viterbi algorithm). The lines that move most go first, since
+a faulty line also makes its sound neighbours seem off.
 """
 
 import numpy as np
@@ -13,9 +13,13 @@ from grass_gapfill.numerics.types import Array, Floats
 _REACH = 4
 """Of the cells along a line that tell how busy the scene is."""
 _LARGEST, _RATIO = 4, 1.3
-"""The largest offset, in deviations of the band, and the factor between those that are tried."""
+"""The largest offset, in deviations of the band, and the factor between those that are
+tried.
+"""
 _CHANGE, _RENT = 80.0, 0.15
-"""In squared deviations: the price of a change, and that of each cell with an offset."""
+"""In squared deviations: the price of a change, and that of each cell with an
+offset.
+"""
 _FARTHEST = 9.0
 """No cell costs more squared deviations."""
 _ROUNDS = 12
@@ -25,20 +29,27 @@ _FEWEST_LINES, _SMALLEST_SHARE = 10, 0.03
 
 
 def strength(sample: Floats, quantum: float) -> float:
-    """Above 1 if many of the lines in the middle of a standardised sample have broken stripes."""
+    """Above 1 if many of the lines in the middle of a standardised sample have broken
+    stripes.
+    """
     lines = sample[max(len(sample) - _TRIED_LINES, 0) // 2 :][:_TRIED_LINES]
     places = np.arange(lines.shape[1])
     line, start, end, _ = find_segments(lines, quantum, places, len(places), rounds=2).T
     # A road across the scene also has segments, but leaves no part of its line sound.
     covered = np.bincount(line.astype(int), end - start, len(lines)) / len(places)
-    broken = np.count_nonzero(covered[np.unique(line[end - start >= _SHORTEST]).astype(int)] < 0.9)
+    broken = np.count_nonzero(
+        covered[np.unique(line[end - start >= _SHORTEST]).astype(int)] < 0.9
+    )
     return broken / max(_FEWEST_LINES, _SMALLEST_SHARE * len(lines))
 
 
 def find_segments(
     sample: Floats, quantum: float, places: Array, length: int, rounds: int = _ROUNDS
 ) -> Floats:
-    """(segment, line | first cell | end | offset). Each ends halfway between two `places`."""
+    """(segment, line | first cell | end | offset).
+
+    Each ends halfway between two `places`.
+    """
     bends = np.abs(np.diff(sample[:, ::4], 2, axis=0))
     if min(sample.shape) < _SHORTEST or np.isnan(bends).all():
         return np.empty((0, 4))
@@ -46,18 +57,24 @@ def find_segments(
     sizes = np.exp(np.arange(np.log(0.3 * texture), np.log(_LARGEST), np.log(_RATIO)))
     levels = np.concatenate([[0], sizes, -sizes]).astype(np.float32)
     offsets = np.zeros(sample.shape, np.float32)
-    _descend(np.ascontiguousarray(sample, np.float32), levels, 0.4 * texture, rounds, offsets)
+    _descend(
+        np.ascontiguousarray(sample, np.float32), levels, 0.4 * texture, rounds, offsets
+    )
 
     edges = np.concatenate([[0], (places[1:] + places[:-1] + 1) // 2, [length]])
     offsets = np.pad(offsets, ((0, 0), (1, 1)))
     line, cell = np.nonzero(offsets[:, 1:] != offsets[:, :-1])
     values = offsets[line, cell + 1]
     first = np.flatnonzero(values)
-    return np.column_stack([line[first], edges[cell[first]], edges[cell[first + 1]], values[first]])
+    return np.column_stack(
+        [line[first], edges[cell[first]], edges[cell[first + 1]], values[first]]
+    )
 
 
 @kernel
-def _descend(sample: Floats, levels: Floats, floor: float, rounds: int, offsets: Floats) -> None:
+def _descend(
+    sample: Floats, levels: Floats, floor: float, rounds: int, offsets: Floats
+) -> None:
     lines, cells = sample.shape
     proposals, moves = np.zeros((lines, cells), np.float32), np.zeros(lines, np.float32)
     stale = np.ones(lines, np.bool_)
@@ -70,7 +87,9 @@ def _descend(sample: Floats, levels: Floats, floor: float, rounds: int, offsets:
                 gain = _cost(misses, weights, offsets[line]) - _cost(
                     misses, weights, proposals[line]
                 )
-                moves[line] = np.abs(proposals[line] - offsets[line]).sum() if gain > 1 else 0
+                moves[line] = (
+                    np.abs(proposals[line] - offsets[line]).sum() if gain > 1 else 0
+                )
                 stale[line] = False
         for line in range(1, lines - 1):
             if moves[line] > moves[line - 1] and moves[line] >= moves[line + 1]:
@@ -80,9 +99,16 @@ def _descend(sample: Floats, levels: Floats, floor: float, rounds: int, offsets:
 
 @kernel
 def _departure(
-    sample: Floats, offsets: Floats, line: int, floor: float, misses: Floats, weights: Floats
+    sample: Floats,
+    offsets: Floats,
+    line: int,
+    floor: float,
+    misses: Floats,
+    weights: Floats,
 ) -> None:
-    """A line less the mean of its corrected neighbours, and the inverse of its local variance."""
+    """A line less the mean of its corrected neighbours, and the inverse of its local
+    variance.
+    """
     cells = len(misses)
     for cell in range(cells):
         above = sample[line - 1, cell] - offsets[line - 1, cell]
@@ -99,17 +125,28 @@ def _departure(
                 )
         known = count > 2 and not np.isnan(misses[cell])
         # The last term allows for the distance to the nearest level.
-        variance = (squares - total**2 / count) / (count - 1) + floor**2 + (misses[cell] / 10) ** 2
+        variance = (
+            (squares - total**2 / count) / (count - 1)
+            + floor**2
+            + (misses[cell] / 10) ** 2
+        )
         weights[cell] = 1 / variance if known else 0
     for cell in range(cells):
         misses[cell] = misses[cell] if weights[cell] else 0
 
 
 @kernel
-def _stretches(misses: Floats, weights: Floats, levels: Floats, offsets: Floats) -> None:
-    """The cheapest offsets on the levels; then each stretch takes its own weighted mean."""
+def _stretches(
+    misses: Floats, weights: Floats, levels: Floats, offsets: Floats
+) -> None:
+    """The cheapest offsets on the levels; then each stretch takes its own weighted
+    mean.
+    """
     cells, costs = len(misses), np.where(levels != 0, _CHANGE, 0.0).astype(np.float32)
-    cheapest, changed = np.empty(cells, np.intp), np.empty((cells, len(levels)), np.bool_)
+    cheapest, changed = (
+        np.empty(cells, np.intp),
+        np.empty((cells, len(levels)), np.bool_),
+    )
     for cell in range(cells):
         cheapest[cell] = costs.argmin()
         fresh = costs[cheapest[cell]] + np.float32(_CHANGE)

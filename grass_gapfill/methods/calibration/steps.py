@@ -21,7 +21,10 @@ _UNKNOWN = 1e4
 _INFLATION = 3
 """Features outlast a segment and a line, so that steps err more than segments show."""
 _STEEPEST = 1.0
-"""The slope for a ratio of 3 between gains. A line flatter than that is a road or a canal."""
+"""The slope for a ratio of 3 between gains.
+
+A line flatter than that is a road or a canal.
+"""
 _TREND_LINES = 12
 
 
@@ -42,11 +45,15 @@ class Steps:
     variance: Floats
     """Of `size`."""
     texture: Floats
-    """The typical difference between cells of the two lines, once the step is removed."""
+    """The typical difference between cells of the two lines, once the step is
+    removed.
+    """
 
     @classmethod
     def measure(cls, sample: Floats, quantum: float) -> "Steps":
-        """From (line, cell) values, of which no difference below `quantum` is resolved."""
+        """From (line, cell) values, of which no difference below `quantum` is
+        resolved.
+        """
         lines = np.flatnonzero(np.isfinite(sample).sum(axis=1) >= _FEWEST_CELLS)
         fits = np.empty((max(len(lines) - 1, 0), 7))
         _fit_pairs(np.ascontiguousarray(sample, np.float32), lines, quantum, fits)
@@ -56,19 +63,24 @@ class Steps:
 
 
 def detrend(size: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """(channel, step) sizes without the slope of the scene, which also makes them less sure.
+    """(channel, step) sizes without the slope of the scene, which also makes them less
+    sure.
 
     The steps into a stripe and out of it cancel, so what lasts is the scene's own.
     """
     reach, count = 3 * _TREND_LINES, size.shape[1]
     bell = np.exp(-((np.arange(-reach, reach + 1) / _TREND_LINES) ** 2) / 2)
-    *sums, total = (np.convolve(each, bell)[reach:-reach] for each in (*size, np.ones(count)))
+    *sums, total = (
+        np.convolve(each, bell)[reach:-reach] for each in (*size, np.ones(count))
+    )
     trend = np.array(sums) / total
     return size - trend, variance + 5 * trend**2
 
 
 def _steadied(variance: Floats) -> Floats:
-    """A variance from few segments may be low by chance: raise it to its neighbours'."""
+    """A variance from few segments may be low by chance: raise it to its
+    neighbours'.
+    """
     if not variance.size:
         return variance
     around = np.lib.stride_tricks.sliding_window_view(np.pad(variance, 4, "reflect"), 9)
@@ -94,7 +106,9 @@ def _fit_pairs(sample: Floats, lines: Array, quantum: float, fits: Floats) -> No
 
 @kernel
 def _fit_pair(mean: Floats, difference: Floats, quantum: float, fit: Floats) -> None:
-    """Reweighted least squares, in which quiet stretches and small residuals count most."""
+    """Reweighted least squares, in which quiet stretches and small residuals count
+    most.
+    """
     weight, residual = np.ones(len(mean)), np.empty(len(mean))
     pull = np.empty(len(mean))
     level = offset = slope = texture = 0.0
@@ -107,7 +121,9 @@ def _fit_pair(mean: Floats, difference: Floats, quantum: float, fit: Floats) -> 
     scatter, gain_scatter, stiffness, gain_stiffness = 0.0, 0.0, 1e-12, 1e-12
     for segment in range(_SEGMENTS):
         force = torque = 0.0
-        for cell in range(segment * len(mean) // _SEGMENTS, (segment + 1) * len(mean) // _SEGMENTS):
+        for cell in range(
+            segment * len(mean) // _SEGMENTS, (segment + 1) * len(mean) // _SEGMENTS
+        ):
             arm = mean[cell] - level
             force += weight[cell] * residual[cell]
             torque += weight[cell] * residual[cell] * arm
@@ -120,7 +136,10 @@ def _fit_pair(mean: Floats, difference: Floats, quantum: float, fit: Floats) -> 
         return
     fit[2], fit[4] = offset, scatter / stiffness**2
     if gain_stiffness > 1e-6 * stiffness:
-        fit[3], fit[5] = np.log((2 + slope) / (2 - slope)), gain_scatter / gain_stiffness**2
+        fit[3], fit[5] = (
+            np.log((2 + slope) / (2 - slope)),
+            gain_scatter / gain_stiffness**2,
+        )
 
 
 @kernel
@@ -139,7 +158,10 @@ def _weighted_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float, 
 
 @kernel
 def _reweigh(residual: Floats, quantum: float, weight: Floats, pull: Floats) -> float:
-    """Student weights on a local scale, and their derivatives. Returns the mean residual."""
+    """Student weights on a local scale, and their derivatives.
+
+    Returns the mean residual.
+    """
     count = len(residual)
     running = np.zeros(count + 1)
     for cell in range(count):
@@ -147,7 +169,9 @@ def _reweigh(residual: Floats, quantum: float, weight: Floats, pull: Floats) -> 
     floor = max(0.15 * running[count] / count, quantum / 2, 1e-4)
     for cell in range(count):
         start, stop = max(cell - _REACH, 0), min(cell + _REACH + 1, count)
-        local = (running[stop] - running[start] - abs(residual[cell])) / (stop - start - 1)
+        local = (running[stop] - running[start] - abs(residual[cell])) / (
+            stop - start - 1
+        )
         width, square = 3 * (local * local + floor * floor), residual[cell] ** 2
         weight[cell] = 1 / (width + square)
         pull[cell] = max(width - square, 0.0) * weight[cell] ** 2

@@ -16,11 +16,15 @@ _QUICK, _THOROUGH = 2**16, 2**19
 """The cells on which a slope is refined."""
 _FEWEST_LINES = _FEWEST_CELLS = 48
 _AGREEMENT, _CHANCE = 0.45, 6
-"""Lines are striped from this correlation of their two halves, and so many standard errors."""
+"""Lines are striped from this correlation of their two halves, and so many standard
+errors.
+"""
 
 
 def find_slope(window: Floats) -> tuple[float, float]:
-    """The slope of a window's stripes, and a strength that is above 1 if there are any."""
+    """The slope of a window's stripes, and a strength that is above 1 if there are
+    any.
+    """
     if min(window.shape) < _FEWEST_LINES:
         return 0.0, 0.0
     places = np.arange(window.shape[1])
@@ -31,17 +35,27 @@ def find_slope(window: Floats) -> tuple[float, float]:
 def _rough_slope(window: Floats) -> float:
     """From -1 to 1, for whole lines. Stripes are a ray of power in their spectrum."""
     lines, length = window.shape
-    power = np.abs(np.fft.fft(np.fft.rfft(_bends(window), axis=0), 2 * length, axis=1)) ** 2
-    sums = np.pad(power, ((0, 0), (_BACKGROUND // 2 + 1, _BACKGROUND // 2)), "wrap").cumsum(axis=1)
-    excess = power / (sums[:, _BACKGROUND:] - sums[:, :-_BACKGROUND] + 1e-9 * power.mean() + 1e-30)
+    power = (
+        np.abs(np.fft.fft(np.fft.rfft(_bends(window), axis=0), 2 * length, axis=1)) ** 2
+    )
+    sums = np.pad(
+        power, ((0, 0), (_BACKGROUND // 2 + 1, _BACKGROUND // 2)), "wrap"
+    ).cumsum(axis=1)
+    excess = power / (
+        sums[:, _BACKGROUND:] - sums[:, :-_BACKGROUND] + 1e-9 * power.mean() + 1e-30
+    )
     waves = np.arange(lines // _LONGEST_WAVE + 1, len(power))
     slopes = np.linspace(-1, 1, 4 * length + 1)
     along = np.rint(-2 * length * slopes[:, None] * waves / lines).astype(int)
     return float(slopes[excess[waves, along % (2 * length)].sum(axis=1).argmax()])
 
 
-def refined_slope(sample: Floats, places: Array, slope: float, cells: int = _THOROUGH) -> float:
-    """The slope near a rough one along which the bends add up most, over ever longer lines."""
+def refined_slope(
+    sample: Floats, places: Array, slope: float, cells: int = _THOROUGH
+) -> float:
+    """The slope near a rough one along which the bends add up most, over ever longer
+    lines.
+    """
     length, middle = places[-1] - places[0] + 1, (places[0] + places[-1]) / 2
     span = min(SEARCH_SIZE, length)
     while span < 4 * length:
@@ -55,7 +69,9 @@ def refined_slope(sample: Floats, places: Array, slope: float, cells: int = _THO
 
 
 def _agreement(sample: Floats, places: Array, slope: float) -> float:
-    """Above 1 if many lines bend alike in both their halves, as a few roads do not make them."""
+    """Above 1 if many lines bend alike in both their halves, as a few roads do not make
+    them.
+    """
     bends, known = _bends(sample), np.isfinite(sample)
     first = known.cumsum(axis=1) <= known.sum(axis=1, keepdims=True) / 2
     halves = first, known & ~first
@@ -72,7 +88,9 @@ def _agreement(sample: Floats, places: Array, slope: float) -> float:
 
 
 def _bends(sample: Floats) -> Floats:
-    """Second differences across the lines, in which no edge weighs much. 0 where unknown."""
+    """Second differences across the lines, in which no edge weighs much. 0 where
+    unknown.
+    """
     bends = np.zeros(sample.shape, np.float32)
     bends[1:-1] = np.nan_to_num(np.diff(sample, 2, axis=0))
     return _limited(bends)
@@ -90,5 +108,7 @@ def _sums(values: Array, places: Array, slope: float) -> Floats:
     whole, part = np.divmod(shifts - shifts.min(), 1)
     lines = (np.arange(len(values))[:, None] + whole.astype(int)).ravel()
     size = len(values) + int(whole.max()) + 1
-    lower, upper = (np.bincount(lines, (values * x).ravel(), size) for x in (1 - part, part))
+    lower, upper = (
+        np.bincount(lines, (values * x).ravel(), size) for x in (1 - part, part)
+    )
     return np.asarray(lower + np.roll(upper, 1))

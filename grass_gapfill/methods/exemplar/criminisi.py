@@ -1,6 +1,8 @@
-"""Criminisi's inpainting: fill the most urgent patch with the one most like it, and repeat.
+"""Criminisi's inpainting: fill the most urgent patch with the one most like it, and
+repeat.
 
-Features are float32 (feature, row, column); a patch reaches `half` cells from its centre.
+Features are float32 (feature, row, column); a patch reaches `half` cells from its
+centre.
 """
 
 import heapq
@@ -56,17 +58,26 @@ class Front(NamedTuple):
 
 
 def inpaint(
-    target: Floats, gaps: Mask, centres: Mask, sources: Sources, bands: int, half: int, radius: int
+    target: Floats,
+    gaps: Mask,
+    centres: Mask,
+    sources: Sources,
+    bands: int,
+    half: int,
+    radius: int,
 ) -> tuple[Array, Array]:
     """Fill the `gaps` of the target's features in place, with patches set on `centres`.
 
-    The first `bands` features steer the order. Centres lie at least `2 * half + 3` cells
-    inside the arrays. Returns, for each cell, the flat index of the cell that it was
-    copied from, and the number of the patch that brought it; both are -1 if not filled.
+    The first `bands` features steer the order. Centres lie at least `2 * half + 3`
+    cells inside the arrays. Returns, for each cell, the flat index of the cell that it
+    was copied from, and the number of the patch that brought it; both are -1 if not
+    filled.
     """
     known = is_whole(target)
     tensor = np.zeros((*known.shape, 3), np.float32)
-    front = Front(known, centres & gaps, known.astype(float), tensor, np.zeros(known.shape))
+    front = Front(
+        known, centres & gaps, known.astype(float), tensor, np.zeros(known.shape)
+    )
     origin, order = np.full((2, *known.shape), -1, np.int32)
     _fill(target, gaps, front, sources, bands, half, radius, origin, order)
     return origin, order
@@ -100,20 +111,30 @@ def _fill(
         for y in range(row - half, row + half + 1):
             for x in range(column - half, column + half + 1):
                 from_y, from_x = y - row + from_row, x - column + from_column
-                if gaps[y, x] and not front.known[y, x] and sources.cells[from_y, from_x]:
+                if (
+                    gaps[y, x]
+                    and not front.known[y, x]
+                    and sources.cells[from_y, from_x]
+                ):
                     for feature in range(len(target)):
                         if np.isnan(target[feature, y, x]):
-                            target[feature, y, x] = sources.features[feature, from_y, from_x]
+                            target[feature, y, x] = sources.features[
+                                feature, from_y, from_x
+                            ]
                     front.known[y, x], front.centres[y, x] = True, False
                     front.confidence[y, x] = confidence
                     origin[y, x], order[y, x] = from_y * columns + from_x, patches
         patches += 1
-        _update_tensors(target, bands, front, _square(gaps, row, column, half + 1, half))
+        _update_tensors(
+            target, bands, front, _square(gaps, row, column, half + 1, half)
+        )
         _enqueue(queue, front, half, _square(gaps, row, column, 2 * half + 1, half))
 
 
 @kernel
-def _enqueue(queue: list[tuple[float, int, int]], front: Front, half: int, area: Rectangle) -> None:
+def _enqueue(
+    queue: list[tuple[float, int, int]], front: Front, half: int, area: Rectangle
+) -> None:
     """Give the cells of the front within a rectangle their priority, P = C D."""
     top, bottom, left, right = area
     for row in range(top, bottom):
@@ -129,7 +150,9 @@ def _enqueue(queue: list[tuple[float, int, int]], front: Front, half: int, area:
                         east += x * (2 - abs(y))
             if neighbours:
                 data = _data_term(front, row, column, half, down, east)
-                priority = _confidence(front, row, column, half) * (data + _LEAST_DATA_TERM)
+                priority = _confidence(front, row, column, half) * (
+                    data + _LEAST_DATA_TERM
+                )
                 if priority != front.priority[row, column]:
                     front.priority[row, column] = priority
                     heapq.heappush(queue, (-priority, row, column))
@@ -145,7 +168,9 @@ def _confidence(front: Front, row: int, column: int, half: int) -> float:
 
 
 @kernel
-def _data_term(front: Front, row: int, column: int, half: int, down: float, east: float) -> float:
+def _data_term(
+    front: Front, row: int, column: int, half: int, down: float, east: float
+) -> float:
     """How strongly the patch's steepest isophote runs along the front's normal."""
     steepest, yy, xx, xy = 0.0, 0.0, 0.0, 0.0
     for y in range(row - half, row + half + 1):
@@ -153,7 +178,11 @@ def _data_term(front: Front, row: int, column: int, half: int, down: float, east
             steepness = front.tensor[y, x, 0] + front.tensor[y, x, 1]
             if steepness > steepest:
                 steepest = steepness
-                yy, xx, xy = front.tensor[y, x, 0], front.tensor[y, x, 1], front.tensor[y, x, 2]
+                yy, xx, xy = (
+                    front.tensor[y, x, 0],
+                    front.tensor[y, x, 1],
+                    front.tensor[y, x, 2],
+                )
     flow = yy * east * east + xx * down * down - 2 * xy * down * east
     return np.sqrt(max(flow, 0.0) / max(down * down + east * east, 1.0))
 
@@ -166,8 +195,12 @@ def _update_tensors(target: Floats, bands: int, front: Front, area: Rectangle) -
         for column in range(left, right):
             yy, xx, xy = 0.0, 0.0, 0.0
             for band in range(bands):
-                down = (target[band, row + 1, column] - target[band, row - 1, column]) / 2
-                east = (target[band, row, column + 1] - target[band, row, column - 1]) / 2
+                down = (
+                    target[band, row + 1, column] - target[band, row - 1, column]
+                ) / 2
+                east = (
+                    target[band, row, column + 1] - target[band, row, column - 1]
+                ) / 2
                 if not np.isnan(down + east):
                     yy, xx, xy = yy + down * down, xx + east * east, xy + down * east
             tensor = front.tensor[row, column]
@@ -178,7 +211,8 @@ def _update_tensors(target: Floats, bands: int, front: Front, area: Rectangle) -
 def best_match(
     target: Floats, sources: Sources, row: int, column: int, half: int, radius: int
 ) -> tuple[int, int]:
-    """The centre of the source patch with the least squared difference; of equals, the nearest.
+    """The centre of the source patch with the least squared difference; of equals, the
+    nearest.
 
     The search lies around the nearest source, so that it finds as much deep in a hole.
     It goes twice as far if less than a quarter of its square is sources.
@@ -189,7 +223,9 @@ def best_match(
     if _count(sources.cells, square) < radius**2:
         square = _square(sources.cells, middle, centre, 2 * radius, half)
     top, bottom, left, right = square
-    enough = _count(sources.whole, square) >= _LEAST_WHOLE_SHARE * _count(sources.cells, square)
+    enough = _count(sources.whole, square) >= _LEAST_WHOLE_SHARE * _count(
+        sources.cells, square
+    )
     candidates = sources.whole if enough else sources.cells
     offsets, values = _known_values(target, row, column, half)
 
@@ -211,7 +247,12 @@ def _square(cells: Mask, row: int, column: int, radius: int, inset: int) -> Rect
     """The square around a cell, cut to stay `inset` cells inside the array."""
     rows, columns = cells.shape
     top, bottom = max(row - radius, inset), min(row + radius + 1, rows - inset)
-    return top, bottom, max(column - radius, inset), min(column + radius + 1, columns - inset)
+    return (
+        top,
+        bottom,
+        max(column - radius, inset),
+        min(column + radius + 1, columns - inset),
+    )
 
 
 @kernel
@@ -226,7 +267,9 @@ def _count(cells: Mask, area: Rectangle) -> int:
 
 
 @kernel
-def _known_values(target: Floats, row: int, column: int, half: int) -> tuple[Array, Floats]:
+def _known_values(
+    target: Floats, row: int, column: int, half: int
+) -> tuple[Array, Floats]:
     """The known values of a patch, and their flat offsets from its centre."""
     count, rows, columns = target.shape
     offsets = np.empty(count * (2 * half + 1) ** 2, np.int64)
@@ -242,9 +285,16 @@ def _known_values(target: Floats, row: int, column: int, half: int) -> tuple[Arr
 
 @kernel
 def _add_errors(
-    errors: Floats, features: Floats, start: int, offsets: Array, values: Floats, limit: float
+    errors: Floats,
+    features: Floats,
+    start: int,
+    offsets: Array,
+    values: Floats,
+    limit: float,
 ) -> bool:
-    """Sum the squared differences of a row of patches; give up once all are above `limit`."""
+    """Sum the squared differences of a row of patches; give up once all are above
+    `limit`.
+    """
     for index in range(len(values)):
         if index % 16 == 0:
             hopeful, bound = 0, np.float32(limit)

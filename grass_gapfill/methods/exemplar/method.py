@@ -10,19 +10,20 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from grass_gapfill.errors import check_odd, check_range
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import BLOCK, Census, Overview
+from grass_gapfill.core.errors import check_odd, check_range
+from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Estimate, Plan, Tile
+from grass_gapfill.core.window import Window
+from grass_gapfill.methods.band_groups import plan_by_groups
 from grass_gapfill.methods.exemplar.criminisi import Sources, inpaint
-from grass_gapfill.methods.exemplar.mixture import Mixture
+from grass_gapfill.methods.exemplar.mixture import GaussianClasses
+from grass_gapfill.methods.sweep import Canvas, least_size, sweep
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import in_any_band, is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.band_groups import plan_by_groups
-from grass_gapfill.tiling.census import BLOCK, Census, Overview
-from grass_gapfill.tiling.grid import null_of
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.sweep import Canvas, least_size, sweep
-from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 _RING_BLOCKS = 4
@@ -59,10 +60,10 @@ class Exemplar:
 
     def _plan(self, scene: Scene) -> Plan:
         census = scene.target.census
-        mixture, findings = Mixture(), {}
+        mixture, findings = GaussianClasses(), {}
         if self.weight or self.class_map:
             sample = _standardised(census.lean_sample, census.mean, census.scale)
-            mixture = Mixture.fit(sample, self.classes, self.seed % 2**32)
+            mixture = GaussianClasses.fit(sample, self.classes, self.seed % 2**32)
             findings["classes"] = mixture.count
         painter = _Painter(self, census.mean, census.scale, mixture, _rings(census))
         return Plan(
@@ -84,18 +85,22 @@ def _rings(census: Census) -> Array:
 
 @dataclass(frozen=True)
 class _Painter:
-    """Paints on a canvas that holds the copied bands, and a last one that marks them."""
+    """Paints on a canvas that holds the copied bands, and a last one that marks
+    them.
+    """
 
     settings: Exemplar
     mean: Floats
     scale: Floats
-    mixture: Mixture
+    mixture: GaussianClasses
     rings: Array
 
     def paint_scene(self, scene: Scene) -> Canvas:
         canvas = Canvas.blank(scene, "copies", len(scene.target) + 1, np.float32)
         halo = _MARGIN + self.settings.radius + self.settings.patch + 2
-        size = max(scene.tile_size(halo, _COPIES), least_size(halo, self.settings.patch))
+        size = max(
+            scene.tile_size(halo, _COPIES), least_size(halo, self.settings.patch)
+        )
         rings = dict(scene.map(self._rings_with_gaps, size=size))
         for ring in sorted(set().union(*rings.values())):
             for window, copies in sweep(
@@ -119,20 +124,30 @@ class _Painter:
         if self.settings.class_map:
             present = (np.isfinite(image) | tile.gaps).any(axis=0)
             classes = self.mixture.classify(_without_holes(self._standardise(image)))
-            layers["class_map"] = tile.crop(np.where(present, classes, null_of(np.int16))[None])
+            layers["class_map"] = tile.crop(
+                np.where(present, classes, null_of(np.int16))[None]
+            )
         return Estimate(tile.crop(image), Source.NEIGHBOURS, layers)
 
     def _rings_with_gaps(self, tile: Tile) -> tuple[Window, set[int]]:
-        rings = tile.crop(self._rings_under(tile.window))[tile.crop(tile.gaps).any(axis=0)]
+        rings = tile.crop(self._rings_under(tile.window))[
+            tile.crop(tile.gaps).any(axis=0)
+        ]
         return tile.core, set(np.flatnonzero(np.bincount(rings)).tolist())
 
     def _rings_under(self, window: Window) -> Array:
-        return Overview(self.rings[None]).under(window)[0].repeat(BLOCK, 0).repeat(BLOCK, 1)
+        return (
+            Overview(self.rings[None])
+            .under(window)[0]
+            .repeat(BLOCK, 0)
+            .repeat(BLOCK, 1)
+        )
 
     def _paint(self, ring: int, tile: Tile) -> tuple[Window, Floats]:
         """Fill a tile's part of a ring; return what is to be added to the canvas."""
         half, image = self.settings.patch // 2, _painted(tile)
-        # The first ring copies observed cells alone; later ones also copy earlier copies.
+        # The first ring copies observed cells alone; later ones also copy earlier
+        # copies.
         usable = is_whole(image if ring else tile.target)
         usable &= _cells_of(tile.window.grown(-half), tile.window)
         reach = tile.core.grown(2 * half)
@@ -145,15 +160,22 @@ class _Painter:
         gaps = in_any_band(tile.gaps & np.isnan(image))
         sources = Sources.of(complete, usable, half)
         bands = min(len(image), _MOST_COMPARED)
-        origin, order = inpaint(target, gaps, centres, sources, bands, half, self.settings.radius)
+        origin, order = inpaint(
+            target, gaps, centres, sources, bands, half, self.settings.radius
+        )
         # Patches that touch the core are kept whole, so that no straight seam arises.
-        origin, own = origin[reach.within(tile.window)], order[reach.within(tile.window)]
+        origin, own = (
+            origin[reach.within(tile.window)],
+            order[reach.within(tile.window)],
+        )
         kept = (own >= 0) & np.isin(own, tile.crop(order))
         copies = np.where(kept, image.reshape(len(image), -1)[:, origin], 0)
         return reach, np.concatenate([copies, kept[None]])
 
     def _features(self, image: Floats) -> tuple[Floats, Floats]:
-        """The bands and the class on one scale: with NaN, and with holes interpolated."""
+        """The bands and the class on one scale: with NaN, and with holes
+        interpolated.
+        """
         bands = self._standardise(image)
         complete = _without_holes(bands)
         if not self.settings.weight or self.mixture.count == 1:
@@ -162,17 +184,25 @@ class _Painter:
         known = is_whole(bands)
         classes = np.full((1, *known.shape), np.nan, np.float32)
         classes[0, known] = gain * self.mixture.classify(bands[:, known])
-        return np.concatenate([bands, classes]), np.concatenate([complete, _without_holes(classes)])
+        return np.concatenate([bands, classes]), np.concatenate(
+            [complete, _without_holes(classes)]
+        )
 
     def _standardise(self, image: Floats) -> Floats:
         return _standardised(image, self.mean, self.scale).astype(np.float32)
 
 
 def _standardised(values: Floats, mean: Floats, scale: Floats) -> Floats:
-    """(band, ...) values on one scale. A run of bands lacks a cell that any of them lacks."""
+    """(band, ...) values on one scale.
+
+    A run of bands lacks a cell that any of them lacks.
+    """
     runs = np.array_split(range(len(values)), min(len(values), _MOST_COMPARED))
     return np.array(
-        [sum((values[n] - mean[[n]]) / scale[n] for n in run) / len(run) for run in runs]
+        [
+            sum((values[n] - mean[[n]]) / scale[n] for n in run) / len(run)
+            for run in runs
+        ]
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from grass_gapfill.errors import warn
+from grass_gapfill.core.errors import warn
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.translation import _
@@ -20,7 +20,7 @@ _CELLS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
-class Mixture:
+class GaussianClasses:
     """Classes numbered from 1, dark to bright, so that near numbers are alike."""
 
     model: Any = None
@@ -29,16 +29,17 @@ class Mixture:
     """Of the class numbers in the sample."""
 
     @classmethod
-    def fit(cls, sample: Floats, count: int | None, seed: int) -> "Mixture":
+    def fit(cls, sample: Floats, count: int | None, seed: int) -> "GaussianClasses":
         """Fit standardised (band, cell) values; without `count`, BIC chooses it."""
         cells = sample.T[is_whole(sample)].astype(float)
         cells = np.random.default_rng(seed).permutation(cells)[:_SAMPLE_SIZE]
         distinct = len(np.unique(cells, axis=0))
         if count and count > max(distinct, 1):
             warn(
-                _("The image has too few different cells for classes={}, and gets fewer").format(
-                    count
-                )
+                _(
+                    "The image has too few different cells for classes={}, and gets "
+                    "fewer"
+                ).format(count)
             )
         if distinct < 2:
             return cls()
@@ -57,9 +58,13 @@ class Mixture:
         cells = values.reshape(len(values), -1).T
         if self.count == 1 or not len(cells):
             return np.ones(values.shape[1:], np.int16)
-        numbers = np.argsort(np.argsort(self.model.means_.mean(axis=1))).astype(np.int16) + 1
+        numbers = (
+            np.argsort(np.argsort(self.model.means_.mean(axis=1))).astype(np.int16) + 1
+        )
         parts = np.array_split(cells, -(-len(cells) // _CELLS_AT_ONCE))
-        modes = np.concatenate([self.model.predict(part.astype(float)) for part in parts])
+        modes = np.concatenate(
+            [self.model.predict(part.astype(float)) for part in parts]
+        )
         return numbers[modes].reshape(values.shape[1:])
 
 
@@ -80,7 +85,9 @@ def _fit(cells: Floats, count: int, seed: int) -> Any:
 
     model = GaussianMixture(
         count,
-        covariance_type="full" if cells.shape[1] <= _MOST_BANDS_WITH_COVARIANCES else "diag",
+        covariance_type="full"
+        if cells.shape[1] <= _MOST_BANDS_WITH_COVARIANCES
+        else "diag",
         reg_covar=_VARIANCE_FLOOR,
         tol=3e-3,
         init_params="k-means++",

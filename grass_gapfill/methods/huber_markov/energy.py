@@ -3,8 +3,8 @@
     sum of  weight (z - target)^2  +  sum of  huber(second difference of z)
 
 Arrays are float32 (row, column). A NaN cell of z is not part of the image: in a second
-difference the centre stands in for it, as at a mirror. A row is a whole number of `LANES`,
-and the outermost `RIM` cells must be NaN.
+difference the centre stands in for it, as at a mirror. A row is a whole number of
+`LANES`, and the outermost `RIM` cells must be NaN.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from grass_gapfill.numerics.compiled import kernel, subkernel
-from grass_gapfill.numerics.lanes import LANES, Lanes, if_below, load, spread, store, total
+from grass_gapfill.numerics.lanes import (
+    LANES,
+    Lanes,
+    if_below,
+    load,
+    spread,
+    store,
+    total,
+)
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 RIM = 2
@@ -35,18 +43,25 @@ class Energy:
 
 
 class Derivatives:
-    """Half the gradient and curvature of an energy, computed near its free cells only."""
+    """Half the gradient and curvature of an energy, computed near its free cells
+    only.
+    """
 
     def __init__(self, energy: Energy) -> None:
         self.chunks = _chunks_near(energy.free)
-        self._free, self._width = energy.free.ravel().astype(np.float32), energy.free.shape[1]
+        self._free, self._width = (
+            energy.free.ravel().astype(np.float32),
+            energy.free.shape[1],
+        )
         self._weight, self._target = energy.weight.ravel(), energy.target.ravel()
         self._threshold = float(energy.threshold)
         self._forces = np.full((4, energy.free.size), np.nan, np.float32)
 
     def gradient(self, z: Floats, gradient: Floats) -> None:
         """Write the gradient, which is 0 at cells that are not free."""
-        _clique_forces(z.ravel(), self._width, self._threshold, self.chunks, self._forces)
+        _clique_forces(
+            z.ravel(), self._width, self._threshold, self.chunks, self._forces
+        )
         arrays = z.ravel(), self._free, self._weight, self._target, gradient.ravel()
         _sum_forces(self._forces, self._width, self.chunks, *arrays)
 
@@ -57,7 +72,9 @@ class Derivatives:
 
 
 def _chunks_near(free: Mask) -> Array:
-    """The first cells of the lanes that cover the free cells and their neighbours, flattened."""
+    """The first cells of the lanes that cover the free cells and their neighbours,
+    flattened.
+    """
     width, near = free.shape[1], free.ravel().copy()
     for shift in (1, width):
         near[shift:] |= near[:-shift].copy()
@@ -72,7 +89,10 @@ def _chunks_near(free: Mask) -> Array:
 def _second_difference(cells: Floats, cell: int, stride: int) -> Lanes:
     """Equations 10 to 13 without their factor."""
     centre = load(cells, (cell,))
-    before, after = load(cells, (cell - stride,)) - centre, load(cells, (cell + stride,)) - centre
+    before, after = (
+        load(cells, (cell - stride,)) - centre,
+        load(cells, (cell + stride,)) - centre,
+    )
     return _if_known(before, before) + _if_known(after, after)
 
 
@@ -90,13 +110,17 @@ def _clique(number: int, width: int, threshold: float) -> tuple[int, float, floa
 
 
 @kernel
-def _clique_forces(z: Floats, width: int, threshold: float, chunks: Array, forces: Floats) -> None:
+def _clique_forces(
+    z: Floats, width: int, threshold: float, chunks: Array, forces: Floats
+) -> None:
     """The derivative of each clique's penalty by its difference; NaN where z is."""
     for cell in chunks:
         for number in range(4):
             stride, factor, limit = _clique(number, width, threshold)
             pull = max(min(factor * _second_difference(z, cell, stride), limit), -limit)
-            store(forces, (number, cell), if_below(load(z, (cell,)), np.inf, pull, np.nan))
+            store(
+                forces, (number, cell), if_below(load(z, (cell,)), np.inf, pull, np.nan)
+            )
 
 
 @kernel
@@ -115,7 +139,9 @@ def _sum_forces(
     for cell in chunks:
         at = (cell,)
         slope = load(weight, at) * (load(z, at) - load(target, at))
-        slope += _second_difference(across, cell, 1) + _second_difference(down, cell, width)
+        slope += _second_difference(across, cell, 1) + _second_difference(
+            down, cell, width
+        )
         slope += _second_difference(rising, cell, width - 1)
         slope += _second_difference(falling, cell, width + 1)
         store(gradient, at, if_below(0, load(free, at), slope, 0))
@@ -123,7 +149,12 @@ def _sum_forces(
 
 @kernel
 def _curvature(
-    direction: Floats, width: int, threshold: float, chunks: Array, forces: Floats, weight: Floats
+    direction: Floats,
+    width: int,
+    threshold: float,
+    chunks: Array,
+    forces: Floats,
+    weight: Floats,
 ) -> float:
     curvature = spread(0)
     for cell in chunks:
@@ -132,10 +163,16 @@ def _curvature(
         for number in range(4):
             stride, factor, limit = _clique(number, width, threshold)
             before, after = cell - stride, cell + stride
-            bend = _if_known(load(forces, (number, before)), load(direction, (before,)) - centre)
-            bend += _if_known(load(forces, (number, after)), load(direction, (after,)) - centre)
+            bend = _if_known(
+                load(forces, (number, before)), load(direction, (before,)) - centre
+            )
+            bend += _if_known(
+                load(forces, (number, after)), load(direction, (after,)) - centre
+            )
             force = abs(load(forces, (number, cell)))
-            share = if_below(force, limit, factor, _if_known(force, factor * _LINEAR_CURVATURE))
+            share = if_below(
+                force, limit, factor, _if_known(force, factor * _LINEAR_CURVATURE)
+            )
             own += share * bend * bend
         curvature += own
     return float(total(curvature))

@@ -5,8 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, check_choice, check_range, warn
-from grass_gapfill.gaps.detectors import check_detectors
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import BLOCK, Overview
+from grass_gapfill.core.detectors import check_detectors
+from grass_gapfill.core.errors import OptionError, check_choice, check_range, warn
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Estimate, Plan, Tile
+from grass_gapfill.core.window import Window
 from grass_gapfill.methods.calibration import (
     CALIBRATIONS,
     STRIPES,
@@ -19,14 +24,12 @@ from grass_gapfill.methods.huber_markov.solver import minimise
 from grass_gapfill.methods.huber_markov.weights import beyond_reach, confidence
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.types import Floats, Mask
-from grass_gapfill.tiling.census import BLOCK, Overview
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 _TIES = (4, 0.03), (8, 0.3)
-"""Beyond so many cells from any observed one, a gap has this tie to a smooth interpolation."""
+"""Beyond so many cells from any observed one, a gap has this tie to a smooth
+interpolation.
+"""
 _HALO, _NARROW_HALO = 96, 32
 _NARROW_REACH = 8
 """Gaps no deeper than this need only the narrow halo."""
@@ -60,33 +63,41 @@ class MapEstimate:
         if self.detectors is not None:
             check_detectors(self.detectors)
             if self.stripes == "none":
-                raise GapfillError(_("detectors= has no use with stripes=none: leave one out"))
+                raise OptionError(
+                    _("detectors= has no use with stripes=none: leave one out")
+                )
         if self.angle is not None:
             check_range("angle", self.angle, -180, 180)
             if self.stripes != "auto" or self.calibration != "robust" or self.detectors:
-                raise GapfillError(_("angle= excludes stripes=, detectors= and calibration="))
+                raise OptionError(
+                    _("angle= excludes stripes=, detectors= and calibration=")
+                )
         if self.gains or self.offsets:
             self._check_known()
 
     def _check_known(self) -> None:
         if self.stripes not in ("rows", "columns"):
-            raise GapfillError(_("gains= and offsets= need stripes=rows or stripes=columns"))
+            raise OptionError(
+                _("gains= and offsets= need stripes=rows or stripes=columns")
+            )
         if self.gains and self.offsets and len(self.gains) != len(self.offsets):
-            raise GapfillError(_("gains= and offsets= must have the same number of values"))
+            raise OptionError(
+                _("gains= and offsets= must have the same number of values")
+            )
         for gain in self.gains:
             check_range("gains", gain, 0.01, 100)
         if not np.isfinite(self.offsets).all():
-            raise GapfillError(_("offsets= must be finite"))
+            raise OptionError(_("offsets= must be finite"))
 
     def _known(self, scene: Scene) -> list[Calibration | None]:
         """Values are for each detector: those of all bands, or band after band."""
         count, bands = len(self.gains or self.offsets), len(scene.target.given)
         detectors = self.detectors or count
         if count not in (detectors, bands * detectors):
-            raise GapfillError(
+            raise OptionError(
                 _(
-                    "gains= and offsets= need a value for each of {} detectors, for all bands or "
-                    "for each of the {}, not {}"
+                    "gains= and offsets= need a value for each of {} detectors, for "
+                    "all bands or for each of the {}, not {}"
                 ).format(detectors, bands, count)
             )
         gains, offsets = (
@@ -130,8 +141,12 @@ class MapEstimate:
 def _standardise(sample: Floats, mean: float, deviation: float) -> tuple[float, float]:
     """A band's centre and spread, which a cloud does not inflate."""
     values = sample[np.isfinite(sample)]
-    lower, centre, upper = np.percentile(values, (25, 50, 75)) if values.size else [mean] * 3
-    return float(centre), float(np.clip((upper - lower) / 1.35, deviation / 10, deviation))
+    lower, centre, upper = (
+        np.percentile(values, (25, 50, 75)) if values.size else [mean] * 3
+    )
+    return float(centre), float(
+        np.clip((upper - lower) / 1.35, deviation / 10, deviation)
+    )
 
 
 @dataclass(frozen=True)
@@ -143,8 +158,12 @@ class _BandModel:
     unit: float
     """Of the encoded values, in those of the data, which `mu` is given in."""
 
-    def restore(self, cells: Floats, gaps: Mask, window: Window, coarse: Floats) -> Floats:
-        """The minimum over a window, in the cells that are gaps or striped; else NaN."""
+    def restore(
+        self, cells: Floats, gaps: Mask, window: Window, coarse: Floats
+    ) -> Floats:
+        """The minimum over a window, in the cells that are gaps or striped; else
+        NaN.
+        """
         observed, free = ~np.isnan(cells), gaps
         weight = np.zeros(cells.shape, np.float32)
         even = self.calibration.correct(cells, window) if self.calibration else cells
@@ -164,22 +183,27 @@ class _BandModel:
 
     def _minimise(self, free: Mask, weight: Floats, target: Floats, z: Floats) -> None:
         settings = self.settings
-        threshold = _THRESHOLD if settings.mu is None else settings.mu / self.unit / self.spread
+        threshold = (
+            _THRESHOLD if settings.mu is None else settings.mu / self.unit / self.spread
+        )
         energy = Energy(free, weight, target, threshold)
-        # No force exceeds the threshold, so a small one makes every gradient look small.
+        # No force exceeds the threshold, so a small one makes every gradient look
+        # small.
         tolerance = settings.tolerance * min(threshold / _THRESHOLD, 1)
         if not minimise(energy, z, float(tolerance), settings.iterations):
             warn(
                 _(
-                    "The minimum was not reached everywhere in {} iterations: raise iterations=, "
-                    "tolerance= or mu="
+                    "The minimum was not reached everywhere in {} iterations: raise "
+                    "iterations=, tolerance= or mu="
                 ).format(settings.iterations)
             )
 
 
 def _fill(bands: list[_BandModel], overview: Overview, tile: Tile) -> Estimate:
     values = np.full((len(bands), *tile.core.shape), np.nan, np.float32)
-    for number, (band, cells, gaps) in enumerate(zip(bands, tile.target, tile.gaps, strict=True)):
+    for number, (band, cells, gaps) in enumerate(
+        zip(bands, tile.target, tile.gaps, strict=True)
+    ):
         if band.calibration or tile.crop(gaps).any():
             deep = gaps & beyond_reach(~np.isnan(cells), _NARROW_REACH)
             narrow = tile.core.grown(_NARROW_HALO, BLOCK)

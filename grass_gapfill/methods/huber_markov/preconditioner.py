@@ -3,7 +3,8 @@
 Gradient descent moves the middle of a gap of width w in about w^4 steps. Here the
 gradient is also applied to smooth bumps of 2, 4, 8, ... cells, each divided by its own
 stiffness, so that all scales converge together (Bramble, Pasciak and Xu 1990).
-Repeated bilinear enlargement makes the bumps quadratic splines, whose curvature is finite.
+Repeated bilinear enlargement makes the bumps quadratic splines, whose curvature is
+finite.
 """
 
 from itertools import pairwise
@@ -47,7 +48,9 @@ class Preconditioner:
             _restrict(finer, coarser)
         np.multiply(gradients[-1], self._softness[-1], out=steps[-1])
         for level in reversed(range(len(self._levels))):
-            _add_enlarged(steps[level + 1], gradients[level], self._softness[level], steps[level])
+            _add_enlarged(
+                steps[level + 1], gradients[level], self._softness[level], steps[level]
+            )
 
 
 @kernel
@@ -67,7 +70,9 @@ def _restrict(fine: Floats, coarse: Floats) -> None:
 
 
 @kernel
-def _add_enlarged(coarse: Floats, gradient: Floats, softness: Floats, step: Floats) -> None:
+def _add_enlarged(
+    coarse: Floats, gradient: Floats, softness: Floats, step: Floats
+) -> None:
     """A level's own step, plus the enlarged one of the next. Without softness, none."""
     rows, columns = coarse.shape
     line, doubled = np.empty(columns + 2, np.float32), np.empty(2 * columns, np.float32)

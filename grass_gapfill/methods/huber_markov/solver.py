@@ -17,7 +17,10 @@ def minimise(energy: Energy, z: Floats, tolerance: float, iterations: int) -> bo
     They have when the preconditioned gradient, which estimates the distance that is
     left, is below `tolerance` in every cell.
     """
-    derivatives, preconditioner = Derivatives(energy), Preconditioner(energy, np.isnan(z))
+    derivatives, preconditioner = (
+        Derivatives(energy),
+        Preconditioner(energy, np.isnan(z)),
+    )
     chunks = derivatives.chunks
     gradient, step, direction = np.zeros((3, *z.shape), np.float32)
     derivatives.gradient(z, gradient)
@@ -37,7 +40,11 @@ def minimise(energy: Energy, z: Floats, tolerance: float, iterations: int) -> bo
 
 
 def _search_line(
-    derivatives: Derivatives, z: Floats, gradient: Floats, direction: Floats, slope: float
+    derivatives: Derivatives,
+    z: Floats,
+    gradient: Floats,
+    direction: Floats,
+    slope: float,
 ) -> float:
     """A Newton step, taken back by the secant rule while it overshoots.
 
@@ -61,7 +68,9 @@ def _dot(first: Floats, second: Floats, chunks: Array) -> float:
 
 
 @kernel
-def _compare(first: Floats, second: Floats, limit: float, chunks: Array) -> tuple[float, bool]:
+def _compare(
+    first: Floats, second: Floats, limit: float, chunks: Array
+) -> tuple[float, bool]:
     """The dot product, and whether any of the second is beyond a limit."""
     product, beyond = spread(0), spread(0)
     for cell in chunks:
@@ -71,6 +80,8 @@ def _compare(first: Floats, second: Floats, limit: float, chunks: Array) -> tupl
 
 
 @kernel
-def _combine(own: Floats, keep: float, other: Floats, share: float, chunks: Array) -> None:
+def _combine(
+    own: Floats, keep: float, other: Floats, share: float, chunks: Array
+) -> None:
     for cell in chunks:
         store(own, (cell,), keep * load(own, (cell,)) + share * load(other, (cell,)))

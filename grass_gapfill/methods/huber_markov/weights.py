@@ -13,23 +13,33 @@ _BLOCK = 4
 
 
 def confidence(values: Floats) -> Floats:
-    """Q for striped cells: linear in the deviation of the standardised values around."""
+    """Q for striped cells: linear in the deviation of the standardised values
+    around.
+    """
     activity = _local_deviation(values) / _FULL_ACTIVITY
     return _LOWEST_Q + (1 - _LOWEST_Q) * np.minimum(activity, 1)
 
 
 def beyond_reach(observed: Mask, reach: int) -> Mask:
-    """The cells whose block of 4 x 4 has no observed cell within `reach` rows and columns."""
+    """The cells whose block of 4 x 4 has no observed cell within `reach` rows and
+    columns.
+    """
     # Four cells of a row at a time, as one number.
     words = np.ascontiguousarray(observed).view(np.uint32)
-    near: Array = np.bitwise_or.reduce(words.reshape(-1, _BLOCK, words.shape[1]), axis=1) > 0
+    near: Array = (
+        np.bitwise_or.reduce(words.reshape(-1, _BLOCK, words.shape[1]), axis=1) > 0
+    )
     for _ in range(2):
         blocks, near = near, near.copy()
         for shift in range(1, reach // _BLOCK + 1):
             near[shift:] |= blocks[:-shift]
             near[:-shift] |= blocks[shift:]
         near = near.T
-    return np.where(near, np.uint32(0), np.uint32(0x01010101)).repeat(_BLOCK, axis=0).view(bool)
+    return (
+        np.where(near, np.uint32(0), np.uint32(0x01010101))
+        .repeat(_BLOCK, axis=0)
+        .view(bool)
+    )
 
 
 @kernel
@@ -38,12 +48,16 @@ def _local_deviation(values: Floats) -> Floats:
     rows, columns = values.shape
     deviation = np.zeros((rows, columns), np.float32)
     for row in range(rows):
-        top, bottom = max(row - _ACTIVITY_RADIUS, 0), min(row + _ACTIVITY_RADIUS + 1, rows)
+        top, bottom = (
+            max(row - _ACTIVITY_RADIUS, 0),
+            min(row + _ACTIVITY_RADIUS + 1, rows),
+        )
         for column in range(columns):
             count = total = squares = 0.0
             for y in range(top, bottom):
                 for x in range(
-                    max(column - _ACTIVITY_RADIUS, 0), min(column + _ACTIVITY_RADIUS + 1, columns)
+                    max(column - _ACTIVITY_RADIUS, 0),
+                    min(column + _ACTIVITY_RADIUS + 1, columns),
                 ):
                     difference = values[y, x] - values[row, column]
                     if not np.isnan(difference):
@@ -51,5 +65,7 @@ def _local_deviation(values: Floats) -> Floats:
                         total += difference
                         squares += difference * difference
             if count:
-                deviation[row, column] = np.sqrt(max(squares / count - (total / count) ** 2, 0))
+                deviation[row, column] = np.sqrt(
+                    max(squares / count - (total / count) ** 2, 0)
+                )
     return deviation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grass_gapfill.methods.kriging.constants import FARTHEST_GUIDE, GUIDE
+from grass_gapfill.methods.kriging.constants import FARTHEST_SIGNATURE, SIGNATURE
 from grass_gapfill.methods.kriging.covariance import NORM, PRESENT, Covariance, X, Y
 from grass_gapfill.numerics.cholesky import padded
 from grass_gapfill.numerics.compiled import subkernel
@@ -11,7 +11,8 @@ from grass_gapfill.numerics.types import Array, Floats
 
 
 def frames_of(edges: Floats, corners: Array) -> Floats:
-    """(block, yy | xy | xx | row | column): what stretches distances along edges, and from where.
+    """(block, yy | xy | xx | row | column): what stretches distances along edges, and
+    from where.
 
     The matrices are exponentials of matrices without trace, and so keep areas.
     """
@@ -24,7 +25,9 @@ def frames_of(edges: Floats, corners: Array) -> Floats:
 
 @subkernel
 def lay_out(cells: Array, starts: Array, stops: Array, into: Array) -> int:
-    """A run of cells for each lane, as (cell, lane), filled up with -1. Gives the rows in use."""
+    """A run of cells for each lane, as (cell, lane), filled up with -1. Gives the rows
+    in use.
+    """
     count = 0
     for lane in range(LANES):
         count = max(count, padded(stops[lane] - starts[lane]))
@@ -36,14 +39,20 @@ def lay_out(cells: Array, starts: Array, stops: Array, into: Array) -> int:
 
 
 @subkernel
-def gather(guide: Floats, cells: Array, count: int, columns: int, features: Floats) -> None:
-    """The guides and places of (cell, lane) cells."""
+def gather(
+    signature: Floats, cells: Array, count: int, columns: int, features: Floats
+) -> None:
+    """The signatures and places of (cell, lane) cells."""
     for number in range(count):
         for lane in range(LANES):
             cell = np.uint32(max(cells[number, lane], 0))
-            for axis in range(GUIDE):
-                features[number, axis, lane] = guide[cell, axis] if cells[number, lane] >= 0 else 0
-            features[number, Y, lane], features[number, X, lane] = divmod(cell, np.uint32(columns))
+            for axis in range(SIGNATURE):
+                features[number, axis, lane] = (
+                    signature[cell, axis] if cells[number, lane] >= 0 else 0
+                )
+            features[number, Y, lane], features[number, X, lane] = divmod(
+                cell, np.uint32(columns)
+            )
             features[number, PRESENT, lane] = cells[number, lane] >= 0
 
 
@@ -53,19 +62,30 @@ def gather_residuals(residual: Floats, cells: Array, count: int, loads: Floats) 
         for number in range(count):
             for lane in range(LANES):
                 cell = cells[number, lane]
-                loads[band, number, lane] = residual[band, np.uint32(cell)] if cell >= 0 else 0
+                loads[band, number, lane] = (
+                    residual[band, np.uint32(cell)] if cell >= 0 else 0
+                )
 
 
 @subkernel
 def describe(
-    model: Covariance, frame: Floats, known: Floats, size: int, unknown: Floats, count: int
+    model: Covariance,
+    frame: Floats,
+    known: Floats,
+    size: int,
+    unknown: Floats,
+    count: int,
 ) -> None:
-    """Stretch the places of gathered cells, and weigh their guides about the known ones' mean."""
+    """Stretch the places of gathered cells, and weigh their signatures about the known
+    ones' mean.
+    """
     present = spread(0)
     for number in range(size):
         present += load(known, (number, PRESENT))
-    for axis in range(GUIDE):
-        weight = 1 if axis == 0 else model.second_axis if axis == 1 else model.minor_axes
+    for axis in range(SIGNATURE):
+        weight = (
+            1 if axis == 0 else model.second_axis if axis == 1 else model.minor_axes
+        )
         total = spread(0)
         for number in range(size):
             total += load(known, (number, axis))
@@ -73,7 +93,7 @@ def describe(
         for cells, stop in ((known, size), (unknown, count)):
             for number in range(stop):
                 value = (load(cells, (number, axis)) - centre) * weight
-                value = max(min(value, FARTHEST_GUIDE), -FARTHEST_GUIDE)
+                value = max(min(value, FARTHEST_SIGNATURE), -FARTHEST_SIGNATURE)
                 norm = load(cells, (number, NORM)) if axis else spread(0)
                 store(cells, (number, axis), value)
                 store(cells, (number, NORM), norm + value * value)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from grass_gapfill.core.window import Window
 from grass_gapfill.methods.kriging.constants import (
     DEEP,
     FULLNESS,
@@ -23,7 +24,6 @@ from grass_gapfill.methods.kriging.constants import (
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.masks import dilate
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.window import Window
 
 _INNER, _RIM = 1, 2
 
@@ -65,7 +65,9 @@ def _search_order() -> Array:
     """
     dither = np.zeros((1, 1))
     while len(dither) < SIZE:
-        dither = np.block([[4 * dither, 4 * dither + 2], [4 * dither + 3, 4 * dither + 1]])
+        dither = np.block(
+            [[4 * dither, 4 * dither + 2], [4 * dither + 3, 4 * dither + 1]]
+        )
     row, column = np.mgrid[-REACH : REACH + SIZE, -REACH : REACH + SIZE].reshape(2, -1)
     distance = np.hypot(row - (SIZE - 1) / 2, column - (SIZE - 1) / 2)
     rank = (dither[row % SIZE, column % SIZE] + 0.5) / SIZE**2
@@ -75,9 +77,14 @@ def _search_order() -> Array:
     }
 
     cost = np.concatenate(
-        [np.where(distance < NEAR, np.minimum(c, NEAR_COST * distance), c) for c in costs.values()]
+        [
+            np.where(distance < NEAR, np.minimum(c, NEAR_COST * distance), c)
+            for c in costs.values()
+        ]
     )
-    candidates = np.vstack([np.column_stack([row, column, np.full_like(row, s)]) for s in costs])
+    candidates = np.vstack(
+        [np.column_stack([row, column, np.full_like(row, s)]) for s in costs]
+    )
     order = np.argsort(cost, kind="stable")
     return candidates[order[np.tile(distance, 2)[order] < REACH]].astype(np.int32)
 
@@ -97,7 +104,10 @@ def _choose(
             inside = 0 <= row < rows and 0 <= column < columns
             if inside and state[row, column] == order[candidate, 2]:
                 neighbours[block, count] = row * columns + column
-                nearest = min(nearest, (down - (SIZE - 1) / 2) ** 2 + (right - (SIZE - 1) / 2) ** 2)
+                nearest = min(
+                    nearest,
+                    (down - (SIZE - 1) / 2) ** 2 + (right - (SIZE - 1) / 2) ** 2,
+                )
                 count += 1
                 if count == most or (count == counts[block] and nearest < DEEP**2):
                     break
@@ -105,8 +115,12 @@ def _choose(
     return neighbours, depths
 
 
-def list_cells(wanted: Mask, corners: Array, margins: Array) -> tuple[Array, Floats, Array]:
-    """The wanted cells of each block and its margin, its weights there, and where each starts."""
+def list_cells(
+    wanted: Mask, corners: Array, margins: Array
+) -> tuple[Array, Floats, Array]:
+    """The wanted cells of each block and its margin, its weights there, and where each
+    starts.
+    """
     size = int(((SIZE + 2 * margins) ** 2).sum())
     cells, weights = np.empty(size + 1, np.int32), np.empty(size + 1, np.float32)
     starts = np.zeros(len(corners) + 1, np.intp)
@@ -135,7 +149,11 @@ def _list_cells(
     (rows, columns), count = wanted.shape, np.uintp(0)
     for block in range(len(corners)):
         margin = margins[block]
-        top, left, side = corners[block, 0] - margin, corners[block, 1] - margin, SIZE + 2 * margin
+        top, left, side = (
+            corners[block, 0] - margin,
+            corners[block, 1] - margin,
+            SIZE + 2 * margin,
+        )
         for row in range(max(top, 0), min(top + side, rows)):
             for column in range(max(left, 0), min(left + side, columns)):
                 cells[count] = row * columns + column
@@ -151,7 +169,9 @@ def reach(layout: Blocks, core: Window, window: Window) -> int:
     if not row.size:
         return SIZE
     before = max(rows.start - row.min(), columns.start - column.min())
-    return int(max(SIZE, before, row.max() + 1 - rows.stop, column.max() + 1 - columns.stop))
+    return int(
+        max(SIZE, before, row.max() + 1 - rows.stop, column.max() + 1 - columns.stop)
+    )
 
 
 def moved(layout: Blocks, old: Window, new: Window) -> Blocks:
@@ -160,5 +180,9 @@ def moved(layout: Blocks, old: Window, new: Window) -> Blocks:
         return layout
     shift = np.array([new.top - old.top, new.left - old.left], np.int32)
     row, narrower = layout.neighbours // old.shape[1], old.shape[1] - new.shape[1]
-    neighbours = layout.neighbours - row * narrower - int(shift[0] * new.shape[1] + shift[1])
-    return Blocks(layout.corners - shift, np.where(row < 0, -1, neighbours), layout.depths)
+    neighbours = (
+        layout.neighbours - row * narrower - int(shift[0] * new.shape[1] + shift[1])
+    )
+    return Blocks(
+        layout.corners - shift, np.where(row < 0, -1, neighbours), layout.depths
+    )

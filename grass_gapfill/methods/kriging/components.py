@@ -4,6 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.methods.kriging.constants import (
     BRIGHTEST_COMPONENT,
     MOST_OF_ONE_BASE,
@@ -11,11 +15,6 @@ from grass_gapfill.methods.kriging.constants import (
 )
 from grass_gapfill.methods.scale import Scale
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import TILE_SIZE
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 
@@ -23,7 +22,9 @@ def condensed(scene: Scene) -> tuple[Image, ...]:
     """The bases, with no more bands in all than the model can use."""
     counts = _allot([len(base) for base in scene.bases])
     return tuple(
-        base if count == len(base) else _components(base, count, scene.window, scene.runner)
+        base
+        if count == len(base)
+        else _components(base, count, scene.window, scene.runner)
         for base, count in zip(scene.bases, counts, strict=True)
     )
 
@@ -32,7 +33,9 @@ def _allot(bands: Sequence[int]) -> Array:
     """One component for each base, and the rest in inverse proportion to its rank."""
     most, counts = np.minimum(bands, MOST_OF_ONE_BASE), np.ones(len(bands), int)
     while counts.sum() < min(most.sum(), MOST_PREDICTORS):
-        counts[np.argmax((counts < most) / (counts * np.arange(2, len(bands) + 2)))] += 1
+        counts[
+            np.argmax((counts < most) / (counts * np.arange(2, len(bands) + 2)))
+        ] += 1
     return counts
 
 
@@ -49,7 +52,9 @@ def _components(image: Image, count: int, scene: Window, runner: Runner) -> Imag
         sums: Floats = np.zeros((count, *core.shape), np.float32)
         lacking = np.zeros(core.shape, np.int16)
         for number, weights in enumerate(axes):
-            band = (image.read_band(number, core) - scale.centre[number]) / scale.spread[number]
+            band = (
+                image.read_band(number, core) - scale.centre[number]
+            ) / scale.spread[number]
             lacking += np.isnan(band)
             sums += weights[:, None, None] * np.nan_to_num(band, copy=False)
         sums[:, 2 * lacking >= len(image)] = np.nan
@@ -57,5 +62,9 @@ def _components(image: Image, count: int, scene: Window, runner: Runner) -> Imag
             grid[core.slices] = component
 
     size = 8 * (count + 2) * TILE_SIZE**2
-    list(runner.map(project, scene.tiles(TILE_SIZE), stage=_("Condensing"), item_bytes=size))
+    list(
+        runner.map(
+            project, scene.tiles(TILE_SIZE), stage=_("Condensing"), item_bytes=size
+        )
+    )
     return Image.survey([Band(image.bands[0].name, grid) for grid in grids], runner)

@@ -6,7 +6,12 @@ from functools import cache
 import numpy as np
 
 from grass_gapfill.methods.kriging.blocks import Blocks
-from grass_gapfill.methods.kriging.constants import EDGE_COMPONENTS, EDGE_FLOOR, EDGE_RADIUS, SIZE
+from grass_gapfill.methods.kriging.constants import (
+    EDGE_COMPONENTS,
+    EDGE_FLOOR,
+    EDGE_RADIUS,
+    SIZE,
+)
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.products import project
@@ -55,7 +60,10 @@ def _window() -> Floats:
 def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) -> None:
     """Add the products of the gradients at cell corners, in squares of 2 x 2."""
     (rows, columns), zero = seen.shape, np.float32(0)
-    lines, products = np.empty((2, columns), np.float32), np.zeros((3, columns), np.float32)
+    lines, products = (
+        np.empty((2, columns), np.float32),
+        np.zeros((3, columns), np.float32),
+    )
     for row in range(rows):
         below, above = lines[row % 2], lines[1 - row % 2]
         for column in range(columns):
@@ -64,12 +72,19 @@ def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) 
             guess = trend[row, column] + (miss if miss == miss else zero)
             below[column] = value if value == value else guess
         for column in range(columns - 1 if row else 0):
-            falling, rising = below[column + 1] - above[column], below[column] - above[column + 1]
+            falling, rising = (
+                below[column + 1] - above[column],
+                below[column] - above[column + 1],
+            )
             known = falling + rising == falling + rising
             falling, rising = (falling if known else zero), (rising if known else zero)
             products[0, column] = falling * rising
-            products[1, column] = (falling * falling - rising * rising) * np.float32(0.5)
-            products[2, column] = (falling * falling + rising * rising) * np.float32(0.5)
+            products[1, column] = (falling * falling - rising * rising) * np.float32(
+                0.5
+            )
+            products[2, column] = (falling * falling + rising * rising) * np.float32(
+                0.5
+            )
         for part in range(3 if row else 0):
             line, sums = products[part], tensor[part, (row - 1) // 2]
             for column in range(len(sums)):
@@ -77,16 +92,25 @@ def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) 
 
 
 @kernel
-def _around_blocks(tensor: Floats, corners: Array, window: Floats, floor: float) -> Floats:
+def _around_blocks(
+    tensor: Floats, corners: Array, window: Floats, floor: float
+) -> Floats:
     directions = np.empty((len(corners), 2), np.float32)
     for block in range(len(corners)):
-        y, x = (corners[block, 0] + SIZE // 2) // 2, (corners[block, 1] + SIZE // 2) // 2
+        y, x = (
+            (corners[block, 0] + SIZE // 2) // 2,
+            (corners[block, 1] + SIZE // 2) // 2,
+        )
         upright, slanting, energy, total = 0.0, 0.0, 0.0, 0.0
-        for row in range(max(y - EDGE_RADIUS // 2, 0), min(y + EDGE_RADIUS // 2, tensor.shape[1])):
+        for row in range(
+            max(y - EDGE_RADIUS // 2, 0), min(y + EDGE_RADIUS // 2, tensor.shape[1])
+        ):
             for column in range(
                 max(x - EDGE_RADIUS // 2, 0), min(x + EDGE_RADIUS // 2, tensor.shape[2])
             ):
-                weight = window[row - y + EDGE_RADIUS // 2, column - x + EDGE_RADIUS // 2]
+                weight = window[
+                    row - y + EDGE_RADIUS // 2, column - x + EDGE_RADIUS // 2
+                ]
                 upright += weight * tensor[0, row, column]
                 slanting += weight * tensor[1, row, column]
                 energy += weight * tensor[2, row, column]

@@ -1,4 +1,6 @@
-"""The errors of the fill: their size, and how they go together in bands and in space."""
+"""The errors of the fill: their size, and how they go together in bands and in
+space.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +8,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.scene import MAX_BANDS
 from grass_gapfill.methods.kriging.constants import (
     COVERAGE,
     FEWEST_OF_A_SOURCE,
@@ -19,11 +24,9 @@ from grass_gapfill.methods.kriging.solver import Solution, krige
 from grass_gapfill.methods.kriging.texture import Texture
 from grass_gapfill.methods.kriging.tuning import Trial
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.scene import MAX_BANDS
-from grass_gapfill.tiling.tile import Source
 
 _CATEGORIES = Source.FIRST_BASE + MAX_BANDS
+_SQUARE, _SQUARES = 24, 48
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class ErrorModel:
     """Few runs want one."""
     rmse: Floats
     """To be expected in the gaps."""
+    residuals: Floats
+    """(band, square, row, column): a few of the trend's, which tell how errors go
+    together.
+    """
 
     @cached_property
     def texture(self) -> Texture:
@@ -49,24 +56,38 @@ class ErrorModel:
         near = factors * _raw_variances(solution, self.typical_energy)
         return solution.trust * near + (1 - solution.trust) * self.far_variance
 
-    def condition(
-        self, target: Floats, cells: Mask, values: Floats, variances: Floats | None
-    ) -> None:
-        """In the cells that have some bands observed, let the errors of these correct the rest."""
-        known, (rows, columns) = np.isfinite(target), np.nonzero(cells)
+    @property
+    def covariance(self) -> Floats:
         deviation = np.sqrt(self.rmse**2 + 1e-12)
-        covariance = self.band_correlation * deviation * deviation.T
-        packed = np.ascontiguousarray(np.packbits(known[:, rows, columns], axis=0).T)
-        patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-        order = np.argsort(patterns, kind="stable")
-        for alike in np.split(order, np.cumsum(np.bincount(patterns))[:-1]):
-            place = slice(None), rows[alike], columns[alike]
-            given = known[place][:, 0]
-            gain = np.linalg.solve(covariance[np.ix_(given, given)], covariance[given]).T
-            values[place] += gain @ (target[place] - values[place])[given]
-            if variances is not None:
-                explained = (gain * covariance[:, given]).sum(axis=1) / covariance.diagonal()
-                variances[place] *= np.maximum(1 - explained, 0)[:, None]
+        return self.band_correlation * deviation * deviation.T
+
+
+def condition(
+    covariance: Floats,
+    target: Floats,
+    cells: Mask,
+    values: Floats,
+    variances: Floats | None,
+) -> None:
+    """In the cells that have some bands observed, let the errors of these correct the
+    rest.
+    """
+    known, (rows, columns) = np.isfinite(target), np.nonzero(cells)
+    packed = np.ascontiguousarray(np.packbits(known[:, rows, columns], axis=0).T)
+    patterns = np.unique(
+        packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True
+    )[1]
+    order = np.argsort(patterns, kind="stable")
+    for alike in np.split(order, np.cumsum(np.bincount(patterns))[:-1]):
+        place = slice(None), rows[alike], columns[alike]
+        given = known[place][:, 0]
+        gain = np.linalg.solve(covariance[np.ix_(given, given)], covariance[given]).T
+        values[place] += gain @ (target[place] - values[place])[given]
+        if variances is not None:
+            explained = (gain * covariance[:, given]).sum(
+                axis=1
+            ) / covariance.diagonal()
+            variances[place] *= np.maximum(1 - explained, 0)[:, None]
 
 
 def fit_errors(
@@ -75,12 +96,18 @@ def fit_errors(
     """Scale the kriging variance so that 95% of hidden cells lie within 1.96 errors."""
     solve = partial(krige, model=model, overlap=False, errors=True)
     solutions = list(runner.map(solve, [trial.problem for trial in trials]))
-    hidden = Solution(*(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True)))
+    hidden = Solution(
+        *(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True))
+    )
     residual, bands = trials[0].problem.residual, len(trials[0].problem.residual)
+    some = _some_squares(residual.reshape(bands, *gaps.shape))
     if not hidden.cells.size:
-        one, factors = np.ones((bands, 1), np.float32), np.ones((bands, _CATEGORIES), np.float32)
+        one, factors = (
+            np.ones((bands, 1), np.float32),
+            np.ones((bands, _CATEGORIES), np.float32),
+        )
         texture = partial(Texture.fit, one, one, np.zeros(1, int), 1)
-        return ErrorModel(one, factors, one, np.eye(bands), texture, one)
+        return ErrorModel(one, factors, one, np.eye(bands), texture, one, some)
 
     errors = residual[:, hidden.cells] - hidden.trust * hidden.residual
     typical = hidden.energy.mean(axis=1, keepdims=True) + np.float32(1e-12)
@@ -89,11 +116,15 @@ def fit_errors(
     squares = np.tile(np.mean(errors**2, axis=1)[:, None], _CATEGORIES)
     categories = source.ravel()[hidden.cells]
     for category in np.flatnonzero(np.bincount(categories) >= FEWEST_OF_A_SOURCE):
-        factors[:, category] = np.quantile(ratios[:, categories == category], COVERAGE, axis=1)
+        factors[:, category] = np.quantile(
+            ratios[:, categories == category], COVERAGE, axis=1
+        )
         squares[:, category] = np.mean(errors[:, categories == category] ** 2, axis=1)
     shares = np.bincount(source[gaps], minlength=_CATEGORIES) + 1e-9
 
-    scores = errors / np.sqrt(factors[:, categories] * _raw_variances(hidden, typical) + 1e-12)
+    scores = errors / np.sqrt(
+        factors[:, categories] * _raw_variances(hidden, typical) + 1e-12
+    )
     scores = scores.clip(-WILDEST_SCORE, WILDEST_SCORE)
     products = scores.astype(float) @ scores.T + np.eye(bands)
     sizes = np.sqrt(products.diagonal())
@@ -102,9 +133,23 @@ def fit_errors(
         typical_energy=typical,
         factors=factors.astype(np.float32),
         far_variance=np.nanmean(residual**2, axis=1, keepdims=True),
-        band_correlation=(1 - INDEPENDENCE) * correlation + INDEPENDENCE * np.eye(bands),
+        band_correlation=(1 - INDEPENDENCE) * correlation
+        + INDEPENDENCE * np.eye(bands),
         fit_texture=partial(Texture.fit, errors, scores, hidden.cells, gaps.shape[1]),
         rmse=np.sqrt(np.average(squares, axis=1, weights=shares))[:, None],
+        residuals=some,
+    )
+
+
+def _some_squares(image: Floats) -> Floats:
+    side = min(_SQUARE, *image.shape[1:])
+    view = np.lib.stride_tricks.sliding_window_view(image, (side, side), (1, 2))[
+        :, ::side, ::side
+    ]
+    rows, columns = np.nonzero(np.isfinite(view[0, :, :, ::4, ::4]).any(axis=(2, 3)))
+    step = len(rows) // _SQUARES + 1
+    return (
+        view[:, rows[::step], columns[::step]] if len(rows) else view[:, 0, :1].copy()
     )
 
 

@@ -1,4 +1,6 @@
-"""Hiding observed cells in gaps like the real ones, to test a fill where the truth is known."""
+"""Hiding observed cells in gaps like the real ones, to test a fill where the truth is
+known.
+"""
 
 import numpy as np
 
@@ -15,7 +17,9 @@ from grass_gapfill.numerics.masks import dilate
 from grass_gapfill.numerics.types import Floats, Mask
 
 
-def holdouts(observed: Mask, gaps: Mask, count: int, own: Mask | bool = True) -> list[Mask]:
+def holdouts(
+    observed: Mask, gaps: Mask, count: int, own: Mask | bool = True
+) -> list[Mask]:
     """`count` choices of observed cells to hide, the most like the gaps first.
 
     The choices are shifted copies of the gaps, and scattered cells. A copy that
@@ -31,17 +35,28 @@ def holdouts(observed: Mask, gaps: Mask, count: int, own: Mask | bool = True) ->
     scattered = observed & (np.random.default_rng(0).random(observed.shape) < SCATTERED)
     copies = [observed & np.roll(gaps, shift, axis=(0, 1)) for shift in SHIFTS]
     enough = max(min((observed & own).sum(), (gaps & own).sum()) * LEAST_HIDDEN, 1)
-    choices = [scattered, *(hidden for hidden in copies if (hidden & own).sum() >= enough)]
+    choices = [
+        scattered,
+        *(hidden for hidden in copies if (hidden & own).sum() >= enough),
+    ]
 
     real = _depth_profile(observed, gaps & own if (gaps & own).any() else gaps)
-    misfits = [np.abs(_depth_profile(observed & ~h, h & own) - real).sum() for h in choices]
+    misfits = [
+        np.abs(_depth_profile(observed & ~h, h & own) - real).sum() for h in choices
+    ]
     # Rather the best choice again than one that is much worse.
-    good = [n for n in np.argsort(misfits, kind="stable") if misfits[n] <= min(misfits) + WORSE_FIT]
+    good = [
+        n
+        for n in np.argsort(misfits, kind="stable")
+        if misfits[n] <= min(misfits) + WORSE_FIT
+    ]
     return [choices[good[number % len(good)]] for number in range(count)]
 
 
 def _depth_profile(observed: Mask, cells: Mask) -> Floats:
-    """The share of the cells that lie more than 1, 2, ... steps from an observed one."""
+    """The share of the cells that lie more than 1, 2, ... steps from an observed
+    one.
+    """
     counts, reached = np.zeros(DEPTHS), observed
     for depth in range(DEPTHS):
         reached = dilate(reached)

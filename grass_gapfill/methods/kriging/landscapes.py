@@ -10,6 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grass_gapfill.core.census import BLOCK, Overview
+from grass_gapfill.core.sample import mosaic
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Tile
+from grass_gapfill.core.window import Window
+from grass_gapfill.methods.coarse import coarsen
 from grass_gapfill.methods.kriging.constants import (
     BLEND,
     BOLDEST_CONTRAST,
@@ -27,15 +33,11 @@ from grass_gapfill.methods.kriging.predictors import Bands
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.clusters import k_means, nearness
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.census import BLOCK, Overview
-from grass_gapfill.tiling.coarse import coarsen
-from grass_gapfill.tiling.sample import mosaic
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Tile
-from grass_gapfill.tiling.window import Window
 
 _TERMS = BLOCK**2 // 2
-"""The contrasts that are taken in a whole block: of every fourth cell, along both axes."""
+"""The contrasts that are taken in a whole block: of every fourth cell, along both
+axes.
+"""
 _FEWEST_TERMS = _TERMS / 6
 """Of a block that takes part in the clustering."""
 
@@ -46,7 +48,9 @@ class Landscapes:
     """For each landscape, its share in the blocks."""
 
     @classmethod
-    def fit(cls, scene: Scene, tiles: list[Tile], dates: Sequence[Bands]) -> "Landscapes":
+    def fit(
+        cls, scene: Scene, tiles: list[Tile], dates: Sequence[Bands]
+    ) -> "Landscapes":
         """By the contrasts of a few dates, which the sample's tiles hold."""
         contrasts = _Contrasts.fit(dates, tiles)
         centres = _centres(list(scene.runner.map(contrasts.moments, tiles)))
@@ -60,7 +64,9 @@ class Landscapes:
         near = _around(coarsen(scene, summarise, BLOCK))
         near = np.array([pyramid.interpolate(plane) for plane in near])
         near -= (centres**2).sum(axis=1)[:, None, None]
-        apart = np.maximum(_squared_distances(centres), UNLIKE**2)[:, near.argmax(axis=0)]
+        apart = np.maximum(_squared_distances(centres), UNLIKE**2)[
+            :, near.argmax(axis=0)
+        ]
         shares = np.maximum(1 + (near - near.max(axis=0)) / (BLEND * apart), 0)
         return cls(Overview(shares / shares.sum(axis=0)))
 
@@ -91,36 +97,56 @@ class _Contrasts:
             steps = steps.clip(-BOLDEST_CONTRAST, BOLDEST_CONTRAST)
             energy, vectors = np.linalg.eigh(steps @ steps.T / max(steps.shape[1], 1))
             axes.append(
-                (vectors.T[-CONTRAST_COMPONENTS:] / np.sqrt(energy.sum() + 1e-12)).astype("f4")
+                (
+                    vectors.T[-CONTRAST_COMPONENTS:] / np.sqrt(energy.sum() + 1e-12)
+                ).astype("f4")
             )
         return cls(dates, axes)
 
     def moments(self, tile: Tile) -> Floats:
-        """(moment, row, column): sums over each block, and then the number of their terms."""
+        """(moment, row, column): sums over each block, and then the number of their
+        terms.
+        """
         parts = zip(self.dates, self.axes, strict=True)
-        image = np.concatenate([np.tensordot(a, date.standardised(tile), 1) for date, a in parts])
+        image = np.concatenate(
+            [np.tensordot(a, date.standardised(tile), 1) for date, a in parts]
+        )
         (rows, columns), sums = (size // BLOCK for size in image.shape[1:]), []
         for axis in (1, 2):
-            own, *ahead = (np.roll(image, -lag, axis)[:, ::2, ::2] for lag in (0, *CONTRAST_LAGS))
+            own, *ahead = (
+                np.roll(image, -lag, axis)[:, ::2, ::2] for lag in (0, *CONTRAST_LAGS)
+            )
             steps = np.concatenate(
                 [(x - own) / n**0.5 for x, n in zip(ahead, CONTRAST_LAGS, strict=True)]
             )
             length = np.sqrt((steps**2).sum(axis=0) + np.float32(FAINT_CONTRAST))
-            terms = np.nan_to_num(np.concatenate([steps, [length]]) / length, copy=False)
+            terms = np.nan_to_num(
+                np.concatenate([steps, [length]]) / length, copy=False
+            )
             terms = terms.reshape(len(terms), rows, BLOCK // 2, columns, BLOCK // 2)
-            terms = terms.transpose(1, 3, 0, 2, 4).reshape(rows, columns, len(terms), -1)
+            terms = terms.transpose(1, 3, 0, 2, 4).reshape(
+                rows, columns, len(terms), -1
+            )
             sums.append(terms @ terms.swapaxes(2, 3))
         total = np.moveaxis(sums[0] + sums[1], (0, 1), (2, 3))
         return np.concatenate([total[np.triu_indices(len(total) - 1)], total[-1, -1:]])
 
 
 def _centres(sums: list[Floats]) -> Floats:
-    """The moments of as many landscapes as are unlike and large enough in the sample."""
-    points = np.concatenate([_around(tile)[:, tile[-1] > _FEWEST_TERMS].T for tile in sums])
-    weights = np.concatenate([tile[-1][tile[-1] > _FEWEST_TERMS] for tile in sums]) / _TERMS
+    """The moments of as many landscapes as are unlike and large enough in the
+    sample.
+    """
+    points = np.concatenate(
+        [_around(tile)[:, tile[-1] > _FEWEST_TERMS].T for tile in sums]
+    )
+    weights = (
+        np.concatenate([tile[-1][tile[-1] > _FEWEST_TERMS] for tile in sums]) / _TERMS
+    )
     points, weights = (x[np.isfinite(points[:, 0])] for x in (points, weights))
     chosen = np.zeros((1, points.shape[1]), np.float32)
-    for count in range(2, min(MOST_LANDSCAPES, int(weights.sum() / FEWEST_LANDSCAPE_BLOCKS)) + 1):
+    for count in range(
+        2, min(MOST_LANDSCAPES, int(weights.sum() / FEWEST_LANDSCAPE_BLOCKS)) + 1
+    ):
         tries = [k_means(points, count, seed) for seed in range(CLUSTERING_STARTS)]
         centres = max(tries, key=lambda each: nearness(points, each).max(axis=1).sum())
         sizes = np.bincount(nearness(points, centres).argmax(axis=1), weights, count)
@@ -136,7 +162,10 @@ def _squared_distances(points: Floats) -> Array:
 
 
 def _around(sums: Floats) -> Floats:
-    """Means in a Gaussian window, from sums and then their counts. NaN without enough terms."""
+    """Means in a Gaussian window, from sums and then their counts.
+
+    NaN without enough terms.
+    """
     down, across = (np.arange(size, dtype=np.float32) for size in sums.shape[1:])
     down, across = (
         np.exp(-0.5 * np.minimum(((at[:, None] - at) / LANDSCAPE_SPREAD) ** 2, 50))

@@ -7,26 +7,20 @@ from itertools import chain
 import numpy as np
 from numpy.typing import DTypeLike
 
+from grass_gapfill.core.categories import Source, Suspicion
+from grass_gapfill.core.correlation import CORRELATION
+from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.result import SUSPECT, UNCERTAINTY
+from grass_gapfill.core.sample import MARGIN, sample_tiles
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import ESTIMATED_RMSE, Estimate, Plan, Tile
 from grass_gapfill.methods.kriging.components import condensed
 from grass_gapfill.methods.kriging.constants import HALO, MOST_BANDS, NARROW_HALO
 from grass_gapfill.methods.kriging.part import Part, has_deep_holes
-from grass_gapfill.methods.kriging.predictors import related_bases
+from grass_gapfill.methods.kriging.predictors import ranges_of_bases, related_bases
 from grass_gapfill.methods.screening import BaseScreening, Screening
 from grass_gapfill.numerics.masks import in_any_band
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.grid import null_of
-from grass_gapfill.tiling.sample import MARGIN, sample_tiles
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import (
-    ESTIMATED_RMSE,
-    STANDARD_ERRORS,
-    SUSPECT,
-    Estimate,
-    Plan,
-    Source,
-    Suspicion,
-    Tile,
-)
 
 _COPIES = 4
 """Of a tile's images, that its fill takes."""
@@ -39,30 +33,37 @@ class GuidedKriging:
     texture: bool = False
     seed: int = 1
     screen: bool = True
-    """Whether to look for spoilt cells among the observed ones."""
+    """Whether to look for contaminated cells among the observed ones."""
     suspect: bool = False
     """Whether to give the layer of those cells."""
     replace: bool = False
     """Whether to replace them."""
 
     def plan(self, scene: Scene) -> Plan:
-        scene = scene.with_bases(condensed(scene))
+        ranges, scene = ranges_of_bases(scene), scene.with_bases(condensed(scene))
         bands, cleaner, parts = len(scene.target), *self._fit(scene)
         rmse = np.zeros(bands)
+        correlations = [""] * bands
         for first, part in enumerate(parts):
             rmse[first :: len(parts)] = part.rmse
+            for band, own in (
+                part.correlations(first * bands).items() if self.uncertainty else ()
+            ):
+                correlations[first + band * len(parts)] = str(own)
         # Rounding to a whole number adds the variance of a uniform error.
         rounding = [(band.cells.dtype.kind != "f") / 12 for band in scene.target.bands]
         layers: dict[str, tuple[int, DTypeLike]] = {}
         if self.uncertainty:
-            layers[STANDARD_ERRORS] = bands, np.float32
+            layers[UNCERTAINTY] = bands, np.float32
         if self.suspect:
             layers[SUSPECT] = 1, np.int8
         halo = HALO if self.replace or has_deep_holes(scene) else NARROW_HALO
         halo += max((p.screening.halo for p in parts if p.screening), default=0)
         copies = _COPIES if len(parts) == 1 else _copies(scene, len(parts))
         return Plan(
-            fill=partial(self._fill, cleaner, parts, np.array(rounding, "f4")[:, None, None]),
+            fill=partial(
+                self._fill, cleaner, parts, np.array(rounding, "f4")[:, None, None]
+            ),
             halo=halo,
             size=scene.tile_size(HALO, copies),
             copies=copies,
@@ -70,46 +71,55 @@ class GuidedKriging:
             layers=layers,
             everywhere=self.suspect or any(part.screening for part in parts),
             replaces=self.replace,
-            findings={ESTIMATED_RMSE: rmse.tolist()},
+            ranges=ranges,
+            findings={ESTIMATED_RMSE: rmse.tolist(), CORRELATION: correlations},
         )
 
     def _fit(self, scene: Scene) -> tuple[BaseScreening, list[Part]]:
         count = -(-len(scene.target) // MOST_BANDS)
-        views = (scene.part(range(first, len(scene.target), count)) for first in range(count))
+        views = (
+            scene.part(range(first, len(scene.target), count)) for first in range(count)
+        )
         tiles = sample_tiles(leader := next(views))
         cleaner = BaseScreening.fit(leader, tiles) if self.screen else BaseScreening()
-        for tile in tiles:
-            cleaner.clean(tile)
+        tiles = list(map(cleaner.cleaned, tiles))
         bases = related_bases(scene, tiles)
         parts: list[Part] = []
         for view in chain([leader], views):
             if parts:
                 lone = view.with_bases(())
-                tiles = [replace(lone.read(t.core, MARGIN), bases=t.bases) for t in tiles]
+                tiles = [
+                    replace(lone.read(t.core, MARGIN), bases=t.bases) for t in tiles
+                ]
             screening = None
             if self.screen:
-                witnesses = {b.base: b.scale for b in bases if b.base is not None}
-                screening = Screening.fit(view, tiles, witnesses, replacing=self.replace)
-            wanted = screening and (screening.cleaned or self.suspect)
+                references = {b.base: b.scale for b in bases if b.base is not None}
+                screening = Screening.fit(
+                    view, tiles, references, replacing=self.replace
+                )
+            wanted = screening and (screening.bands or self.suspect)
             parts.append(Part.fit(view, tiles, bases, screening if wanted else None))
         return cleaner, parts
 
     def _fill(
         self, cleaner: BaseScreening, parts: list[Part], rounding: Floats, tile: Tile
     ) -> Estimate:
-        gaps, values = tile.crop(tile.gaps).copy(), tile.crop(tile.target)
-        observed = ~np.isnan(values)
-        variances = np.zeros(gaps.shape, np.float32) if self.uncertainty else None
+        gaps, observed = tile.crop(tile.gaps), ~np.isnan(tile.crop(tile.target))
+        values = np.empty(gaps.shape, np.float32)
+        variances = np.empty(gaps.shape, np.float32) if self.uncertainty else None
         source = np.full(tile.core.shape, Source.NEIGHBOURS, np.int16)
         suspicion = np.full(tile.core.shape, Suspicion.TRUSTED, np.int8)
-        cleaner.clean(tile)
+        tile = cleaner.cleaned(tile)
         for first, part in enumerate(parts):
             own = slice(first, None, len(parts))
             result = part.fill(
                 replace(tile, target=tile.target[own], gaps=tile.gaps[own]),
-                None if variances is None else variances[own],
-                self.seed if self.texture else None,
+                errors=self.uncertainty,
+                seed=self.seed if self.texture else None,
             )
+            values[own] = result.values
+            if variances is not None:
+                variances[own] = result.variances
             np.copyto(source, result.source, where=in_any_band(gaps[own]))
             np.maximum(suspicion, result.suspicion, out=suspicion)
 
@@ -117,8 +127,8 @@ class GuidedKriging:
         layers: dict[str, Array] = {SUSPECT: suspicion[None]}
         if variances is not None:
             if self.replace:
-                gaps |= observed & (suspicion > 0)
-            layers[STANDARD_ERRORS] = np.sqrt(variances + rounding, out=variances)
+                gaps = gaps | observed & (suspicion > 0)
+            layers[UNCERTAINTY] = np.sqrt(variances + rounding, out=variances)
             variances[~gaps] = np.nan
         return Estimate(values, source, layers)
 

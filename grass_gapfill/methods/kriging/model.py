@@ -1,10 +1,17 @@
-"""The fitted model of one family of bands in one landscape, and its estimate for a tile."""
+"""The fitted model of one family of bands in one landscape, and its estimate for a
+tile.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import BLOCK, Overview
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.sample import mosaic_of
+from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.kriging import blocks
 from grass_gapfill.methods.kriging.constants import (
     LEAST_BLOCK_SHARE,
@@ -15,7 +22,7 @@ from grass_gapfill.methods.kriging.constants import (
 )
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.direction import Edges
-from grass_gapfill.methods.kriging.errors import ErrorModel, fit_errors
+from grass_gapfill.methods.kriging.errors import ErrorModel, condition, fit_errors
 from grass_gapfill.methods.kriging.families import Family
 from grass_gapfill.methods.kriging.holdout import holdouts
 from grass_gapfill.methods.kriging.solver import Problem, krige
@@ -24,13 +31,9 @@ from grass_gapfill.methods.kriging.tuning import Trial, tune
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import in_any_band, is_whole, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.census import BLOCK, Overview
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.sample import mosaic_of
-from grass_gapfill.tiling.tile import Source, Tile
 
 
-class Sample(NamedTuple):
+class FamilySample(NamedTuple):
     """A family's arrays for the tiles of the sample, one below the other."""
 
     target: Floats
@@ -38,8 +41,9 @@ class Sample(NamedTuple):
     gaps: Mask
 
     @classmethod
-    def of(cls, family: Family, tiles: list[Tile]) -> "Sample":
-        return cls(*(mosaic_of(f, tiles) for f in (family.target, family.planes, family.gaps)))
+    def of(cls, family: Family, tiles: list[Tile]) -> "FamilySample":
+        parts = family.target, family.planes, family.gaps
+        return cls(*(mosaic_of(part, tiles) for part in parts))
 
 
 @dataclass(frozen=True)
@@ -53,33 +57,42 @@ class Model:
     """The residual at large, for the cells that have no observed one in reach."""
 
     @classmethod
-    def fit(cls, family: Family, sample: Sample, own: Mask, runner: Runner) -> "Model":
+    def fit(
+        cls, family: Family, sample: FamilySample, own: Mask, runner: Runner
+    ) -> "Model":
         """On the landscape's `own` cells of the sample."""
         (target, planes, gaps), observed = sample, is_whole(sample.target)
-        lesson = target if own.all() else np.where(own, target, np.float32(np.nan))
+        training = target if own.all() else np.where(own, target, np.float32(np.nan))
         regression, choices = runner.both(
-            lambda: fit_trend(planes, family.predictor_count, lesson),
+            lambda: fit_trend(planes, family.predictor_count, training),
             lambda: holdouts(observed, gaps, TRIALS, own),
         )
-        (trend, guide), edges = regression.apply(planes), Edges.of(lesson)
+        (trend, signature), edges = regression.apply(planes), Edges.of(training)
         residual = (target - trend).reshape(len(target), -1)
         expected, seen = edges.leading(trend), edges.leading(target)
-        del trend
+        del trend  # It is as large as the sample, and the trials need the room.
 
         def trial(choice: tuple[int, Mask]) -> Trial:
             seed, hidden = choice
-            corners = np.random.default_rng(seed).permutation(blocks.corners_of(hidden & own))
+            corners = np.random.default_rng(seed).permutation(
+                blocks.corners_of(hidden & own)
+            )
             layout = blocks.find_blocks(
-                observed & ~hidden, gaps | hidden, corners[:TRIAL_BLOCKS], TRIAL_NEIGHBOURS
+                observed & ~hidden,
+                gaps | hidden,
+                corners[:TRIAL_BLOCKS],
+                TRIAL_NEIGHBOURS,
             )
             known = np.where(hidden, np.float32(np.nan), seen)
             directions = edges.directions(expected, known, layout)
-            return Trial(Problem(residual, guide, hidden, layout, directions))
+            return Trial(Problem(residual, signature, hidden, layout, directions))
 
         trials = list(runner.map(trial, list(enumerate(choices))))
         covariance = tune(trials, bool(family.predictors), runner)
         errors, far = runner.both(
-            lambda: fit_errors(trials, covariance, family.source(planes), gaps & own, runner),
+            lambda: fit_errors(
+                trials, covariance, family.source(planes), gaps & own, runner
+            ),
             lambda: _far_residual(family, regression),
         )
         return cls(family, regression, edges, covariance, errors, far)
@@ -87,7 +100,8 @@ class Model:
     def estimate(
         self, tile: Tile, own: Mask | bool, *, errors: bool, seed: int | None
     ) -> tuple[Floats, Floats | None, Array]:
-        """Standardised values and variances at its `own` gaps in the core, and their source.
+        """Standardised values and variances at its `own` gaps in the core, and their
+        source.
 
         With a seed, texture is added.
         """
@@ -95,20 +109,28 @@ class Model:
         part, layout = self._lay_out(tile, own, ~in_any_band(missing))
         lacking = np.all(missing, axis=0)[part.window.within(tile.window)]
         tile, errors = part, errors or seed is not None
+        # The trend is needed in the gaps, and at the observed cells that they are
+        # kriged from.
         wanted, needed = np.zeros(tile.window.shape, bool), self.family.gaps(tile)
+        # A crop is a view, so this marks the gaps of the core alone.
         tile.crop(wanted)[:] = tile.crop(needed)
         needed.ravel()[layout.neighbours] = True
         target, planes = self.family.target(tile), self.family.planes(tile)
         source = self.family.source(planes)
-        trend, guide = self.trend.apply(planes, needed)
-        residual, leading = (target - trend).reshape(len(target), -1), self.edges.leading
+        trend, signature = self.trend.apply(planes, needed)
+        residual, leading = (
+            (target - trend).reshape(len(target), -1),
+            self.edges.leading,
+        )
         directions = self.edges.directions(leading(trend), leading(target), layout)
-        problem = Problem(residual, guide, wanted, layout, directions)
+        problem = Problem(residual, signature, wanted, layout, directions)
         solution = krige(problem, self.covariance, errors=errors)
 
         kriged = solution.residual
         if (deep := np.flatnonzero(solution.trust < 1)).size:
-            far = self.far.enlarged(tile.window).reshape(len(trend), -1)[:, solution.cells[deep]]
+            far = self.far.enlarged(tile.window).reshape(len(trend), -1)[
+                :, solution.cells[deep]
+            ]
             kriged[:, deep] = far + solution.trust[deep] * (kriged[:, deep] - far)
         values, variances = trend, None
         solution.blend(kriged, into=values)
@@ -116,7 +138,7 @@ class Model:
             variances = np.zeros(trend.shape, np.float32)
             solution.blend(self.errors.variances(solution, source), into=variances)
         if (partial := wanted & ~lacking).any():
-            self.errors.condition(target, partial, values, variances)
+            condition(self.errors.covariance, target, partial, values, variances)
             source[partial & (source == Source.NEIGHBOURS)] = Source.OTHER_BANDS
         if self.family.relief:
             values += self.family.relief.trend.enlarged(tile.window)
@@ -124,14 +146,20 @@ class Model:
             return tile.crop(values), None, tile.crop(source)
         values, variances = tile.crop(values), tile.crop(variances)
         if seed is not None:
-            noise = self.errors.texture.draw(tile.core, [seed, self.family.bands.numbers[0]])
+            noise = self.errors.texture.draw(
+                tile.core, [seed, self.family.bands.numbers[0]]
+            )
             values += np.sqrt(variances) * noise
             # The texture is a second error, as large as the first.
             variances *= 2
         return values, variances, tile.crop(source)
 
-    def _lay_out(self, tile: Tile, own: Mask | bool, observed: Mask) -> tuple[Tile, blocks.Blocks]:
-        """The blocks that reach into the core, and the tile with only the halo they use."""
+    def _lay_out(
+        self, tile: Tile, own: Mask | bool, observed: Mask
+    ) -> tuple[Tile, blocks.Blocks]:
+        """The blocks that reach into the core, and the tile with only the halo they
+        use.
+        """
         gaps = self.family.gaps(tile)
         near = tile.core.grown(1, SIZE).within(tile.window)
         corners = blocks.corners_of((gaps & own)[near]) + [side.start for side in near]
@@ -146,9 +174,13 @@ def _far_residual(family: Family, trend: Trend) -> Overview:
     if family.relief:
         return family.relief.rest
     planes = np.pad(family.coarse_planes(), ((0, 0), (2, 2), (2, 2)), "edge")
-    shares = np.broadcast_to(1 - family.bands.coarse_absence, family.bands.overview.blocks.shape)
+    shares = np.broadcast_to(
+        1 - family.bands.coarse_absence, family.bands.overview.blocks.shape
+    )
     residual = family.bands.overview.blocks - trend.apply(planes)[0][:, 2:-2, 2:-2]
     # The residual of the cells has no mean; what the blocks have comes from averaging.
     residual -= np.average(residual, axis=(1, 2), weights=shares)[:, None, None]
     residual[shares < LEAST_BLOCK_SHARE] = np.nan
-    return Overview(np.nan_to_num([pyramid.smooth(pyramid.interpolate(band)) for band in residual]))
+    return Overview(
+        np.nan_to_num([pyramid.smooth(pyramid.interpolate(band)) for band in residual])
+    )

@@ -5,23 +5,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import BLOCK, Census
+from grass_gapfill.core.correlation import ErrorCorrelation
+from grass_gapfill.core.scene import Scene, Scope
+from grass_gapfill.core.tile import Tile
+from grass_gapfill.methods.coarse import block_sums, coarsen
+from grass_gapfill.methods.kriging.constants import UNSEEN_VARIANCE
 from grass_gapfill.methods.kriging.families import find_families
 from grass_gapfill.methods.kriging.landscapes import Landscapes
 from grass_gapfill.methods.kriging.mixture import Mixture
 from grass_gapfill.methods.kriging.predictors import Bands
-from grass_gapfill.methods.screening import CLOUDY, Screening, Verdict
+from grass_gapfill.methods.screening import CLOUDY, Screening, Suspects
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.coregionalisation import Coregionalisation
 from grass_gapfill.numerics.masks import in_any_band, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.census import BLOCK, Census
-from grass_gapfill.tiling.coarse import block_sums, coarsen
-from grass_gapfill.tiling.scene import Scene, Scope
-from grass_gapfill.tiling.tile import Source, Tile
 
 
-class Origin(NamedTuple):
-    """Of the cells in a tile's core."""
+class Filled(NamedTuple):
+    """The cells of a tile's core."""
 
+    values: Floats
+    """The cleaned target, with estimates in its gaps."""
+    variances: Floats | None
     source: Array
     suspicion: Array
 
@@ -35,56 +42,82 @@ class Part:
 
     @classmethod
     def fit(
-        cls, scene: Scene, tiles: list[Tile], bases: list[Bands], screening: Screening | None
+        cls,
+        scene: Scene,
+        tiles: list[Tile],
+        bases: list[Bands],
+        screening: Screening | None,
     ) -> "Part":
-        """Cleans the sample's tiles, and fits on what is left."""
+        """On what the screening leaves of the sample's tiles."""
         image = scene.target
         lacking = image.census.count < scene.shape[0] * scene.shape[1]
         if screening:
-            lacking[screening.cleaned] = True
-            spoilt = np.mean([screening.clean(tile).suspicion > 0 for tile in tiles])
-            if spoilt > CLOUDY / 2 and has_deep_holes(scene):
+            lacking[screening.bands] = True
+            screened = list(map(screening.cleaned, tiles))
+            tiles = [tile for tile, _ in screened]
+            contaminated = np.mean([suspects.suspicion > 0 for _, suspects in screened])
+            if contaminated > CLOUDY / 2 and has_deep_holes(scene):
                 image = replace(image, census=_cleaned_census(scene, screening))
-        families = [f for f in find_families(image, tiles, bases) if lacking[f.bands.numbers].any()]
+        families = [
+            f
+            for f in find_families(image, tiles, bases)
+            if lacking[f.bands.numbers].any()
+        ]
         models, rmse = [], np.zeros(len(image))
         for family in families:
-            landscapes = Landscapes.fit(scene, tiles, [family.bands, *family.predictors[:1]])
+            landscapes = Landscapes.fit(
+                scene, tiles, [family.bands, *family.predictors[:1]]
+            )
             models.append(Mixture.fit(family, landscapes, tiles, scene.runner))
-            rmse[family.bands.numbers] = models[-1].rmse * family.bands.scale.spread.ravel()
+            rmse[family.bands.numbers] = (
+                models[-1].rmse * family.bands.scale.spread.ravel()
+            )
         return cls(screening, models, rmse)
 
-    def fill(self, tile: Tile, variances: Floats | None, seed: int | None) -> Origin:
-        """Clean the tile's target, and write the estimates into the gaps of its core.
-
-        `variances`, if given, are zeros and get theirs. With a seed, texture is added.
-        """
-        verdict = self.screening.clean(tile) if self.screening else Verdict.none(tile)
-        gaps, values = tile.crop(tile.gaps), tile.crop(tile.target)
-        source = np.full(tile.core.shape, Source.NEIGHBOURS, np.int16)
-        # No family may take another's estimates for observed values.
-        estimates = [
-            (
-                model.family.bands.scale,
-                model.estimate(tile, errors=variances is not None, seed=seed),
+    def correlations(self, first: int) -> dict[int, ErrorCorrelation]:
+        """By band. The groups are numbered from `first`."""
+        found: dict[int, ErrorCorrelation] = {}
+        for group, mixture in enumerate(self.models, first):
+            own = Coregionalisation.fit(
+                [model.errors.residuals for model in mixture.models]
             )
-            for model in self.models
-            if some_bands(gaps, model.family.bands.numbers).any()
-        ]
-        left = None if variances is None else verdict.variances(tile)
-        for scale, (mean, variance, origin) in estimates:
+            bands = ErrorCorrelation.of(own.with_smooth_part(UNSEEN_VARIANCE), group)
+            found.update(zip(mixture.family.bands.numbers, bands, strict=True))
+        return found
+
+    def fill(self, tile: Tile, *, errors: bool, seed: int | None) -> Filled:
+        """With a seed, texture is added."""
+        tile, suspects = (
+            self.screening.cleaned(tile) if self.screening else Suspects.none(tile)
+        )
+        gaps, values = tile.crop(tile.gaps), tile.crop(tile.target).copy()
+        variances = np.zeros(gaps.shape, np.float32) if errors else None
+        source = np.full(tile.core.shape, Source.NEIGHBOURS, np.int16)
+        for model in self.models:
+            scale = model.family.bands.scale
+            if not (wanted := in_any_band(some_bands(gaps, scale.numbers))).any():
+                continue
+            mean, variance, origin = model.estimate(tile, errors=errors, seed=seed)
             for place, number in enumerate(scale.numbers):
                 centre, spread = scale.centre.item(place), scale.spread.item(place)
                 _rescale(mean[place], spread, centre, gaps[number], values[number])
                 if variances is not None and variance is not None:
-                    np.multiply(variance[place], spread**2, variances[number], where=gaps[number])
-            np.copyto(source, origin, where=in_any_band(some_bands(gaps, scale.numbers)))
-        if variances is not None and left is not None:
-            variances += left
-        return Origin(source, tile.crop(verdict.suspicion))
+                    np.multiply(
+                        variance[place],
+                        spread**2,
+                        variances[number],
+                        where=gaps[number],
+                    )
+            np.copyto(source, origin, where=wanted)
+        if variances is not None:
+            variances += suspects.variances(tile)
+        return Filled(values, variances, source, tile.crop(suspects.suspicion))
 
 
 @kernel
-def _rescale(values: Floats, spread: float, centre: float, where: Mask, into: Floats) -> None:
+def _rescale(
+    values: Floats, spread: float, centre: float, where: Mask, into: Floats
+) -> None:
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             if where[row, column]:
@@ -92,21 +125,30 @@ def _rescale(values: Floats, spread: float, centre: float, where: Mask, into: Fl
 
 
 def has_deep_holes(scene: Scene) -> bool:
-    """Whether some gap may lie so far from all observed cells that the overview fills it."""
+    """Whether some gap may lie so far from all observed cells that the overview fills
+    it.
+    """
     empty = scene.target.census.block_counts.min(axis=0) == 0
     # The collar is empty too, but has no observed block on both sides.
-    inside = [np.logical_or.accumulate(~side, axis=1) for side in (empty, empty[:, ::-1])]
+    inside = [
+        np.logical_or.accumulate(~side, axis=1) for side in (empty, empty[:, ::-1])
+    ]
     return bool(
-        (empty & (inside[0] & inside[1][:, ::-1] | (scene.scope is not Scope.FOOTPRINT))).any()
+        (
+            empty
+            & (inside[0] & inside[1][:, ::-1] | (scene.scope is not Scope.FOOTPRINT))
+        ).any()
     )
 
 
 def _cleaned_census(scene: Scene, screening: Screening) -> Census:
     def cleaned(tile: Tile) -> Floats:
-        screening.clean(tile)
-        known = np.isfinite(tile.target)
-        return np.array([block_sums(np.where(known, tile.target, 0)), block_sums(known)])
+        target = screening.cleaned(tile)[0].target
+        known = np.isfinite(target)
+        return np.array([block_sums(np.where(known, target, 0)), block_sums(known)])
 
     sums, counts = coarsen(scene, cleaned, max(screening.halo, BLOCK))
     means = sums / np.where(counts, counts, np.nan)
-    return replace(scene.target.census, block_means=means, block_counts=counts.astype(np.uint16))
+    return replace(
+        scene.target.census, block_means=means, block_counts=counts.astype(np.uint16)
+    )

@@ -4,22 +4,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.errors import BaseWarning, warn
-from grass_gapfill.methods.kriging.constants import CLOUDY_BASE, CLOUDY_SHARE
+from grass_gapfill.core.census import BLOCK, Census, Overview
+from grass_gapfill.core.errors import BaseWarning, warn
+from grass_gapfill.core.sample import mosaic
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Range, Tile
+from grass_gapfill.methods.kriging.constants import (
+    CLOUDY_BASE,
+    CLOUDY_SHARE,
+    SAME_SCALE,
+)
 from grass_gapfill.methods.scale import Scale
 from grass_gapfill.numerics.affinity import affinity
-from grass_gapfill.numerics.masks import dilate
+from grass_gapfill.numerics.masks import dilate, is_whole
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.census import BLOCK, Census, Overview
-from grass_gapfill.tiling.sample import mosaic
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Tile
 from grass_gapfill.translation import _
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Some bands of the target or of a base, and the scale that makes them comparable."""
+    """Some bands of the target or of a base, and the scale that makes them
+    comparable.
+    """
 
     base: int | None
     scale: Scale
@@ -28,12 +34,16 @@ class Bands:
     coarse_absence: Floats
     """The share of the cells that each block of the overview lacks."""
     ceiling: float | None = None
-    """Cells whose mean over the bands is above this are clouds, and count as missing."""
+    """Cells whose mean over the bands is above this are clouds, and count as
+    missing.
+    """
 
     @classmethod
     def of(cls, census: Census, base: int | None, numbers: list[int]) -> "Bands":
         scale = Scale.of(census, numbers)
-        absence = 1 - census.block_counts[numbers].mean(axis=0, dtype=np.float32) / BLOCK**2
+        absence = (
+            1 - census.block_counts[numbers].mean(axis=0, dtype=np.float32) / BLOCK**2
+        )
         return cls(base, scale, Overview(scale.apply(census.overview.blocks)), absence)
 
     @property
@@ -41,13 +51,19 @@ class Bands:
         return self.scale.numbers
 
     def standardised(self, tile: Tile, into: Floats | None = None) -> Floats:
-        image = self.scale.apply(tile.target if self.base is None else tile.bases[self.base], into)
+        image = self.scale.apply(
+            tile.target if self.base is None else tile.bases[self.base], into
+        )
         if self.ceiling is not None:
             image[:, dilate(image.mean(axis=0) > self.ceiling)] = np.nan
         return image
 
-    def without_clouds(self, target: Floats, tiles: list[Tile]) -> "Bands":
-        """A base without its very bright cells, if these tell nothing of the target."""
+    def without_clouds(
+        self, target: Floats, tiles: list[Tile], others: list["Bands"]
+    ) -> "Bands":
+        """A base without its very bright cells, unless the target or other bases show
+        them too.
+        """
         image = mosaic([self.standardised(tile) for tile in tiles])
         brightness = image.mean(axis=0)
         if np.isnan(brightness).all():
@@ -55,8 +71,17 @@ class Bands:
         low, middle = np.nanpercentile(brightness, (16, 50))
         ceiling = middle + CLOUDY_BASE * (middle - low)
         bright = brightness > ceiling
-        if bright.mean() < CLOUDY_SHARE or affinity(target, np.where(bright, image, np.nan)) > 0:
+        if (
+            bright.mean() < CLOUDY_SHARE
+            or affinity(target, np.where(bright, image, np.nan)) > 0
+        ):
             return self
+        for other in others:
+            again = mosaic([other.standardised(tile).mean(axis=0) for tile in tiles])[
+                bright
+            ]
+            if np.mean(again > (middle + ceiling) / 2) > 0.5:
+                return self
         blocks = self.overview.blocks
         clear = np.where(blocks.mean(axis=0) > (middle + ceiling) / 2, 0, blocks)
         return replace(self, overview=Overview(clear), ceiling=ceiling)
@@ -67,15 +92,48 @@ def related_bases(scene: Scene, tiles: list[Tile]) -> list[Bands]:
     target, related = mosaic([tile.target for tile in tiles]), []
     for index, base in enumerate(scene.bases):
         if affinity(target, mosaic([tile.bases[index] for tile in tiles])) > 0:
-            bands = Bands.of(base.census, index, list(range(len(base))))
-            # A lone base does better with its clouds, which the trend learns, than with holes.
-            related.append(bands.without_clouds(target, tiles) if len(scene.bases) > 1 else bands)
+            related.append(Bands.of(base.census, index, list(range(len(base)))))
         else:
             warn(
                 _(
-                    "Base {} ({}) shows no relation to the target and is not used: check its "
-                    "values, and that both cover the same ground"
+                    "Base {} ({}) shows no relation to the target and is not used: "
+                    "check its values, and that both cover the same ground"
                 ).format(scene.base_number(index), base.bands[0].name),
                 BaseWarning,
             )
-    return related
+    if len(scene.bases) < 2:
+        # A lone base does better with its clouds, which the trend learns, than with
+        # holes.
+        return related
+    return [
+        b.without_clouds(target, tiles, [x for x in related if x is not b])
+        for b in related
+    ]
+
+
+def ranges_of_bases(scene: Scene) -> dict[int, Range]:
+    """By band of the target, the range of the bases that have it on the same scale."""
+    target, ends = scene.target, dict[int, list[float]]()
+    for base in (base for base in scene.bases if len(base) == len(target)):
+        for number, (own, other) in enumerate(
+            zip(target.bands, base.bands, strict=True)
+        ):
+            pairs = np.array(
+                [image.census.sample[number, ::8] for image in (target, base)]
+            )
+            if own.encoding == other.encoding and _are_on_one_scale(
+                pairs[:, is_whole(pairs)]
+            ):
+                encoded = np.array([base.census.low[number], base.census.high[number]])
+                ends.setdefault(number, []).extend(other.encoding.decode(encoded))
+    return {number: (min(values), max(values)) for number, values in ends.items()}
+
+
+def _are_on_one_scale(pairs: Floats) -> bool:
+    """Whether (date, cell) values have about the same spread, and overlap."""
+    if not pairs.size:
+        return False
+    low, high = np.quantile(pairs, (0.05, 0.95), axis=1)
+    return bool(
+        low.max() < high.min() and max(high - low) < SAME_SCALE * min(high - low)
+    )

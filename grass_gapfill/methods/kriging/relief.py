@@ -1,8 +1,9 @@
-"""The relief of a lone image: its large-scale course, which serves as its trend.
+"""The relief of a lone image: its large-scale trend, which serves as its trend.
 
-Kriging draws a deep hole towards the trend, so that must not be a constant. The means of
-the image's blocks are kriged into its holes, under the likeliest of a few covariances. One
-with a slope across the scene carries that on to the edges; a short one returns to the mean.
+Kriging draws a deep hole towards the trend, so that must not be a constant. The means
+of the image's blocks are kriged into its holes, under the likeliest of a few
+covariances. One with a slope across the scene carries that on to the edges; a short one
+returns to the mean.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from itertools import product
 
 import numpy as np
 
+from grass_gapfill.core.census import Overview
 from grass_gapfill.methods.kriging.constants import (
     LEAST_BLOCK_SHARE,
     MOST_RELIEF_BLOCKS,
@@ -18,12 +20,10 @@ from grass_gapfill.methods.kriging.constants import (
     RELIEF_RANGES,
     RELIEF_SLOPES,
     RELIEF_SPREAD,
-    WHOLE_BLOCK_NOISE,
 )
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import dilate
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.census import Overview
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,18 @@ class Relief:
 
     @classmethod
     def of(cls, means: Floats, shares: Floats) -> "Relief":
-        """From (band, row, column) means of blocks, and the share of each that is observed."""
-        course = _kriged(means, shares)
+        """From (band, row, column) means of blocks, and the share of each that is
+        observed.
+        """
+        trend = _kriged(means, shares)
         known = shares >= min(LEAST_BLOCK_SHARE, float(shares.max()))
-        # What the course misses is finer than its merged blocks, and reaches about as far.
+        # What the trend misses is finer than its merged blocks, and reaches about as
+        # far.
         near = known
         for _ in range(round(2 * np.sqrt(shares.size / MOST_RELIEF_BLOCKS))):
             near = dilate(near)
-        misses = np.where(known, means - course, np.where(near, np.nan, 0))
-        whole = course + np.array([pyramid.interpolate(band) for band in misses])
+        misses = np.where(known, means - trend, np.where(near, np.nan, 0))
+        whole = trend + np.array([pyramid.interpolate(band) for band in misses])
         trend = _blur(len(shares)) @ whole @ _blur(shares.shape[1]).T
         return cls(Overview(trend), Overview(whole - trend))
 
@@ -59,7 +62,7 @@ def _kriged(means: Floats, shares: Floats) -> Floats:
     distances = np.linalg.norm(places[:, None] - places[known], axis=2)
     slopes = places @ places[known].T / (places[known].var(axis=0).sum() + 1)
     values = means.reshape(len(means), -1).T[known]
-    noise = np.diag(1 / shares.ravel()[known] - 1 + WHOLE_BLOCK_NOISE)
+    noise = np.diag(1 / shares.ravel()[known])
     least, best = np.inf, np.zeros_like(means)
     for reach, smooth in product(RELIEF_RANGES, (False, True)):
         matern = np.exp(-distances / reach) * (1 + smooth * distances / reach)
@@ -67,7 +70,8 @@ def _kriged(means: Floats, shares: Floats) -> Floats:
             cross = matern + slope * slopes + RELIEF_LEVEL
             covariance = cross[known] + nugget * noise
             loads = np.linalg.solve(covariance, values)
-            # Minus twice the log likelihood, with the scale of the covariance at its best.
+            # Minus twice the log likelihood, with the scale of the covariance at its
+            # best.
             misfit = len(values) * np.log((loads * values).sum() + 1e-12)
             misfit += 2 * np.log(np.linalg.cholesky(covariance).diagonal()).sum()
             if misfit < least:
@@ -76,9 +80,13 @@ def _kriged(means: Floats, shares: Floats) -> Floats:
 
 
 def _blur(size: int) -> Floats:
-    """(block, block): a local linear fit in a Gaussian window, so slopes reach the edges."""
+    """(block, block): a local linear fit in a Gaussian window, so slopes reach the
+    edges.
+    """
     apart = np.arange(size) - np.arange(size)[:, None]
     weights = np.exp(-0.5 * np.minimum((apart / RELIEF_SPREAD) ** 2, 50))
-    first, second = ((weights * apart**power).sum(axis=1, keepdims=True) for power in (1, 2))
+    first, second = (
+        (weights * apart**power).sum(axis=1, keepdims=True) for power in (1, 2)
+    )
     weights *= second + 1e-6 - first * apart
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

@@ -1,6 +1,7 @@
 """Simple kriging, block by block: one Cholesky factor serves all cells and bands.
 
-Blocks with about as many neighbours and cells are solved side by side, one in each lane.
+Blocks with about as many neighbours and cells are solved side by side, one in each
+lane.
 """
 
 from typing import NamedTuple
@@ -36,7 +37,7 @@ class Problem(NamedTuple):
 
     residual: Floats
     """(band, cell)"""
-    guide: Floats
+    signature: Floats
     """(cell, axis)"""
     wanted: Mask
     """(row, column)"""
@@ -57,10 +58,14 @@ class Solution(NamedTuple):
     variance: Floats
     """The kriging variance, in the units of the covariance."""
     energy: Floats
-    """(band, column): the scale of the covariance that the block's neighbours suggest."""
+    """(band, column): the scale of the covariance that the block's neighbours
+    suggest.
+    """
 
     def blend(self, values: Floats, *, into: Floats) -> None:
-        """Add to each cell of an image the weighted mean of its (band, column) values."""
+        """Add to each cell of an image the weighted mean of its (band, column)
+        values.
+        """
         image = into.reshape(len(into), -1)
         _add_weighted(self.cells, self.weights, np.ascontiguousarray(values), image)
 
@@ -76,7 +81,9 @@ class _Work(NamedTuple):
     factor: Floats
     pivots: Floats
     loads: Floats
-    """(band, neighbour): the residuals, and then what each adds for a unit of covariance."""
+    """(band, neighbour): the residuals, and then what each adds for a unit of
+    covariance.
+    """
     energy: Floats
     """(band)"""
     cross: Floats
@@ -88,7 +95,12 @@ class _Work(NamedTuple):
     def of(cls, bands: int, neighbours: int, cells: int) -> "_Work":
         # Rows of an odd length spread over the sets of the processor's cache.
         rows, columns, cells = -(-bands // PANEL) * PANEL, neighbours + 1, cells + PANEL
-        shapes = [(neighbours, FEATURES), (cells, FEATURES), (neighbours, columns), (neighbours,)]
+        shapes = [
+            (neighbours, FEATURES),
+            (cells, FEATURES),
+            (neighbours, columns),
+            (neighbours,),
+        ]
         shapes += [(rows, columns), (bands,), (PANEL, columns), (cells, bands + 1)]
         return cls(
             np.empty((max(neighbours, cells), LANES), np.int32),
@@ -99,7 +111,10 @@ class _Work(NamedTuple):
 def krige(
     problem: Problem, model: Covariance, *, overlap: bool = True, errors: bool = False
 ) -> Solution:
-    """Krige the wanted cells. With `overlap`, blocks reach into each other to be blended."""
+    """Krige the wanted cells.
+
+    With `overlap`, blocks reach into each other to be blended.
+    """
     blocks, bands = problem.blocks, len(problem.residual)
     margins = np.where(blocks.depths < SIZE, *MARGINS) * overlap
     cells, weights, starts = list_cells(problem.wanted, blocks.corners, margins)
@@ -114,22 +129,36 @@ def krige(
     )
     order = np.lexsort((counts, -(-sizes // PANEL)))
     # A last batch that is not full solves some blocks twice.
-    batches = np.append(order, order[-1:].repeat(-len(order) % LANES)).reshape(-1, LANES)
+    batches = np.append(order, order[-1:].repeat(-len(order) % LANES)).reshape(
+        -1, LANES
+    )
     frames = frames_of(model.stretch * problem.directions, blocks.corners)
     most = blocks.neighbours.shape[1]
     firsts = np.arange(len(sizes)) * most
     runs = np.array([firsts, firsts + sizes, starts[:-1], starts[1:]]).T
     runs, frames = (each[batches].swapaxes(1, 2).copy() for each in (runs, frames))
     work = _Work.of(bands, most, counts.max(initial=0))
-    inputs = problem.residual, problem.guide, blocks.neighbours.ravel(), problem.wanted.shape[1]
-    _krige(*inputs, runs, frames, Covariance._make(np.array(model, np.float32)), work, solution)
+    inputs = (
+        problem.residual,
+        problem.signature,
+        blocks.neighbours.ravel(),
+        problem.wanted.shape[1],
+    )
+    _krige(
+        *inputs,
+        runs,
+        frames,
+        Covariance._make(np.array(model, np.float32)),
+        work,
+        solution,
+    )
     return solution
 
 
 @kernel
 def _krige(
     residual: Floats,
-    guide: Floats,
+    signature: Floats,
     neighbours: Array,
     columns: int,
     runs: Array,
@@ -138,19 +167,28 @@ def _krige(
     work: _Work,
     solution: Solution,
 ) -> None:
-    """`runs` is (batch, 4, lane): where a block's neighbours start and stop, and its cells."""
+    """`runs` is (batch, 4, lane): where a block's neighbours start and stop, and its
+    cells.
+    """
     for batch in range(len(runs)):
         run = runs[batch]
         size = lay_out(neighbours, run[0], run[1], work.cells)
-        gather(guide, work.cells, size, columns, work.known)
+        gather(signature, work.cells, size, columns, work.known)
         gather_residuals(residual, work.cells, size, work.loads)
         count = lay_out(solution.cells, run[2], run[3], work.cells)
-        gather(guide, work.cells, count, columns, work.unknown)
+        gather(signature, work.cells, count, columns, work.unknown)
         describe(model, frames[batch], work.known, size, work.unknown, count)
         _solve(model, work, size)
         _predict(model, work, size, count, solution.variance.size > 0)
         for lane in range(LANES):
-            _scatter(work, lane, run[1, lane] - run[0, lane], run[2, lane], run[3, lane], solution)
+            _scatter(
+                work,
+                lane,
+                run[1, lane] - run[0, lane],
+                run[2, lane],
+                run[3, lane],
+                solution,
+            )
 
 
 @subkernel
@@ -158,7 +196,9 @@ def _solve(model: Covariance, work: _Work, size: int) -> None:
     for row in range(size):
         covariances(model, work.known, row, work.known, row + 1, work.factor, row)
         absent = 1 - load(work.known, (row, PRESENT))
-        store(work.factor, (row, row), load(work.factor, (row, row)) + absent * WORTHLESS)
+        store(
+            work.factor, (row, row), load(work.factor, (row, row)) + absent * WORTHLESS
+        )
     cholesky.factorise(work.factor, size, model.nugget, work.pivots)
     cholesky.whiten(work.factor, work.pivots, size, work.loads)
     for band in range(len(work.energy)):
@@ -167,11 +207,15 @@ def _solve(model: Covariance, work: _Work, size: int) -> None:
 
 
 @subkernel
-def _predict(model: Covariance, work: _Work, size: int, count: int, errors: bool) -> None:
+def _predict(
+    model: Covariance, work: _Work, size: int, count: int, errors: bool
+) -> None:
     bands = len(work.energy)
     for top in range(0, count, PANEL):
         for row in range(PANEL):
-            covariances(model, work.unknown, top + row, work.known, size, work.cross, row)
+            covariances(
+                model, work.unknown, top + row, work.known, size, work.cross, row
+            )
         for band in range(bands):
             sums = cholesky.products(work.cross, 0, work.loads, band, size)
             for row in range(PANEL):
@@ -185,17 +229,23 @@ def _predict(model: Covariance, work: _Work, size: int, count: int, errors: bool
 
 
 @subkernel
-def _scatter(work: _Work, lane: int, size: int, start: int, stop: int, solution: Solution) -> None:
+def _scatter(
+    work: _Work, lane: int, size: int, start: int, stop: int, solution: Solution
+) -> None:
     """A lane's results, into its block's columns."""
     bands = len(work.energy)
     for band in range(bands):
         for number in range(stop - start):
-            solution.residual[band, np.uintp(start + number)] = work.kriged[number, band, lane]
+            solution.residual[band, np.uintp(start + number)] = work.kriged[
+                number, band, lane
+            ]
     if solution.variance.size:
         for number in range(stop - start):
             solution.variance[start + number] = work.kriged[number, bands, lane]
             for band in range(bands):
-                solution.energy[band, start + number] = work.energy[band, lane] / max(size, 1)
+                solution.energy[band, start + number] = work.energy[band, lane] / max(
+                    size, 1
+                )
 
 
 @kernel

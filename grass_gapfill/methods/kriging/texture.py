@@ -9,9 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grass_gapfill.methods.kriging.constants import TEXTURE_LAGS, TEXTURE_SCALES, TEXTURE_TAIL
+from grass_gapfill.core.window import Window
+from grass_gapfill.methods.kriging.constants import (
+    TEXTURE_LAGS,
+    TEXTURE_SCALES,
+    TEXTURE_TAIL,
+)
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.window import Window
 
 _LAGS, _SCALES = np.array(TEXTURE_LAGS), np.array(TEXTURE_SCALES)
 _SHARES = np.linspace(TEXTURE_TAIL, 1 - TEXTURE_TAIL, 101)
@@ -28,8 +32,12 @@ class Texture:
     """(component, lag)"""
 
     @classmethod
-    def fit(cls, errors: Floats, scores: Floats, cells: Array, columns: int) -> "Texture":
-        """From (band, cell) errors in a flattened plane, and those over their standard errors."""
+    def fit(
+        cls, errors: Floats, scores: Floats, cells: Array, columns: int
+    ) -> "Texture":
+        """From (band, cell) errors in a flattened plane, and those over their standard
+        errors.
+        """
         axes = np.linalg.eigh(scores.astype(float) @ scores.T)[1]
         # Both signs of every error, so that the texture has no mean.
         components = axes.T @ np.hstack([scores, -scores])
@@ -42,7 +50,11 @@ class Texture:
         from scipy import special
 
         components = [
-            np.interp(special.ndtr(_field(window, correlations, [*seed, number])), _SHARES, values)
+            np.interp(
+                special.ndtr(_field(window, correlations, [*seed, number])),
+                _SHARES,
+                values,
+            )
             for number, (values, correlations) in enumerate(
                 zip(self.quantiles, self.correlations, strict=True)
             )
@@ -59,7 +71,9 @@ def _correlations(values: Floats, cells: Array, columns: int) -> Floats:
         found = np.searchsorted(cells, partners).clip(max=len(cells) - 1)
         paired = cells[found] == partners
         own, other = np.tile(values, 2)[:, paired], values[:, found[paired]]
-        correlations.append((2 * own * other).sum(1) / ((own**2 + other**2).sum(1) + 1e-12))
+        correlations.append(
+            (2 * own * other).sum(1) / ((own**2 + other**2).sum(1) + 1e-12)
+        )
     return np.array(correlations).T
 
 
@@ -72,17 +86,25 @@ def _field(window: Window, correlations: Floats, seed: list[int]) -> Floats:
     shares = optimize.nnls(curves, np.array([1, *correlations[1:]]))[0]
     wide = window.grown(int(4 * _SCALES.max()) + 1, _CHUNK)
     field = np.zeros(window.shape)
-    for number, (scale, share) in enumerate(zip(_SCALES, shares / shares.sum(), strict=True)):
+    for number, (scale, share) in enumerate(
+        zip(_SCALES, shares / shares.sum(), strict=True)
+    ):
         if share:
-            smoothed = ndimage.gaussian_filter(_white_noise(wide, [*seed, number]), scale)
+            smoothed = ndimage.gaussian_filter(
+                _white_noise(wide, [*seed, number]), scale
+            )
             response = ndimage.gaussian_filter1d(np.eye(41)[20], scale)
-            field += smoothed[window.within(wide)] * np.sqrt(share) / (response**2).sum()
+            field += (
+                smoothed[window.within(wide)] * np.sqrt(share) / (response**2).sum()
+            )
     return field
 
 
 def _white_noise(window: Window, seed: list[int]) -> Floats:
     noise = np.empty(window.shape, np.float32)
     for chunk in window.tiles(_CHUNK):
-        random = np.random.default_rng([n % 2**32 for n in (*seed, chunk.top, chunk.left)])
+        random = np.random.default_rng(
+            [n % 2**32 for n in (*seed, chunk.top, chunk.left)]
+        )
         noise[chunk.within(window)] = random.standard_normal(chunk.shape, np.float32)
     return noise

@@ -1,4 +1,4 @@
-"""The trend: a regression of the target on its predictors, and the guide that follows.
+"""The trend: a regression of the target on its predictors, and the cells' signatures.
 
 One ridge regression on 3 x 3 neighbourhoods absorbs shifts and differences in
 sharpness. Each of a few soft classes of cells then corrects it with a regression of
@@ -17,18 +17,25 @@ from grass_gapfill.methods.kriging.constants import (
     FAR_MISS,
     FAR_PREDICTOR,
     FAR_TARGET,
-    GUIDE,
     PATCH,
     PATCH_PRIOR,
     REFITS,
     RIDGE,
+    SIGNATURE,
     SOFTNESS,
     TRAINING_CELLS,
     WITH_NEIGHBOURHOOD,
 )
 from grass_gapfill.numerics.clusters import k_means
 from grass_gapfill.numerics.compiled import kernel, subkernel
-from grass_gapfill.numerics.lanes import LANES, Lanes, aligned_zeros, load, spread, store
+from grass_gapfill.numerics.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    load,
+    spread,
+    store,
+)
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.products import BUNDLE, combine, in_bundles
 from grass_gapfill.numerics.robust import ridge, taper
@@ -47,63 +54,101 @@ class Trend(NamedTuple):
     corrections: Floats
     """(class, band, feature)"""
     projection: Floats
-    """(guide, feature)"""
+    """(signature, feature)"""
 
-    def apply(self, planes: Floats, needed: Mask | None = None) -> tuple[Floats, Floats]:
-        """The (band, row, column) trend and the (cell, axis) guide of predictor planes.
+    def apply(
+        self, planes: Floats, needed: Mask | None = None
+    ) -> tuple[Floats, Floats]:
+        """The (band, row, column) trend and the (cell, axis) signature of predictors.
 
-        Away from the `needed` cells, the trend may be NaN and the guide anything.
+        Away from the `needed` cells, the trend may be NaN and the signature anything.
         """
         (count, *shape), bands = planes.shape, len(self.linear)
         size = shape[0] * shape[1]
         if not count:
-            return np.zeros((bands, *shape), np.float32), np.zeros((size, GUIDE), np.float32)
-        trend, guide = np.empty((bands, *shape), np.float32), np.empty((size, GUIDE), np.float32)
+            return np.zeros((bands, *shape), np.float32), np.zeros(
+                (size, SIGNATURE), np.float32
+            )
+        trend, signature = (
+            np.empty((bands, *shape), np.float32),
+            np.empty((size, SIGNATURE), np.float32),
+        )
         rim = shape[1] + 1
-        images = planes.reshape(-1), trend.reshape(bands, -1), guide
-        images[1][:, :rim] = images[1][:, -rim:] = guide[:rim] = guide[-rim:] = 0
+        images = planes.reshape(-1), trend.reshape(bands, -1), signature
+        images[1][:, :rim] = images[1][:, -rim:] = signature[:rim] = signature[
+            -rim:
+        ] = 0
         # The rows of the design, as steps in the flattened planes.
         starts = np.arange(count) * size
         steps = np.append(starts, _offsets(shape[1])[:, None] + starts[: self.wide])
-        stacked = self.linear, self.nearness, self.corrections.reshape(-1, count + bands + 1)
+        stacked = (
+            self.linear,
+            self.nearness,
+            self.corrections.reshape(-1, count + bands + 1),
+        )
         weights = tuple(map(in_bundles, (*stacked, self.projection)))
         needed = np.ones(size, bool) if needed is None else needed.ravel()
         rows = count + bands + 1, len(self.nearness), max(map(len, weights)) * BUNDLE
         work = tuple(aligned_zeros((each,)) for each in rows)
-        _apply(weights, steps, LANES * np.arange(count + bands), rim, needed, images, work)
-        return trend, guide
+        _apply(
+            weights, steps, LANES * np.arange(count + bands), rim, needed, images, work
+        )
+        return trend, signature
 
 
 def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
     """Fit on the complete cells of a target. The first planes are the `predictors`."""
-    columns, bands, wide = target.shape[2], len(target), min(predictors, WITH_NEIGHBOURHOOD)
+    columns, bands, wide = (
+        target.shape[2],
+        len(target),
+        min(predictors, WITH_NEIGHBOURHOOD),
+    )
     cells = np.flatnonzero(is_whole(target))
     cells = np.sort(np.random.default_rng(0).permutation(cells)[:TRAINING_CELLS])
     if not predictors or not cells.size:
         size = len(planes) + bands + 1
-        shapes = (bands, len(planes) + 8 * wide + 1), (1, size), (1, bands, size), (GUIDE, size)
+        shapes = (
+            (bands, len(planes) + 8 * wide + 1),
+            (1, size),
+            (1, bands, size),
+            (SIGNATURE, size),
+        )
         return Trend(wide, *(np.zeros(shape, np.float32) for shape in shapes))
 
     flat = planes.reshape(len(planes), -1)
     centre, wanted = flat[:, cells], target.reshape(bands, -1)[:, cells]
-    around = [flat[:wide].take(cells + step, axis=1, mode="clip") for step in _offsets(columns)]
+    around = [
+        flat[:wide].take(cells + step, axis=1, mode="clip")
+        for step in _offsets(columns)
+    ]
     design = _with_constant(centre, *around)
     patches = np.unique(
-        cells // columns // PATCH * columns + cells % columns // PATCH, return_inverse=True
+        cells // columns // PATCH * columns + cells % columns // PATCH,
+        return_inverse=True,
     )[1]
     linear, wanted, weights = _fit_linear(design, predictors, wanted, patches)
 
     features = _with_constant(centre, linear @ design)
     absences = np.eye(len(features), dtype=np.float32)[predictors : len(planes)]
     nearness = _find_classes(
-        np.vstack([_fit_projection(features, predictors, bands), ABSENCE_WEIGHT * absences]),
+        np.vstack(
+            [_fit_projection(features, predictors, bands), ABSENCE_WEIGHT * absences]
+        ),
         features,
     )
     misses = wanted - features[-1 - bands : -1]
     shares = _memberships(nearness @ features)
-    corrections = np.array([ridge(features, misses, weights * s, CLASS_RIDGE) for s in shares])
+    corrections = np.array(
+        [ridge(features, misses, weights * s, CLASS_RIDGE) for s in shares]
+    )
     features[-1 - bands : -1] += np.einsum("kc,kbc->bc", shares, corrections @ features)
-    return Trend(wide, linear, nearness, corrections, _fit_projection(features, predictors, bands))
+    return Trend(
+        wide,
+        linear,
+        nearness,
+        corrections,
+        _fit_projection(features, predictors, bands),
+    )
 
 
 def _offsets(columns: int) -> Array:
@@ -125,32 +170,43 @@ def _fit_linear(
     """
     penalty = RIDGE * design.shape[1] + 1
     leverage = taper(design[:predictors] ** 2, FAR_PREDICTOR)
-    weights, levelled, sizes = taper(wanted**2, FAR_TARGET), wanted, np.bincount(patches)
+    weights, levelled, sizes = (
+        taper(wanted**2, FAR_TARGET),
+        wanted,
+        np.bincount(patches),
+    )
     for _ in range(REFITS):
         misses = wanted - ridge(design, levelled, weights * leverage, penalty) @ design
         offsets = np.array(
-            [np.bincount(patches, band) / (sizes + PATCH_PRIOR) for band in misses], "f4"
+            [np.bincount(patches, band) / (sizes + PATCH_PRIOR) for band in misses],
+            "f4",
         )
         levelled = wanted - offsets[:, patches]
-        weights = taper(misses**2, FAR_MISS * np.median((misses**2).mean(axis=0)) + 1e-6)
+        weights = taper(
+            misses**2, FAR_MISS * np.median((misses**2).mean(axis=0)) + 1e-6
+        )
     return ridge(design, levelled, weights * leverage, penalty), levelled, weights
 
 
 def _fit_projection(features: Floats, predictors: int, bands: int) -> Floats:
-    """To the principal components of the predictors and the trend, which count alike."""
+    """To the principal components of the predictors and the trend, which count
+    alike.
+    """
     scales = np.zeros(len(features))
     scales[:predictors], scales[-1 - bands : -1] = predictors**-0.5, bands**-0.5
     weights = taper(features[:predictors] ** 2, FAR_PREDICTOR)
     centred = features - features @ weights[:, None] / weights.sum()
     scatter = (centred * weights) @ centred.T * np.outer(scales, scales)
-    axes = np.linalg.eigh(scatter)[1].T[::-1][:GUIDE]
-    projection = np.zeros((GUIDE, len(features)), np.float32)
+    axes = np.linalg.eigh(scatter)[1].T[::-1][:SIGNATURE]
+    projection = np.zeros((SIGNATURE, len(features)), np.float32)
     projection[: len(axes)] = axes * scales
     return projection
 
 
 def _find_classes(projection: Floats, features: Floats) -> Floats:
-    """k-means on the projected features; returns (class, feature) for their nearness."""
+    """k-means on the projected features; returns (class, feature) for their
+    nearness.
+    """
     points = (projection @ features[:, :: features.shape[1] // CLUSTERED_CELLS + 1]).T
     centres = k_means(points, CLASSES)
     # Minus the squared distance, but for a term that all classes share.
@@ -184,11 +240,16 @@ def _apply(
     images: tuple[Floats, Floats, Floats],
     work: tuple[Floats, ...],
 ) -> None:
-    """In runs of cells, one in each lane. The first and last `rim` cells lack neighbours.
+    """In runs of cells, one in each lane. The first and last `rim` cells lack
+    neighbours.
 
-    `steps` lead to the rows of the design in the planes, and `own` to those of the features.
+    `steps` lead to the rows of the design in the planes, and `own` to those of the
+    features.
     """
-    (linear, nearness, corrections, projection), (planes, trend, guide) = weights, images
+    (linear, nearness, corrections, projection), (planes, trend, signature) = (
+        weights,
+        images,
+    )
     (features, shares, answers), (bands, size) = work, trend.shape
     count, flat = len(features) - bands - 1, features.reshape(-1)
     for first in range(rim, size - rim, LANES):
@@ -218,12 +279,14 @@ def _apply(
         for band in range(bands):
             correction = spread(0)
             for number in range(len(shares)):
-                correction += load(shares, (number,)) * load(answers, (number * bands + band,))
+                correction += load(shares, (number,)) * load(
+                    answers, (number * bands + band,)
+                )
             value = load(features, (count + band,)) + correction / total
             store(features, (count + band,), value)
             store(trend, (band, start), value)
 
         combine(projection, flat, 0, own, answers)
         for cell in range(LANES):
-            for axis in range(GUIDE):
-                guide[np.uintp(start + cell), axis] = answers[axis, cell]
+            for axis in range(SIGNATURE):
+                signature[np.uintp(start + cell), axis] = answers[axis, cell]

@@ -1,34 +1,48 @@
-"""Fitting the covariance and the size of the errors, on observed cells that are hidden."""
+"""Fitting the covariance and the size of the errors, on observed cells that are
+hidden.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from grass_gapfill.core.runner import Runner
 from grass_gapfill.methods.kriging.constants import LONGEST_STEP, OUTLIER, PRIOR, STEP
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.solver import Problem, krige
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.runner import Runner
 from grass_gapfill.translation import _
 
 _SPATIAL = ["smooth", "smooth_range", "field_range", "cover", "nugget", "stretch"]
-_GUIDED = ["smooth_guide_range", "field_guide_range", "cover_guide_range", "slope", "slope_range"]
+_GUIDED = [
+    "smooth_signature_range",
+    "field_signature_range",
+    "cover_signature_range",
+    "slope",
+    "slope_range",
+]
 _GUIDED += ["second_axis", "minor_axes"]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A problem whose answer is known: its wanted cells have a residual, but are no neighbours."""
+    """A problem whose answer is known: its wanted cells have a residual, but are no
+    neighbours.
+    """
 
     problem: Problem
 
     def errors(self, model: Covariance) -> Floats:
         solution = krige(self.problem, model, overlap=False)
-        return self.problem.residual[:, solution.cells] - solution.trust * solution.residual
+        return (
+            self.problem.residual[:, solution.cells]
+            - solution.trust * solution.residual
+        )
 
 
 def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
-    """The covariance with the least error, by a Gauss-Newton step on each trial in turn.
+    """The covariance with the least error, by a Gauss-Newton step on each trial in
+    turn.
 
     The steps are on the logarithms of the settings. What earlier trials have shown
     holds later steps back, as in an extended Kalman filter.
@@ -42,20 +56,29 @@ def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
         if not errors.any():
             continue
         weights = _weights(errors)
-        slopes = np.array([((errors - other) * weights).ravel() for other in others], float) / STEP
+        slopes = (
+            np.array([((errors - other) * weights).ravel() for other in others], float)
+            / STEP
+        )
         precision += slopes @ slopes.T
         step = np.linalg.solve(precision, slopes @ (errors * weights).ravel())
-        model = _scaled(model, names, step * min(1, LONGEST_STEP / (np.abs(step).max() + 1e-9)))
+        model = _scaled(
+            model, names, step * min(1, LONGEST_STEP / (np.abs(step).max() + 1e-9))
+        )
     return model
 
 
 def _scaled(model: Covariance, names: list[str], logarithms: Floats) -> Covariance:
     factors = zip(names, np.exp(logarithms), strict=True)
-    return model._replace(**{name: getattr(model, name) * factor for name, factor in factors})
+    return model._replace(
+        **{name: getattr(model, name) * factor for name, factor in factors}
+    )
 
 
 def _weights(errors: Floats) -> Floats:
-    """Under which the squared errors sum to 1, and no band or cloud outweighs the rest."""
+    """Under which the squared errors sum to 1, and no band or cloud outweighs the
+    rest.
+    """
     squares = errors.astype(float) ** 2 + 1e-12
     weights = squares.mean(axis=1, keepdims=True) ** -0.5
     sizes = (squares * weights).mean(axis=0)

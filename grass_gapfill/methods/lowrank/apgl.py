@@ -40,7 +40,10 @@ def complete(
     shrink, moved = shrinker(squares, vectors, threshold), 0.0
     for _ in range(iterations):
         if moved > _DRIFT * threshold:
-            shrink, moved = shrinker(*np.linalg.eigh(fixed + ahead @ ahead.T), threshold), 0.0
+            shrink, moved = (
+                shrinker(*np.linalg.eigh(fixed + ahead @ ahead.T), threshold),
+                0.0,
+            )
         previous, estimate = estimate, shrink @ ahead
         next_pace = (1 + (1 + 4 * pace**2) ** 0.5) / 2
         momentum, pace = matrix.dtype.type((pace - 1) / next_pace), next_pace
@@ -54,7 +57,9 @@ def complete(
 
 
 def complete_band(band: Floats, *, shrinkage: float, iterations: int) -> Floats:
-    """A (row, column) band completed as one matrix: less its mean, and from 0 in its NaN."""
+    """A (row, column) band completed as one matrix: less its mean, and from 0 in its
+    NaN.
+    """
     known = np.isfinite(band)
     if not known.any():
         return band
@@ -75,7 +80,12 @@ def shrinker(squares: Floats, vectors: Floats, threshold: float) -> Floats:
 
 @kernel
 def _advance(
-    momentum: Any, ahead: Floats, estimate: Floats, previous: Floats, given: Floats, known: Mask
+    momentum: Any,
+    ahead: Floats,
+    estimate: Floats,
+    previous: Floats,
+    given: Floats,
+    known: Mask,
 ) -> float:
     """Set Y, after a gradient step of length 1, which puts the known entries back.
 
@@ -85,5 +95,7 @@ def _advance(
     for entry in range(ahead.size):
         change = estimate[entry] - previous[entry]
         total += change * change
-        ahead[entry] = given[entry] if known[entry] else estimate[entry] + momentum * change
+        ahead[entry] = (
+            given[entry] if known[entry] else estimate[entry] + momentum * change
+        )
     return total

@@ -52,8 +52,8 @@ def reconstruct(
 ) -> tuple[Floats, Array]:
     """The values along the edges, NaN elsewhere, and each such cell's `EdgeKind`, or 0.
 
-    `guess` is the image with its holes interpolated. If `cautious`, only matched edges are
-    drawn, and each departs from the guess only as far as it is trusted.
+    `guess` is the image with its holes interpolated. If `cautious`, only matched edges
+    are drawn, and each departs from the guess only as far as it is trusted.
     """
     values, kinds = np.full_like(guess, np.nan), np.zeros(holes.shape, np.int16)
     free = set(range(len(ends)))
@@ -72,7 +72,9 @@ def reconstruct(
 
 
 def _pairs(ends: list[End], holes: Mask) -> Iterator[tuple[Edge, set[int]]]:
-    """All edges that could join two ends: matched ones first, and the most alike first."""
+    """All edges that could join two ends: matched ones first, and the most alike
+    first.
+    """
     points = np.array([(end.point.real, end.point.imag) for end in ends]).reshape(-1, 2)
     found = []
     for one, other in sorted(KDTree(points).query_pairs(LONGEST)):
@@ -89,7 +91,9 @@ def _pairs(ends: list[End], holes: Mask) -> Iterator[tuple[Edge, set[int]]]:
             kind, curve = EdgeKind.COUPLED, _corner(start, stop, *bends)
         else:
             continue
-        inner = np.minimum(np.abs(curve - start.point), np.abs(curve - stop.point)) > _RIM
+        inner = (
+            np.minimum(np.abs(curve - start.point), np.abs(curve - stop.point)) > _RIM
+        )
         if at(holes, curve[inner]).all():
             doubt = max(difference / _CLOSELY_RELATED, bend / _MOST_BEND)
             edge = Edge(kind, curve, start.sides, stop.sides[::-1], max(1 - doubt, 0))
@@ -99,7 +103,9 @@ def _pairs(ends: list[End], holes: Mask) -> Iterator[tuple[Edge, set[int]]]:
 
 
 def _difference(start: End, stop: End) -> float:
-    """How unlike two facing ends are, relatively, in their sides or in their gradients."""
+    """How unlike two facing ends are, relatively, in their sides or in their
+    gradients.
+    """
     sides = np.linalg.norm(start.sides - stop.sides[::-1], axis=1).sum()
     gradients = abs(start.gradient - stop.gradient) / (start.gradient + stop.gradient)
     return max(float(sides) / (start.contrast + stop.contrast), gradients)
@@ -109,7 +115,9 @@ def _arc(start: End, stop: End) -> Array:
     """The cubic curve that leaves and arrives in the directions of two ends."""
     length = abs(stop.point - start.point)
     t = np.linspace(0, 1, int(3 * length) + 2)
-    leaving, arriving = (end.point + end.direction * length / 3 for end in (start, stop))
+    leaving, arriving = (
+        end.point + end.direction * length / 3 for end in (start, stop)
+    )
     inner = 3 * t * (1 - t) * ((1 - t) * leaving + t * arriving)
     return (1 - t) ** 3 * start.point + inner + t**3 * stop.point
 
@@ -117,24 +125,32 @@ def _arc(start: End, stop: End) -> Array:
 def _converge(distance: float, first: float, second: float) -> bool:
     """Whether two ends, at these angles to the line between them, meet soon enough."""
     sines = np.abs(np.sin([first, second]))
-    return first * second < 0 and distance * sines.sum() < LONGEST * abs(np.sin(first - second))
+    return first * second < 0 and distance * sines.sum() < LONGEST * abs(
+        np.sin(first - second)
+    )
 
 
 def _corner(start: End, stop: End, first: float, second: float) -> Array:
     """Two straight lines that meet, at the paper's point E."""
     length = abs((stop.point - start.point) * np.sin(second) / np.sin(first - second))
     meeting = start.point + length * start.direction
-    return np.concatenate([_line(start.point, meeting)[:-1], _line(meeting, stop.point)])
+    return np.concatenate(
+        [_line(start.point, meeting)[:-1], _line(meeting, stop.point)]
+    )
 
 
 def _line(start: complex, stop: complex) -> Array:
     return np.linspace(start, stop, int(2 * abs(stop - start)) + 2)
 
 
-def _single(end: End, guess: Floats, holes: Mask, values: Floats, kinds: Array) -> Edge | None:
+def _single(
+    end: End, guess: Floats, holes: Mask, values: Floats, kinds: Array
+) -> Edge | None:
     """An end extended to another edge or the far rim, fading into the value there."""
     curve = _line(end.point, end.point + _LONGEST_SINGLE * end.direction)
-    blocked = (at(kinds, curve) > 0) | ~at(holes, curve) & (np.abs(curve - end.point) > _RIM)
+    blocked = (at(kinds, curve) > 0) | ~at(holes, curve) & (
+        np.abs(curve - end.point) > _RIM
+    )
     if blocked.any():
         curve = curve[: np.argmax(blocked) + 1]
     if abs(curve[-1] - end.point) <= _RIM:
@@ -143,15 +159,21 @@ def _single(end: End, guess: Floats, holes: Mask, values: Floats, kinds: Array) 
     return Edge(EdgeKind.SINGLE, curve, end.sides, np.array([last, last]))
 
 
-def _draw(edge: Edge, holes: Mask, values: Floats, kinds: Array) -> tuple[slice, Array, Array]:
-    """Give the free cells on either side of an edge the distance-weighted values of its ends.
+def _draw(
+    edge: Edge, holes: Mask, values: Floats, kinds: Array
+) -> tuple[slice, Array, Array]:
+    """Give the free cells on either side of an edge the distance-weighted values of its
+    ends.
 
     Returns their index in `values`.
     """
     cells = np.unique(np.rint(edge.curve[:, None]) + _AROUND)
     inside = (np.minimum(cells.real, cells.imag) >= 0) & (cells.real < holes.shape[0])
     cells = cells[
-        inside & (cells.imag < holes.shape[1]) & at(holes, cells) & (at(kinds, cells) == 0)
+        inside
+        & (cells.imag < holes.shape[1])
+        & at(holes, cells)
+        & (at(kinds, cells) == 0)
     ]
     nearest = np.abs(cells[:, None] - edge.curve).argmin(axis=1)
     offsets = (cells - edge.curve[nearest]) / np.exp(

@@ -22,7 +22,9 @@ _LEAST_CLARITY = 2.0
 _SPACING = 3
 """Of ends that lie closer, only the strongest counts."""
 
-_OFFSETS = np.arange(-_RADIUS, _RADIUS + 1)[:, None] + 1j * np.arange(-_RADIUS, _RADIUS + 1)
+_OFFSETS = np.arange(-_RADIUS, _RADIUS + 1)[:, None] + 1j * np.arange(
+    -_RADIUS, _RADIUS + 1
+)
 _DISC = _OFFSETS[np.abs(_OFFSETS) <= _RADIUS + 0.5]
 
 
@@ -56,16 +58,22 @@ def find_ends(image: Floats, segments: Array, holes: Mask) -> list[End]:
     points, directions, gradients, coherence = _lines(image, ground, cells)
 
     steps = directions[:, None] * np.array([1.5, 2.5])
-    ahead, behind = (at(holes, points[:, None] + s).sum(axis=1) for s in (steps, -steps))
+    ahead, behind = (
+        at(holes, points[:, None] + s).sum(axis=1) for s in (steps, -steps)
+    )
     directions = np.where(ahead > behind, directions, -directions)
     sides, clarity = _sides(image, ground, cells, points, directions)
-    good = (ahead != behind) & (coherence > _LEAST_COHERENCE) & (clarity > _LEAST_CLARITY)
+    good = (
+        (ahead != behind) & (coherence > _LEAST_COHERENCE) & (clarity > _LEAST_CLARITY)
+    )
     good &= np.abs(points - cells) < _SIDE[1]
 
     ends: list[End] = []
     for index in np.argsort(-gradients, kind="stable"):
         if good[index]:
-            ends.append(End(points[index], directions[index], sides[index], gradients[index]))
+            ends.append(
+                End(points[index], directions[index], sides[index], gradients[index])
+            )
             good &= np.abs(points - points[index]) > _SPACING
     return ends
 
@@ -77,15 +85,21 @@ def _borders(segments: Array) -> Mask:
     return (segments > 0) & (highest != lowest)
 
 
-def _lines(image: Floats, ground: Mask, cells: Array) -> tuple[Array, Array, Floats, Floats]:
-    """The edge near each cell, by the structure tensor: point, direction, gradient, coherence."""
+def _lines(
+    image: Floats, ground: Mask, cells: Array
+) -> tuple[Array, Array, Floats, Floats]:
+    """The edge near each cell, by the structure tensor: point, direction, gradient,
+    coherence.
+    """
     energy, doubled = np.zeros(ground.shape), np.zeros(ground.shape, complex)
     for band in image:
         gradient = (ndimage.sobel(band, 0) + 1j * ndimage.sobel(band, 1)) / 8
         energy += np.abs(gradient) ** 2
         doubled += gradient**2  # Doubling the angle makes opposite gradients agree.
     disc = cells[:, None] + _DISC
-    weights = at(ndimage.minimum_filter(ground, 3), disc) * np.exp(-(np.abs(_DISC / _RADIUS) ** 2))
+    weights = at(ndimage.minimum_filter(ground, 3), disc) * np.exp(
+        -(np.abs(_DISC / _RADIUS) ** 2)
+    )
     energies = weights * at(energy, disc)
     total = energies.sum(axis=1) + 1e-12
     tensor = (weights * at(doubled, disc)).sum(axis=1)
@@ -104,9 +118,14 @@ def _sides(
     distances = np.stack([leftwards, -leftwards], axis=1)
     beside = at(ground, disc)[:, None] & (distances > _SIDE[0]) & (distances < _SIDE[1])
     counts = beside.sum(axis=2, keepdims=True)
-    weights, values = beside / np.maximum(counts, 1), np.moveaxis(at(image, disc), 0, -1)
+    weights, values = (
+        beside / np.maximum(counts, 1),
+        np.moveaxis(at(image, disc), 0, -1),
+    )
     means = weights @ values
-    variance = (weights @ np.square(values, dtype=float) - means**2).sum(axis=2).mean(axis=1)
+    variance = (
+        (weights @ np.square(values, dtype=float) - means**2).sum(axis=2).mean(axis=1)
+    )
     contrast = np.linalg.norm(means[:, 0] - means[:, 1], axis=1)
     clarity = contrast / np.sqrt(np.maximum(variance, 1e-8))
     return means, np.where(counts.min(axis=(1, 2)) >= 3, clarity, 0)

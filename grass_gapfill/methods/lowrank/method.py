@@ -9,19 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grass_gapfill.errors import check_choice, check_odd, check_range
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import Overview
+from grass_gapfill.core.errors import check_choice, check_odd, check_range
+from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Estimate, Plan, Tile
+from grass_gapfill.core.window import Window
+from grass_gapfill.methods.band_groups import plan_by_groups
 from grass_gapfill.methods.lowrank import edges, segments
 from grass_gapfill.methods.lowrank.apgl import complete_band
 from grass_gapfill.methods.lowrank.ends import find_ends
 from grass_gapfill.methods.lowrank.patches import fill_band, relax
+from grass_gapfill.methods.sweep import Canvas, least_size, sweep
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.tiling.band_groups import plan_by_groups
-from grass_gapfill.tiling.census import Overview
-from grass_gapfill.tiling.grid import null_of
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.sweep import Canvas, least_size, sweep
-from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 _SIZE = 256
@@ -56,7 +57,9 @@ class LowRank:
     matrix: str = "patches"
     """`image` completes a band as one matrix, as the paper does."""
     all_edges: bool = False
-    """Whether patches get the edges of all three kinds, at full weight, as `image` does."""
+    """Whether patches get the edges of all three kinds, at full weight, as `image`
+    does.
+    """
 
     def __post_init__(self) -> None:
         check_choice("matrix", self.matrix, ("patches", "image"))
@@ -80,7 +83,8 @@ class LowRank:
         segmentation.extend(damaged)
         completion = _Completion(self, scene, contrast)
         completion.run(segmentation.labels)
-        # After the fill, which is then the same whether or not these maps are asked for.
+        # After the fill, which is then the same whether or not these maps are asked
+        # for.
         if self.superpixels or self.segments:
             segmentation.extend([core for core in has_gaps if not has_gaps[core]])
 
@@ -88,7 +92,9 @@ class LowRank:
         extras = dict(completion.values.grids)
         if layers:
             extras.update({**segmentation.labels.grids, **completion.kinds.grids})
-        return Plan(_collect, size=size, extras=extras, layers=layers, everywhere=bool(layers))
+        return Plan(
+            _collect, size=size, extras=extras, layers=layers, everywhere=bool(layers)
+        )
 
     def tile_size(self, scene: Scene) -> int:
         reach = 2 * self.superpixel_size
@@ -113,7 +119,9 @@ def _collect(tile: Tile) -> Estimate:
 class _Segmentation:
     """The superpixels and the segments of a scene, each numbered from 1."""
 
-    def __init__(self, settings: LowRank, scene: Scene, contrast: segments.Contrast) -> None:
+    def __init__(
+        self, settings: LowRank, scene: Scene, contrast: segments.Contrast
+    ) -> None:
         self._settings, self._scene, self._contrast = settings, scene, contrast
         self._halo = 2 * settings.superpixel_size
         self._counts = np.zeros((2, 1, 1), np.int32)
@@ -134,11 +142,18 @@ class _Segmentation:
             self._counts += labels.max(axis=(1, 2), keepdims=True)
 
     def _segment(self, tile: Tile) -> tuple[Window, Array]:
-        """Label the free ground with the superpixels that touch the core, and merge those."""
-        settings, window = self._settings, tile.core.grown(self._halo) & self._scene.window
+        """Label the free ground with the superpixels that touch the core, and merge
+        those.
+        """
+        settings, window = (
+            self._settings,
+            tile.core.grown(self._halo) & self._scene.window,
+        )
         part = (..., *window.within(tile.window))
         scaled = self._contrast.scale(tile.target[part])
-        ground = segments.ground_of(scaled) & (Canvas.under(tile, "labels")[0][part] == 0)
+        ground = segments.ground_of(scaled) & (
+            Canvas.under(tile, "labels")[0][part] == 0
+        )
         image = segments.smooth(scaled, settings.smoothing)
         pieces = segments.find_superpixels(
             image, ground, settings.superpixel_size, settings.compactness
@@ -155,11 +170,15 @@ class _Segmentation:
 class _Completion:
     """The filled bands of a scene, and the kinds of its reconstructed edges."""
 
-    def __init__(self, settings: LowRank, scene: Scene, contrast: segments.Contrast) -> None:
+    def __init__(
+        self, settings: LowRank, scene: Scene, contrast: segments.Contrast
+    ) -> None:
         self._settings, self._scene, self._contrast = settings, scene, contrast
         self._size = settings.tile_size(scene)
         if settings.matrix == "image":
-            self._size = max(scene.tile_size(_HALO, _COPIES // 2, _IMAGE_SIZE), self._size)
+            self._size = max(
+                scene.tile_size(_HALO, _COPIES // 2, _IMAGE_SIZE), self._size
+            )
         self._overview = Overview(contrast.scale(scene.target.census.overview.blocks))
         self.values = Canvas.blank(scene, "values", len(scene.target), np.float32)
         self.kinds = Canvas.blank(scene, "kinds", 1, np.int16)
@@ -195,12 +214,18 @@ class _Completion:
             scaled = self._as_one_matrix(tile, image)
         else:
             scaled = self._as_patches(tile, image, labels)
-        return tile.core, scaled * self._contrast.span + self._contrast.low, tile.crop(kinds)
+        return (
+            tile.core,
+            scaled * self._contrast.span + self._contrast.low,
+            tile.crop(kinds),
+        )
 
     def _as_one_matrix(self, tile: Tile, image: Floats) -> Floats:
         """The core and its overlap, from all of the tile that lies in the scene."""
         shrinkage, iterations = self._settings.shrinkage, self._settings.iterations
-        for band in image[(..., *(tile.window & self._scene.window).within(tile.window))]:
+        for band in image[
+            (..., *(tile.window & self._scene.window).within(tile.window))
+        ]:
             band[:] = complete_band(band, shrinkage=shrinkage, iterations=iterations)
         return image[(..., *tile.core.grown(_FADE).within(tile.window))]
 
@@ -210,7 +235,9 @@ class _Completion:
         window = tile.core.grown(_FADE + settings.patch - 1)
         part = (..., *window.within(tile.window))
         known, regions = np.isfinite(image[part]), segments.spread(labels[part])
-        guess = np.ascontiguousarray(self._overview.interpolate(image, tile.window)[part])
+        guess = np.ascontiguousarray(
+            self._overview.interpolate(image, tile.window)[part]
+        )
         relax(guess, ~known)
         filled = [
             fill_band(
@@ -232,9 +259,12 @@ def _fade(core: Window, scene: Window) -> Floats:
 
     def along(start: int, stop: int, end: int) -> Floats:
         cells = np.arange(start - _FADE, stop + _FADE) + 0.5
-        rise, fall = (np.clip((cells - at + _FADE) / (2 * _FADE), 0, 1) for at in (start, stop))
+        rise, fall = (
+            np.clip((cells - at + _FADE) / (2 * _FADE), 0, 1) for at in (start, stop)
+        )
         return (rise if start else np.ones_like(rise)) - fall * (stop < end)
 
     return np.outer(
-        along(core.top, core.bottom, scene.bottom), along(core.left, core.right, scene.right)
+        along(core.top, core.bottom, scene.bottom),
+        along(core.left, core.right, scene.right),
     )

@@ -11,13 +11,17 @@ from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _LATTICE = 5
-"""One cell in so many has a patch, a knight's move apart: every row and column has some."""
+"""One cell in so many has a patch, a knight's move apart: every row and column has
+some.
+"""
 _COLUMNS_PER_ROW = 12
 """A matrix with fewer patches shows too little of what they have in common."""
 _LEAST_KNOWN = 0.1
 """The share of a patch that must be known for it to enter a matrix."""
 _FULL_SUPPORT = 0.3
-"""Where a smaller share of the patches around a cell is known, the guess makes up the rest."""
+"""Where a smaller share of the patches around a cell is known, the guess makes up the
+rest.
+"""
 _SWEEPS, _OVER_RELAXATION = 20, np.float32(1.6)
 """These converge in gaps as wide as the stripes of Landsat 7."""
 _QUARTER = np.float32(0.25)
@@ -25,9 +29,11 @@ _QUARTER = np.float32(0.25)
 
 @kernel
 def relax(guess: Floats, free: Mask) -> None:
-    """Bring the free cells of a contiguous (band, row, column) guess nearer a harmonic surface.
+    """Bring the free cells of a contiguous (band, row, column) guess nearer a harmonic
+    surface.
 
-    A guess from coarser levels mixes the two sides of a reconstructed edge; this parts them.
+    A guess from coarser levels mixes the two sides of a reconstructed edge; this parts
+    them.
     """
     for band in range(len(guess)):
         cells, width = guess[band].ravel(), guess.shape[2]
@@ -37,7 +43,12 @@ def relax(guess: Floats, free: Mask) -> None:
         places = np.concatenate((places[is_black], places[~is_black]))
         for _ in range(_SWEEPS):
             for at in places:
-                around = cells[at - width] + cells[at + width] + cells[at - 1] + cells[at + 1]
+                around = (
+                    cells[at - width]
+                    + cells[at + width]
+                    + cells[at - 1]
+                    + cells[at + 1]
+                )
                 cells[at] += _OVER_RELAXATION * (_QUARTER * around - cells[at])
 
 
@@ -57,7 +68,9 @@ def fill_band(
     shares = _take(given, steps, corners).sum(axis=0, dtype=np.int16) / patch**2
     corners, shares = corners[shares >= _LEAST_KNOWN], shares[shares >= _LEAST_KNOWN]
     centres = corners + steps[len(steps) // 2]
-    groups = _pool(segments.ravel()[centres], values[centres], _COLUMNS_PER_ROW * patch**2)
+    groups = _pool(
+        segments.ravel()[centres], values[centres], _COLUMNS_PER_ROW * patch**2
+    )
 
     tent = np.bartlett(patch + 2)[1:-1]
     taper = np.outer(tent, tent).ravel()
@@ -82,7 +95,9 @@ def fill_band(
 
 
 def _lay_patches(shape: tuple[int, ...], patch: int) -> tuple[Array, Array]:
-    """The steps from a patch's corner to its cells, and the corners, as flat indices."""
+    """The steps from a patch's corner to its cells, and the corners, as flat
+    indices.
+    """
     row, column = np.ogrid[: shape[0] - patch + 1, : shape[1] - patch + 1]
     corners = (row * shape[1] + column)[(row + 2 * column) % _LATTICE == 0]
     return (np.arange(patch)[:, None] * shape[1] + np.arange(patch)).ravel(), corners
@@ -108,7 +123,9 @@ def _add(
     taper: Floats,
     shares: Floats,
 ) -> None:
-    """Add a matrix's estimates to (cell, value | weight), the more of its patch is known."""
+    """Add a matrix's estimates to (cell, value | weight), the more of its patch is
+    known.
+    """
     for column in range(corners.size):
         for row in range(steps.size):
             cell = np.uint64(corners[column] + steps[row])
@@ -119,7 +136,9 @@ def _add(
 
 
 def _pool(segments: Array, values: Floats, least: int) -> Array:
-    """A group for each patch: its segment, pooled with the next brighter ones if small."""
+    """A group for each patch: its segment, pooled with the next brighter ones if
+    small.
+    """
     _, members, sizes = np.unique(segments, return_inverse=True, return_counts=True)
     groups, group, size, remaining = np.zeros(len(sizes), int), 0, 0, len(segments)
     for segment in np.argsort(np.bincount(members, values) / sizes, kind="stable"):

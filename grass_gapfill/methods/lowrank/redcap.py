@@ -1,6 +1,7 @@
 """REDCAP with full-order complete linkage: contiguous regions of a graph (section 3.3).
 
-Nodes have (node, attribute) values; links are (link, 2) pairs of nodes, and connect all.
+Nodes have (node, attribute) values; links are (link, 2) pairs of nodes, and connect
+all.
 """
 
 import numpy as np
@@ -13,11 +14,15 @@ from grass_gapfill.numerics.types import Array, Floats
 
 
 def regionalise(values: Floats, links: Array, fewest: int, most: int) -> Array:
-    """Each node's region, from 0. The count is at the highest ROC-LV within its limits."""
+    """Each node's region, from 0. The count is at the highest ROC-LV within its
+    limits.
+    """
     if len(values) == 1:
         return np.zeros(1, np.int64)
     levels = partition(values, spanning_tree(values, links), min(most + 1, len(values)))
-    variances = np.array([local_variance(values, regions) for regions in levels[fewest - 1 :]])
+    variances = np.array(
+        [local_variance(values, regions) for regions in levels[fewest - 1 :]]
+    )
     change = (variances[:-1] - variances[1:]) / np.maximum(variances[1:], 1e-9)
     return levels[fewest - 1 + np.argmax(change)]
 
@@ -25,13 +30,17 @@ def regionalise(values: Floats, links: Array, fewest: int, most: int) -> Array:
 def local_variance(values: Floats, regions: Array) -> float:
     """LV: the mean of the regions' standard deviations."""
     sizes = np.bincount(regions)
-    means = np.array([np.bincount(regions, attribute) for attribute in values.T]) / sizes
+    means = (
+        np.array([np.bincount(regions, attribute) for attribute in values.T]) / sizes
+    )
     squares = ((values - means.T[regions]) ** 2).sum(axis=1)
     return float(np.sqrt(np.bincount(regions, squares) / sizes).mean())
 
 
 def spanning_tree(values: Floats, links: Array) -> Array:
-    """The links by which clusters merge, closest first; of a pair's links, the shortest."""
+    """The links by which clusters merge, closest first; of a pair's links, the
+    shortest.
+    """
     distances = cdist(values, values)
     links = links[np.argsort(distances[links[:, 0], links[:, 1]], kind="stable")]
     return links[_merge(distances, links.astype(np.int64))]
@@ -47,7 +56,10 @@ def partition(values: Floats, tree: Array, count: int) -> Array:
 
 @kernel
 def _merge(distances: Floats, clusters: Array) -> Array:
-    """The index of the link of each merge. `clusters` starts as the links, shortest first."""
+    """The index of the link of each merge.
+
+    `clusters` starts as the links, shortest first.
+    """
     merges = np.empty(len(distances) - 1, np.int64)
     for merge in range(len(merges)):
         least = np.inf
@@ -68,7 +80,9 @@ def _merge(distances: Floats, clusters: Array) -> Array:
 
 @kernel
 def _cut(values: Floats, order: Array, parents: Array, count: int) -> Array:
-    """Cut, again and again, the link that most reduces the squared deviation in regions."""
+    """Cut, again and again, the link that most reduces the squared deviation in
+    regions.
+    """
     levels = np.zeros((count, len(values)), np.int64)
     roots = np.zeros(count, np.int64)
     for level in range(1, count):
@@ -88,9 +102,12 @@ def _cut(values: Floats, order: Array, parents: Array, count: int) -> Array:
                 best, roots[level] = gain, node
         for node in order[1:]:
             follows = (
-                levels[level, parents[node]] == level and regions[node] == regions[roots[level]]
+                levels[level, parents[node]] == level
+                and regions[node] == regions[roots[level]]
             )
-            levels[level, node] = level if follows or node == roots[level] else regions[node]
+            levels[level, node] = (
+                level if follows or node == roots[level] else regions[node]
+            )
     return levels
 
 

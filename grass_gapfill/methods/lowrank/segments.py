@@ -10,15 +10,17 @@ from scipy import ndimage
 from skimage.measure import label
 from skimage.segmentation import slic
 
+from grass_gapfill.core.census import Census
 from grass_gapfill.methods.lowrank.redcap import regionalise
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.census import Census
 
 _SLIC_ITERATIONS = 5
 _SUPERPIXELS_PER_SEGMENT = (16, 4)
-"""ROC-LV chooses between these means: its peaks at a handful of segments mean nothing."""
+"""ROC-LV chooses between these means: its peaks at a handful of segments mean
+nothing.
+"""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ def smooth(scaled: Floats, sigma: float) -> Floats:
     return ndimage.gaussian_filter(np.clip(whole, 0, 1), (0, sigma, sigma))
 
 
-def find_superpixels(image: Floats, ground: Mask, size: int, compactness: float) -> Array:
+def find_superpixels(
+    image: Floats, ground: Mask, size: int, compactness: float
+) -> Array:
     """SLIC labels for every cell of the ground, about `size` cells wide."""
     if ground.sum() < 2 * size**2:
         return ground.astype(np.int64)
@@ -66,18 +70,25 @@ def find_superpixels(image: Floats, ground: Mask, size: int, compactness: float)
         start_label=1,
         channel_axis=-1,
     )
-    # The gaps cut the pieces, which is far quicker than SLIC's mask. Scraps join the nearest.
+    # The gaps cut the pieces, which is far quicker than SLIC's mask. Scraps join the
+    # nearest.
     pieces = label(pieces * ground, connectivity=1)
     pieces[np.bincount(pieces.ravel())[pieces] < size**2 // 4] = 0
     return np.maximum(spread(pieces), 1) * ground
 
 
 def find_segments(image: Floats, superpixels: Array) -> Array:
-    """REDCAP labels for superpixels numbered without omission; they may join across gaps."""
+    """REDCAP labels for superpixels numbered without omission; they may join across
+    gaps.
+    """
     sizes = np.bincount(superpixels.ravel())[1:]
-    sums = np.array([np.bincount(superpixels.ravel(), band.ravel())[1:] for band in image])
+    sums = np.array(
+        [np.bincount(superpixels.ravel(), band.ravel())[1:] for band in image]
+    )
     fewest, most = (-(-len(sizes) // mean) for mean in _SUPERPIXELS_PER_SEGMENT)
-    regions = regionalise((sums / sizes).T, _neighbours(spread(superpixels) - 1), fewest, most)
+    regions = regionalise(
+        (sums / sizes).T, _neighbours(spread(superpixels) - 1), fewest, most
+    )
     return np.append(0, regions + 1)[superpixels]
 
 

@@ -1,4 +1,5 @@
-"""`method=mean`: the expected value of a gap's pool, in which clumps and distance count.
+"""`method=mean`: the expected value of a gap's pool, in which clumps and distance
+count.
 
 A cell of the pool that lies d cells and L levels from the gap weighs
 1 / (d² (1 + L² / 4)²). That is doubled in the gap's clump of the base, and again in its
@@ -10,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.mumford_shah.pooling import LevelPools
 from grass_gapfill.methods.mumford_shah.segmentation import compose, have_levels
 from grass_gapfill.numerics.compiled import inlined, kernel
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.tile import Tile
 
 REACH = 24
 """How far, in cells, a gap looks for its like, unless it is told."""
@@ -66,22 +67,33 @@ class PoolMeans:
         return values
 
     def _scene_means(self, levels: Array) -> Floats:
-        """The mean of the classes closest to the (band, cell) levels; NaN if none is close."""
-        _, firsts, kinds = np.unique(compose(levels), return_index=True, return_inverse=True)
+        """The mean of the classes closest to the (band, cell) levels; NaN if none is
+        close.
+        """
+        _, firsts, kinds = np.unique(
+            compose(levels), return_index=True, return_inverse=True
+        )
         distances, numbers = self.pools.tree.query(
             levels[:, firsts].T @ self.pools.axes,
             _SCENE_CLASSES,
             distance_upper_bound=self.threshold + 1e-6,
         )
         # The tree gives the number after the last for a class that it did not find.
-        weights = np.append(self.pools.keyed.pools.sizes, 0)[numbers] / (1 + distances**2 / 4) ** 2
-        sums = [(np.append(band, 0)[numbers] * weights).sum(axis=1) for band in self.means]
+        weights = (
+            np.append(self.pools.keyed.pools.sizes, 0)[numbers]
+            / (1 + distances**2 / 4) ** 2
+        )
+        sums = [
+            (np.append(band, 0)[numbers] * weights).sum(axis=1) for band in self.means
+        ]
         total = weights.sum(axis=1)
         return (np.array(sums) / np.where(total > 0, total, np.nan))[:, kinds]
 
 
 def label_clumps(levels: Array) -> Array:
-    """Step 3, as r.clump does it: a number for each connected set of cells of one class."""
+    """Step 3, as r.clump does it: a number for each connected set of cells of one
+    class.
+    """
     classes = compose(levels)
     # On a grid twice as fine, the cells in between say which neighbours are joined.
     joined = np.zeros(2 * np.array(classes.shape) - 1, bool)
@@ -107,7 +119,9 @@ def _sum_nearby(
     target_clumps: Array,
     threshold: float,
 ) -> tuple[Floats, Floats]:
-    """For each gap, the weighted sum of the nearest usable cells, and that of the weights."""
+    """For each gap, the weighted sum of the nearest usable cells, and that of the
+    weights.
+    """
     totals, sums = np.zeros((cells.size, target.shape[1])), np.zeros(cells.size)
     members, weights = np.empty(_NEARBY_CELLS, np.int64), np.empty(_NEARBY_CELLS)
     for index, gap in enumerate(cells):
@@ -126,7 +140,9 @@ def _sum_nearby(
         side = target_clumps[members[weights[:count].argmax()]] if count else 0
         for member in range(count):
             cell = members[member]
-            weight = weights[member] * (_SAME_CLUMP if target_clumps[cell] == side else 1)
+            weight = weights[member] * (
+                _SAME_CLUMP if target_clumps[cell] == side else 1
+            )
             sums[index] += weight
             for band in range(target.shape[1]):
                 totals[index, band] += weight * target[cell, band]

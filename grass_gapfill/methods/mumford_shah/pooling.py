@@ -21,7 +21,10 @@ class LevelPools:
 
     keyed: KeyedPools
     axes: Floats
-    """The principal axes of the levels. Distances stay, and the tree copes with many bands."""
+    """The principal axes of the levels.
+
+    Distances stay, and the tree copes with many bands.
+    """
     tree: Any
     """Of the pools' levels, along those axes."""
 
@@ -31,27 +34,42 @@ class LevelPools:
 
         keyed = KeyedPools.group(compose(levels), base, target)
         points = levels[:, keyed.firsts].T
-        spread = points[:: len(points) // _AXES_SAMPLE + 1] - points.sum(0) / max(len(points), 1)
+        spread = points[:: len(points) // _AXES_SAMPLE + 1] - points.sum(0) / max(
+            len(points), 1
+        )
         axes = np.linalg.eigh(spread.T @ spread)[1][:, ::-1]
         return cls(keyed, axes, KDTree(points @ axes, leafsize=32))
 
     def nearest(self, levels: Array, threshold: float) -> tuple[Pools, Array]:
-        """Pools of the levels closest to the (band, cell) ones, and each cell's number."""
-        _, firsts, kinds = np.unique(compose(levels), return_index=True, return_inverse=True)
+        """Pools of the levels closest to the (band, cell) ones, and each cell's
+        number.
+        """
+        _, firsts, kinds = np.unique(
+            compose(levels), return_index=True, return_inverse=True
+        )
         points = levels[:, firsts].T @ self.axes
         # Squared distances are whole numbers, so the margin only takes in ties.
         distances = self.tree.query(points, distance_upper_bound=threshold + 1e-6)[0]
         near = np.isfinite(distances)
-        ties = self.tree.query_ball_point(points[near], distances[near] + 1e-6, return_sorted=True)
+        ties = self.tree.query_ball_point(
+            points[near], distances[near] + 1e-6, return_sorted=True
+        )
         pools = self.keyed.pools
         bounds = np.cumsum([0, *map(len, ties)], dtype=np.int64)
         parts = np.array([part for tie in ties for part in tie], np.int64)
-        merged = Pools.of(*_merge(pools.starts, parts, bounds), pools.base, pools.target)
+        merged = Pools.of(
+            *_merge(pools.starts, parts, bounds), pools.base, pools.target
+        )
         return merged, np.where(near, near.cumsum() - 1, NO_POOL)[kinds]
 
 
 def pool_around(
-    cells: Array, steps: Array, composite: Array, poolable: Mask, base: Floats, target: Floats
+    cells: Array,
+    steps: Array,
+    composite: Array,
+    poolable: Mask,
+    base: Floats,
+    target: Floats,
 ) -> tuple[Pools, Array]:
     """A pool for each cell, of its like at the given steps, and each cell's number.
 
@@ -60,7 +78,9 @@ def pool_around(
     sizes, members = _gather(cells, steps, composite.ravel(), poolable.ravel())
     dates = (date.reshape(len(date), -1) for date in (base, target))
     found = sizes > 0
-    return Pools.of(sizes[found], members, *dates), np.where(found, found.cumsum() - 1, NO_POOL)
+    return Pools.of(sizes[found], members, *dates), np.where(
+        found, found.cumsum() - 1, NO_POOL
+    )
 
 
 @kernel
@@ -83,7 +103,9 @@ def _merge(starts: Array, parts: Array, bounds: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _gather(cells: Array, steps: Array, composite: Array, poolable: Mask) -> tuple[Array, Array]:
+def _gather(
+    cells: Array, steps: Array, composite: Array, poolable: Mask
+) -> tuple[Array, Array]:
     sizes = np.zeros(cells.size, np.int64)
     members, done = np.empty(cells.size * GATHERED_CELLS, np.int64), 0
     for index, centre in enumerate(cells):

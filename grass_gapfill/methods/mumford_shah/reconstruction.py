@@ -5,9 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, check_choice, check_range
+from grass_gapfill.core.errors import OptionError, check_choice, check_range
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Plan, Tile
+from grass_gapfill.methods.band_groups import plan_by_groups
 from grass_gapfill.methods.mumford_shah.expectation import REACH, PoolMeans
-from grass_gapfill.methods.mumford_shah.pooling import GATHERED_CELLS, LevelPools, pool_around
+from grass_gapfill.methods.mumford_shah.pooling import (
+    GATHERED_CELLS,
+    LevelPools,
+    pool_around,
+)
 from grass_gapfill.methods.mumford_shah.sampling import PoolSampling, run_means
 from grass_gapfill.methods.mumford_shah.segmentation import (
     ITERATIONS,
@@ -19,14 +26,17 @@ from grass_gapfill.methods.mumford_shah.segmentation import (
     compose,
     have_levels,
 )
-from grass_gapfill.methods.pairs import Filler, Pair, plan_in_order, sample_pair, survey_pairs
+from grass_gapfill.methods.pairs import (
+    Filler,
+    Pair,
+    plan_in_order,
+    sample_pair,
+    survey_pairs,
+)
 from grass_gapfill.numerics.masks import at_places
 from grass_gapfill.numerics.pools import PoolMatching, Pools
 from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.band_groups import plan_by_groups
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Plan, Tile
 from grass_gapfill.translation import _
 
 _BATCH_VALUES = 2_000_000
@@ -38,7 +48,9 @@ class RegionReconstruction:
     """Fills gaps from the cells that a segmented base puts in the same class."""
 
     method: str = "hm"
-    """`hm` matches histograms; `ed` draws from the eigendecomposition; `mean` averages."""
+    """`hm` matches histograms; `ed` draws from the eigendecomposition; `mean`
+    averages.
+    """
     alpha: float | None = None
     lambda_: float = LAMBDA
     base_alpha: float | None = None
@@ -50,7 +62,10 @@ class RegionReconstruction:
     threshold: float = 8.0
     """How far, in levels, another pool may be from a level that has none."""
     radius: int | None = None
-    """In cells. Pools come from within it wherever they can; for `mean`, it is `REACH`."""
+    """In cells.
+
+    Pools come from within it wherever they can; for `mean`, it is `REACH`.
+    """
     transform: str = "none"
     """`yeo-johnson` makes each pool more nearly normal before `ed`."""
     seed: int = 1
@@ -59,7 +74,9 @@ class RegionReconstruction:
         check_choice("method", self.method, ("hm", "ed", "mean"))
         check_choice("transform", self.transform, ("none", "yeo-johnson"))
         if self.transform != "none" and self.method != "ed":
-            raise GapfillError(_("transform= is for method=ed: add that, or leave it out"))
+            raise OptionError(
+                _("transform= is for method=ed: add that, or leave it out")
+            )
         check_weights(self.base_alpha, self.base_lambda, "base_")
         self.segmentation()
         check_range("threshold", self.threshold, 0, 10_000)
@@ -76,35 +93,59 @@ class RegionReconstruction:
         return settings
 
     def plan(
-        self, scene: Scene, segmented: Sequence[Segments] = (), target: Segments | None = None
+        self,
+        scene: Scene,
+        segmented: Sequence[Segments] = (),
+        target: Segments | None = None,
     ) -> Plan:
-        """`segmented` and `target` spare the work for the first bases and for the target."""
+        """`segmented` and `target` spare the work for the first bases and for the
+        target.
+        """
         return plan_by_groups(
             scene,
-            lambda part: self._plan(part, segmented, target) if part is scene else self._plan(part),
+            lambda part: (
+                self._plan(part, segmented, target)
+                if part is scene
+                else self._plan(part)
+            ),
         )
 
     def _plan(
-        self, scene: Scene, segmented: Sequence[Segments] = (), target: Segments | None = None
+        self,
+        scene: Scene,
+        segmented: Sequence[Segments] = (),
+        target: Segments | None = None,
     ) -> Plan:
         pairs, segmentation = survey_pairs(scene), self.segmentation(of_base=True)
-        others = (segmentation.run(base, scene.runner) for base in scene.bases[len(segmented) :])
+        others = (
+            segmentation.run(base, scene.runner)
+            for base in scene.bases[len(segmented) :]
+        )
         fillers: list[Filler] = []
         extras, reach = {}, self.radius or 0
         if self.method == "mean":
             target = target or self.segmentation().run(scene.target, scene.runner)
-            extras = {f"target levels {n}": grid for n, grid in enumerate(target.levels)}
+            extras = {
+                f"target levels {n}": grid for n, grid in enumerate(target.levels)
+            }
             reach = reach or REACH
         own = tuple(extras)
         for pair, segments in zip(pairs, (*segmented, *others), strict=True):
-            levels = {f"levels {pair.number}.{n}": grid for n, grid in enumerate(segments.levels)}
+            levels = {
+                f"levels {pair.number}.{n}": grid
+                for n, grid in enumerate(segments.levels)
+            }
             pools = LevelPools.group(*sample_pair(scene, pair, levels))
             names, cells = tuple(levels), pools.keyed.pools
             if self.method == "mean":
                 means = run_means(cells.target, cells.sizes)
-                fillers.append(PoolMeans(names, own, pools, means, self.threshold, reach))
+                fillers.append(
+                    PoolMeans(names, own, pools, means, self.threshold, reach)
+                )
             else:
-                fillers.append(_Reconstruction(self, pair, names, pools, self.fit(cells)))
+                fillers.append(
+                    _Reconstruction(self, pair, names, pools, self.fit(cells))
+                )
             extras.update(levels)
         return plan_in_order(scene, fillers, reach, extras, copies=6)
 
@@ -141,14 +182,22 @@ class _Reconstruction:
 
         if settings.radius:
             steps = neighbours(settings.radius, wanted.shape[1], square=False)[0]
-            around = compose(all_levels), pair.poolable(tile), tile.bases[pair.number], tile.target
+            around = (
+                compose(all_levels),
+                pair.poolable(tile),
+                tile.bases[pair.number],
+                tile.target,
+            )
             for cells in batches():
                 pools, numbers = pool_around(places[cells], steps, *around)
                 values[:, cells] = settings.fit(pools)(numbers, given[:, cells])
-        # In the order of the pools, each one stays in the processor's cache for all its cells.
+        # In the order of the pools, each one stays in the processor's cache for all its
+        # cells.
         keys, cells = compose(levels), left()
         cells = cells[np.argsort(keys[cells])]
-        values[:, cells] = self.model(self.pools.keyed.find(keys[cells]), at_places(given, cells))
+        values[:, cells] = self.model(
+            self.pools.keyed.find(keys[cells]), at_places(given, cells)
+        )
         for cells in batches():
             pools, numbers = self.pools.nearest(levels[:, cells], settings.threshold)
             values[:, cells] = settings.fit(pools)(numbers, given[:, cells])
@@ -159,5 +208,10 @@ class _Reconstruction:
         base = at_places(tile.bases[self.pair.number], places)
         if self.settings.method == "hm":
             return base
-        seed = [self.settings.seed % 2**32, self.pair.number, tile.core.top, tile.core.left]
+        seed = [
+            self.settings.seed % 2**32,
+            self.pair.number,
+            tile.core.top,
+            tile.core.left,
+        ]
         return np.random.default_rng(seed).standard_normal(base.shape, np.float32)

@@ -10,7 +10,9 @@ from grass_gapfill.numerics.types import Array, Floats
 FEWEST_CELLS = 30
 """A smaller pool gives its mean."""
 _POWERS = np.linspace(0, 2, 9)
-"""Those for which the transform reaches all numbers, so that any draw has an inverse."""
+"""Those for which the transform reaches all numbers, so that any draw has an
+inverse.
+"""
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,14 @@ class PoolSampling:
 
     @classmethod
     def fit(cls, pools: Pools, transform: bool = False) -> "PoolSampling":
-        means, sampled = run_means(pools.target, pools.sizes), pools.sizes >= FEWEST_CELLS
+        means, sampled = (
+            run_means(pools.target, pools.sizes),
+            pools.sizes >= FEWEST_CELLS,
+        )
         sizes = pools.sizes[sampled]
-        values = pools.target[:, sampled.repeat(pools.sizes)] - means[:, sampled].repeat(sizes, 1)
+        values = pools.target[:, sampled.repeat(pools.sizes)] - means[
+            :, sampled
+        ].repeat(sizes, 1)
         deviations, powers = np.ones((len(values), sizes.size)), None
         if transform:
             deviations = np.sqrt(run_means(values**2, sizes))
@@ -51,7 +58,9 @@ class PoolSampling:
         return cls(means, large, deviations, powers, centres, axes)
 
     def __call__(self, numbers: Array, noise: Floats) -> Floats:
-        """One spectrum for each pool number, from (band, cell) standard normal noise."""
+        """One spectrum for each pool number, from (band, cell) standard normal
+        noise.
+        """
         values = np.full(noise.shape, np.nan, np.float32)
         cells = np.flatnonzero(numbers != NO_POOL)
         values[:, cells] = self.means[:, numbers[cells]]
@@ -66,7 +75,9 @@ class PoolSampling:
         return values
 
 
-def yeo_johnson(values: Floats, power: Floats | float, *, inverse: bool = False) -> Floats:
+def yeo_johnson(
+    values: Floats, power: Floats | float, *, inverse: bool = False
+) -> Floats:
     """The power transform of Yeo and Johnson (2000), for powers from 0 to 2."""
     # So small a power gives the logarithm, which is the limit at 0.
     exponent = np.maximum(np.where(values >= 0, power, 2 - power), 1e-12)

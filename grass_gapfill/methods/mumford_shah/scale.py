@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from grass_gapfill.core.census import Census
 from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.census import Census
 
 _EIGHT_BIT_SPREAD = 12.0
 """The usual robust deviation of an 8-bit Landsat band over land."""
@@ -25,9 +25,12 @@ def measure_scale(census: Census) -> tuple[Floats, Floats]:
     steps = np.array([_eight_bit_step(band) for band in bands])
     if steps.all():
         return steps, steps
-    spreads = np.array([median_and_spread(band)[1] if band.size else 0.0 for band in bands])
+    spreads = np.array(
+        [median_and_spread(band)[1] if band.size else 0.0 for band in bands]
+    )
     spreads = np.where(spreads > 0, spreads, census.scale)
-    # Bands of one sensor share a unit, however their contrasts differ; other bands do not.
+    # Bands of one sensor share a unit, however their contrasts differ; other bands do
+    # not.
     typical = np.median(spreads)
     alike = (spreads > typical / 10) & (spreads < typical * 10)
     if alike.any():

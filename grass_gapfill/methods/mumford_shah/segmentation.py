@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from grass_gapfill.errors import check_range
+from grass_gapfill.core.errors import check_range
+from grass_gapfill.core.grid import Grid, null_of
+from grass_gapfill.core.image import Band, Image
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.methods.mumford_shah.functional import minimise
 from grass_gapfill.methods.mumford_shah.scale import measure_scale
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.grid import Grid, null_of
-from grass_gapfill.tiling.image import Band, Image
-from grass_gapfill.tiling.runner import Runner
-from grass_gapfill.tiling.tile import TILE_SIZE
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 ALPHA, LAMBDA, LEVELS, ITERATIONS = 500.0, 8.0, 32, 50
@@ -29,7 +28,9 @@ class Segments:
     """By band, from 0 up. Together they are a cell's value in the composite."""
     smoothed: tuple[Grid, ...]
     edges: Grid | None
-    """The discontinuity function s, lowest of all bands: 0 on edges, 1 far from them."""
+    """The discontinuity function s, lowest of all bands: 0 on edges, 1 far from
+    them.
+    """
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,27 @@ class Segmentation:
         check_range("iterations", self.iterations, 1, 10_000)
 
     def run(
-        self, image: Image, runner: Runner, *, smoothed: bool = False, edges: bool = False
+        self,
+        image: Image,
+        runner: Runner,
+        *,
+        smoothed: bool = False,
+        edges: bool = False,
     ) -> Segments:
         """Segment an image. The smoothed bands and the edges are kept if asked for."""
         whole, census = Window.of(image.bands[0].cells.shape), image.census
         units, steps = measure_scale(census)
         alphas = ALPHA * units**2 if self.alpha is None else self.alpha / image.units**2
         segments = Segments(
-            tuple(runner.scratch(whole.shape, _level_type(self.levels)) for _ in image.bands),
-            tuple(runner.scratch(whole.shape, _precision(b)) for b in image.bands if smoothed),
+            tuple(
+                runner.scratch(whole.shape, _level_type(self.levels))
+                for _ in image.bands
+            ),
+            tuple(
+                runner.scratch(whole.shape, _precision(b))
+                for b in image.bands
+                if smoothed
+            ),
             runner.scratch(whole.shape, np.float32) if edges else None,
         )
         # A cell's pull on another falls by a factor e every √λ cells.
@@ -68,11 +81,17 @@ class Segmentation:
                 band = image.read_band(number, window)
                 low, high = census.low[number], census.high[number]
                 results = self._smooth(band - np.float32(low), alphas[number])
-                heights, continuity = (result[core.within(window)] for result in results)
-                levels = cut_into_levels(heights, high - low, steps[number], self.levels)
+                heights, continuity = (
+                    result[core.within(window)] for result in results
+                )
+                levels = cut_into_levels(
+                    heights, high - low, steps[number], self.levels
+                )
                 segments.levels[number][core.slices] = levels
                 if smoothed:
-                    values = image.bands[number].encoding.decode(heights + np.float32(low))
+                    values = image.bands[number].encoding.decode(
+                        heights + np.float32(low)
+                    )
                     segments.smoothed[number][core.slices] = values
                 if edges:
                     np.fmin(lowest, continuity, out=lowest)
@@ -80,7 +99,11 @@ class Segmentation:
                 segments.edges[core.slices] = lowest
 
         size = 4 * 12 * (_TILE_SIZE + 2 * halo) ** 2
-        list(runner.map(segment, whole.tiles(_TILE_SIZE), stage=_("Segmenting"), item_bytes=size))
+        list(
+            runner.map(
+                segment, whole.tiles(_TILE_SIZE), stage=_("Segmenting"), item_bytes=size
+            )
+        )
         return segments
 
     def _smooth(self, band: Floats, alpha: float) -> tuple[Floats, Floats]:
@@ -101,18 +124,23 @@ def check_weights(alpha: float | None, lambda_: float | None, prefix: str = "") 
 
 
 def cut_into_levels(heights: Floats, span: float, step: float, count: int) -> Array:
-    """Round heights above a band's lowest value to its step, and cut its span evenly."""
+    """Round heights above a band's lowest value to its step, and cut its span
+    evenly.
+    """
     levels = heights / np.float32(step)
     np.rint(levels, out=levels)
     levels *= count
     levels /= np.float32(np.rint(span / step) + 1)
     levels.clip(0, count - 1, out=levels)
     kind = _level_type(count)
-    return np.fmax(levels, null_of(kind), out=levels).astype(kind)  # That replaces NaN alone.
+    # That replaces NaN alone.
+    return np.fmax(levels, null_of(kind), out=levels).astype(kind)
 
 
 def _level_type(count: int) -> np.dtype[Any]:
-    """The smallest that holds the levels, and has a negative value for a missing one."""
+    """The smallest that holds the levels, and has a negative value for a missing
+    one.
+    """
     return np.min_scalar_type(-count)
 
 

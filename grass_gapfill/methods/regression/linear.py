@@ -14,7 +14,9 @@ from grass_gapfill.numerics.types import Array, Floats
 _CHUNK = 512
 _PARTS_KEPT = 24
 _RIDGE = 1e-10
-"""Per cell, on standardised values: too small to matter unless predictors are collinear."""
+"""Per cell, on standardised values: too small to matter unless predictors are
+collinear.
+"""
 
 
 @dataclass(frozen=True)
@@ -28,22 +30,31 @@ class LinearModel:
 
 
 class LeastSquares:
-    """Fits models in one image. Overlapping tiles share parts, so recent sums are kept."""
+    """Fits models in one image.
+
+    Overlapping tiles share parts, so recent sums are kept.
+    """
 
     def __init__(self, image: Floats) -> None:
         self.image = image
         self._recent: dict[tuple[bytes, bytes], Floats] = {}
 
     def fit(self, parts: list[Array], terms: Array, outliers: float) -> LinearModel:
-        """Fit on the cells of all parts, then without residuals beyond `outliers` deviations."""
-        products = np.sum([self._shared_products(cells, terms) for cells in parts], axis=0)
+        """Fit on the cells of all parts, then without residuals beyond `outliers`
+        deviations.
+        """
+        products = np.sum(
+            [self._shared_products(cells, terms) for cells in parts], axis=0
+        )
         model = LinearModel(terms, solve(products))
         if not outliers:
             return model
         cells = np.concatenate(parts)
         residual = self.image[cells] - model.predict(self.image, cells)
         outlying = np.abs(residual) > outliers * np.sqrt(np.mean(residual**2))
-        return LinearModel(terms, solve(products - _products(self.image, cells[outlying], terms)))
+        return LinearModel(
+            terms, solve(products - _products(self.image, cells[outlying], terms))
+        )
 
     def _shared_products(self, cells: Array, terms: Array) -> Floats:
         key = cells.tobytes(), terms.tobytes()
@@ -55,7 +66,9 @@ class LeastSquares:
 
 
 def solve(products: Floats) -> Floats:
-    """The coefficients, from the summed products of the predictors, 1 and the response."""
+    """The coefficients, from the summed products of the predictors, 1 and the
+    response.
+    """
     normal = products[:-1, :-1]
     ridge = _RIDGE * max(np.trace(normal) / len(normal), normal[-1, -1], 1)
     return np.linalg.solve(normal + ridge * np.eye(len(normal)), products[:-1, -1])

@@ -1,4 +1,6 @@
-"""The method: destripe, fit each tile, blend, and measure the error on held-out rows."""
+"""The method: destripe, fit each tile, blend, and measure the error on held-out
+rows.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from grass_gapfill.errors import GapfillError, check_choice, check_odd, check_range
-from grass_gapfill.gaps.detectors import check_detectors
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import BLOCK
+from grass_gapfill.core.detectors import check_detectors
+from grass_gapfill.core.errors import InputError, check_choice, check_odd, check_range
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Estimate, Plan, Tile
+from grass_gapfill.core.window import Window
 from grass_gapfill.methods.calibration import CALIBRATIONS, Calibration, calibrate_bands
 from grass_gapfill.methods.regression.predictors import BandFitter, Neighbourhoods
-from grass_gapfill.methods.regression.tiles import Patch, lay_patches
+from grass_gapfill.methods.regression.tiles import TileFit, lay_patches
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.census import BLOCK
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Estimate, Plan, Source, Tile
-from grass_gapfill.tiling.window import Window
 from grass_gapfill.translation import _
 
 MAX_PREDICTORS = 1000
@@ -26,7 +29,10 @@ _HELD_OUT_SHARE = 0.15
 
 @dataclass(frozen=True)
 class TiledRegression:
-    """Gladkova, Grossberg and Shahriar. The fields are the options of r.gapfill.regress."""
+    """Gladkova, Grossberg and Shahriar.
+
+    The fields are the options of r.gapfill.regress.
+    """
 
     window: int = 5
     tile: int = 200
@@ -48,10 +54,10 @@ class TiledRegression:
 
     def check_band_count(self, count: int) -> None:
         if (predictors := (count - 1) * self.window**2) > MAX_PREDICTORS:
-            raise GapfillError(
+            raise InputError(
                 _(
-                    "{} bands with window={} make {} predictors, and the limit is {}: give fewer "
-                    "bands or a smaller window"
+                    "{} bands with window={} make {} predictors, and the limit is {}: "
+                    "give fewer bands or a smaller window"
                 ).format(count, self.window, predictors, MAX_PREDICTORS)
             )
 
@@ -65,14 +71,19 @@ class TiledRegression:
         census = scene.target.census
         calibrations = self._calibrate(scene)
         sample = (census.lean_sample - census.mean[:, None]) / census.scale[:, None]
-        model = _SceneModel(self, scene.window, calibrations, census.mean, census.scale, sample)
+        model = _SceneModel(
+            self, scene.window, calibrations, census.mean, census.scale, sample
+        )
         errors = scene.runner.map(
             lambda band: model.held_out_error(scene, band),
             range(len(scene.target)),
             stage=_("Validating"),
             item_bytes=4 * scene.tile_bytes(self.tile, self.window),
         )
-        overlap, usual = self.tile - self.step, max(_WORK_SIZE // self.step, 1) * self.step
+        overlap, usual = (
+            self.tile - self.step,
+            max(_WORK_SIZE // self.step, 1) * self.step,
+        )
         return Plan(
             fill=model.fill,
             halo=overlap + self.window,
@@ -83,7 +94,10 @@ class TiledRegression:
         )
 
     def _calibrate(self, scene: Scene) -> list[Calibration | None]:
-        """Of each band whose rows are striped. Matching a sound band only adds errors."""
+        """Of each band whose rows are striped.
+
+        Matching a sound band only adds errors.
+        """
         if not self.detectors or self.calibration == "none":
             return [None] * len(scene.target)
         stripes = "rows" if self.destripe_all else "auto"
@@ -108,7 +122,9 @@ class _SceneModel:
     def fill(self, tile: Tile) -> Estimate:
         values = np.full((len(self.mean), *tile.core.shape), np.nan, np.float32)
         others = ~np.isnan(tile.crop(tile.target)).all(axis=0)
-        if damaged := np.flatnonzero((tile.crop(tile.gaps) & others).any(axis=(1, 2))).tolist():
+        if damaged := np.flatnonzero(
+            (tile.crop(tile.gaps) & others).any(axis=(1, 2))
+        ).tolist():
             image, patches = self._prepare(tile), self._patches(tile.core)
             for band in damaged:
                 values[band] = _blend(self._fitter(image, band), tile, patches)
@@ -116,18 +132,29 @@ class _SceneModel:
         return Estimate(values, Source.OTHER_BANDS)
 
     def held_out_error(self, scene: Scene, band: int) -> dict[str, Any] | None:
-        """Hide some working rows in a sample of tiles, and restore them from the rest."""
+        """Hide some working rows in a sample of tiles, and restore them from the
+        rest.
+        """
         random = np.random.default_rng(0)
         windows = _damaged_tiles(scene, band, self.settings.tile)
         errors = [
             self._trial(scene.read(windows[number], self.settings.window), band, random)
             for number in random.permutation(len(windows))[:_TRIAL_TILES]
         ]
-        error = np.concatenate([[], *errors]) * self.scale[band] * scene.target.units[band]
+        error = (
+            np.concatenate([[], *errors]) * self.scale[band] * scene.target.units[band]
+        )
         if not error.size:
             return None
-        figures = {"rmse": np.mean(error**2) ** 0.5, "mae": abs(error).mean(), "bias": error.mean()}
-        return {"cells": error.size, **{key: float(value) for key, value in figures.items()}}
+        figures = {
+            "rmse": np.mean(error**2) ** 0.5,
+            "mae": abs(error).mean(),
+            "bias": error.mean(),
+        }
+        return {
+            "cells": error.size,
+            **{key: float(value) for key, value in figures.items()},
+        }
 
     def _trial(self, tile: Tile, band: int, random: np.random.Generator) -> Floats:
         """The standardised errors on the rows that are hidden in one tile."""
@@ -140,20 +167,23 @@ class _SceneModel:
         hidden = np.zeros_like(working)
         hidden[rows] = working[rows]
         working[rows] = False
-        errors = self._fitter(image, band).predict(place, hidden) - image.values[band][place]
+        errors = (
+            self._fitter(image, band).predict(place, hidden) - image.values[band][place]
+        )
         return errors[np.isfinite(errors)]
 
-    def _patches(self, core: Window) -> list[Patch]:
+    def _patches(self, core: Window) -> list[TileFit]:
         return lay_patches(self.scene, core, self.settings.tile, self.settings.step)
 
     def _prepare(self, tile: Tile) -> Neighbourhoods:
-        """Destripe and standardise a tile's target."""
+        """A tile's target, destriped and standardised."""
+        image = tile.target.copy()
         for band, (cells, calibration) in enumerate(
-            zip(tile.target, self.calibrations, strict=True)
+            zip(image, self.calibrations, strict=True)
         ):
             even = calibration.correct(cells, tile.window) if calibration else cells
             cells[:] = (even - self.mean[band]) / self.scale[band]
-        return Neighbourhoods.of(tile.target, self.settings.window // 2)
+        return Neighbourhoods.of(image, self.settings.window // 2)
 
     def _fitter(self, image: Neighbourhoods, band: int) -> BandFitter:
         return BandFitter.of(
@@ -161,7 +191,7 @@ class _SceneModel:
         )
 
 
-def _blend(fitter: BandFitter, tile: Tile, patches: list[Patch]) -> Floats:
+def _blend(fitter: BandFitter, tile: Tile, patches: list[TileFit]) -> Floats:
     """The weighted mean of the predictions of all patches that cover a gap."""
     total, weights = np.zeros((2, *tile.core.shape))
     for patch in patches:
@@ -183,5 +213,7 @@ def _damaged_tiles(scene: Scene, band: int, size: int) -> list[Window]:
     return [
         window
         for window in scene.window.tiles(size)
-        if lacking[tuple(slice(s.start // BLOCK, -(-s.stop // BLOCK)) for s in window.slices)].any()
+        if lacking[
+            tuple(slice(s.start // BLOCK, -(-s.stop // BLOCK)) for s in window.slices)
+        ].any()
     ]

@@ -1,4 +1,6 @@
-"""Choosing the predictors of a tile's gaps from what is observed there, and fitting them."""
+"""Choosing the predictors of a tile's gaps from what is observed there, and fitting
+them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,7 +26,10 @@ class Neighbourhoods:
     """A part of a standardised image, from which windows of cells are taken."""
 
     values: Floats
-    """(band, row, column). Holes near observed cells are closed, so that windows are whole."""
+    """(band, row, column).
+
+    Holes near observed cells are closed, so that windows are whole.
+    """
     known: Mask
     radius: int
 
@@ -55,21 +60,35 @@ class BandFitter:
 
     @classmethod
     def of(
-        cls, image: Neighbourhoods, band: int, sample: Floats, own_rows: bool, outliers: float
+        cls,
+        image: Neighbourhoods,
+        band: int,
+        sample: Floats,
+        own_rows: bool,
+        outliers: float,
     ) -> "BandFitter":
         bands = np.delete(np.arange(len(image.known)), band)
         near = range(-image.radius, image.radius + 1)
         rows = np.array(sorted(near, key=abs)[1:] if own_rows else [], int)
         available = [image.known[other] for other in bands]
         if own_rows:
-            whole = np.all([np.roll(image.known[band], shift, 1) for shift in near], axis=0)
+            whole = np.all(
+                [np.roll(image.known[band], shift, 1) for shift in near], axis=0
+            )
             available += [np.roll(whole, -row, 0) for row in rows]
         solver = LeastSquares(image.values.ravel())
-        return cls(image, band, bands, rows, np.array(available), sample, outliers, solver)
+        return cls(
+            image, band, bands, rows, np.array(available), sample, outliers, solver
+        )
 
     def predict(self, tile: tuple[slice, slice], gaps: Mask) -> Floats:
-        """A tile's gaps from its working cells; NaN elsewhere, and where no band is observed."""
-        available, working = self.available[(slice(None), *tile)], self.image.known[self.band][tile]
+        """A tile's gaps from its working cells; NaN elsewhere, and where no band is
+        observed.
+        """
+        available, working = (
+            self.available[(slice(None), *tile)],
+            self.image.known[self.band][tile],
+        )
         shape, image = self.image.known.shape, self.image.values.ravel()
         rows, columns = np.ogrid[tile]
         cells = (self.band * shape[1] + rows) * shape[2] + columns
@@ -77,7 +96,9 @@ class BandFitter:
         for pattern, is_commonest in _patterns(available, gaps):
             served = left & available[pattern].all(axis=0)
             if pattern[: len(self.bands)].any() and served.any():
-                most = working.size if is_commonest else _CELLS_PER_GAP * int(served.sum())
+                most = (
+                    working.size if is_commonest else _CELLS_PER_GAP * int(served.sum())
+                )
                 model = self._fit(pattern, available, working, cells, most)
                 if model:
                     values[served] = model.predict(image, cells[served])
@@ -97,14 +118,17 @@ class BandFitter:
                 break
         else:
             return self._scene_model(self.bands[bands])
-        # A row of its own counts only if working cells have a working row at that distance.
+        # A row of its own counts only if working cells have a working row at that
+        # distance.
         for source, row in enumerate(self.rows, len(self.bands)):
             more = np.append(terms, self._terms([self.band], [row], near))
             if pattern[source] and can_bear(training & available[source], more):
                 terms, training = more, training & available[source]
         stride = max(int(training.sum()) // max(most, _CELLS_PER_GAP * len(terms)), 1)
         halves = [(slice(side // 2), slice(side // 2, side)) for side in cells.shape]
-        quarters = [cells[part][training[part]][::stride].copy() for part in product(*halves)]
+        quarters = [
+            cells[part][training[part]][::stride].copy() for part in product(*halves)
+        ]
         return self.least_squares.fit(quarters, terms, self.outliers)
 
     def _scene_model(self, bands: Array) -> LinearModel | None:
@@ -120,7 +144,9 @@ class BandFitter:
 
     def _terms(self, bands: _Numbers, rows: _Numbers, columns: _Numbers) -> Array:
         _, height, width = self.image.known.shape
-        band, row, column = np.ix_(np.asarray(bands), np.asarray(rows), np.asarray(columns))
+        band, row, column = np.ix_(
+            np.asarray(bands), np.asarray(rows), np.asarray(columns)
+        )
         return (((band - self.band) * height + row) * width + column).ravel()
 
 
@@ -145,7 +171,9 @@ def _patterns(available: Mask, gaps: Mask) -> Iterator[tuple[Mask, bool]]:
 
 @kernel
 def _close_holes(plane: Floats, radius: int) -> Floats:
-    """Give each NaN the mean of the known cells within a radius, weighted by nearness."""
+    """Give each NaN the mean of the known cells within a radius, weighted by
+    nearness.
+    """
     closed = plane.copy()
     for row in range(plane.shape[0]):
         for column in range(plane.shape[1]):
@@ -158,7 +186,9 @@ def _close_holes(plane: Floats, radius: int) -> Floats:
 def _nearby_mean(plane: Floats, row: int, column: int, radius: int) -> float:
     total = weights = 0.0
     for y in range(max(row - radius, 0), min(row + radius + 1, plane.shape[0])):
-        for x in range(max(column - radius, 0), min(column + radius + 1, plane.shape[1])):
+        for x in range(
+            max(column - radius, 0), min(column + radius + 1, plane.shape[1])
+        ):
             if not np.isnan(plane[y, x]):
                 weight = 1 / ((y - row) ** 2 + (x - column) ** 2) ** 2
                 total += weight * plane[y, x]

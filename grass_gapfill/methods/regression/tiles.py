@@ -5,36 +5,44 @@ from itertools import product
 
 import numpy as np
 
+from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.tiling.window import Window
 
 
 @dataclass(frozen=True)
-class Patch:
+class TileFit:
     """One of the paper's tiles."""
 
     fitted: Window
-    """The cells that it learns from. At the far edges it is moved inward to keep its size."""
+    """The cells that it learns from.
+
+    At the far edges it is moved inward to keep its size.
+    """
     served: Window
     """The cells that it fills."""
 
     def weight(self) -> Floats:
-        """Over the served cells: a pyramid, so that overlapping tiles fade into each other."""
+        """Over the served cells: a pyramid, so that overlapping tiles fade into each
+        other.
+        """
         down, across = (
-            np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5 for n in self.served.shape
+            np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+            for n in self.served.shape
         )
         return np.outer(down, across)
 
 
-def lay_patches(scene: Window, area: Window, size: int, step: int) -> list[Patch]:
+def lay_patches(scene: Window, area: Window, size: int, step: int) -> list[TileFit]:
     """Those of the scene's tiles, `size` wide and `step` apart, that serve an area."""
     rows = _starts(scene.bottom, area.top, area.bottom, size, step)
     columns = _starts(scene.right, area.left, area.right, size, step)
     patches = []
     for top, left in product(rows, columns):
         served = Window(top, left, top + size, left + size) & scene
-        fitted = Window(served.bottom - size, served.right - size, served.bottom, served.right)
-        patches.append(Patch(fitted & scene, served))
+        fitted = Window(
+            served.bottom - size, served.right - size, served.bottom, served.right
+        )
+        patches.append(TileFit(fitted & scene, served))
     return patches
 
 

@@ -1,14 +1,16 @@
-"""How the cells of an image differ from what the other dates and the land around predict."""
+"""How the cells of an image differ from what the other dates and the land around
+predict.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from grass_gapfill.core.census import BLOCK
 from grass_gapfill.numerics.products import project
 from grass_gapfill.numerics.robust import median_and_spread, ridge, taper
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.census import BLOCK
 
 _TRAINING_CELLS = 10_000
 _PLAUSIBLE = 4
@@ -17,17 +19,19 @@ _BACKGROUND = 20
 """The spread, in cells, of the Gaussian window over the land around."""
 CONTEXT = 48
 """How far that window reaches, as good as."""
+_DOUBTFUL = 0.2
+"""The weight in it of a cell that may be contaminated."""
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Regression:
     """A regression of an image's bands on those of other dates, cell by cell."""
 
     coefficients: Floats
     """(band, design row)"""
 
     @classmethod
-    def fit(cls, image: Floats, bases: Sequence[Floats], trusted: Mask) -> "Forecast":
+    def fit(cls, image: Floats, bases: Sequence[Floats], trusted: Mask) -> "Regression":
         cells = np.flatnonzero(trusted)
         cells = cells[:: len(cells) // _TRAINING_CELLS + 1]
         wanted, *given = (x.reshape(len(x), -1)[:, cells] for x in (image, *bases))
@@ -39,15 +43,19 @@ class Forecast:
         return cls(coefficients)
 
     def misses(self, image: Floats, bases: Sequence[Floats], axes: Floats) -> Floats:
-        """The image less its forecast, projected on (axis, band) weights."""
-        forecast = project(axes @ self.coefficients, _design(bases, image.shape[1:]))
-        return project(axes, image) - forecast
+        """The image less its regression, projected on (axis, band) weights."""
+        regression = project(axes @ self.coefficients, _design(bases, image.shape[1:]))
+        return project(axes, image) - regression
 
 
-def less_background(planes: Floats, trusted: Mask, usual: Floats) -> Floats:
+def less_background(
+    planes: Floats, trusted: Mask, usual: Floats, doubtful: Mask | bool = False
+) -> Floats:
     """Planes of whole blocks, less a wide blur of their trusted cells.
 
-    Cells count with no more than the range of the `usual` (plane, cell) values.
+    Cells count with no more than the range of the `usual` (plane, cell) values. Far
+    from trusted ones the `doubtful` cells take over, since the scene's mean says
+    nothing of the place.
     """
     rows, columns = (_blur(size) for size in trusted.shape)
 
@@ -55,22 +63,27 @@ def less_background(planes: Floats, trusted: Mask, usual: Floats) -> Floats:
         sums = plane.reshape(-1, BLOCK, plane.shape[1]).sum(axis=1, dtype=np.float32)
         return rows @ sums.reshape(len(sums), -1, BLOCK).sum(axis=2) @ columns.T
 
-    # The weight of a few cells draws the background to 0 where none is near.
-    weight, result = blurred(trusted) + np.float32(BLOCK), planes.copy()
+    # The weight of one cell draws the background to 0 where none is near.
+    shares = np.where(trusted, np.float32(1), np.float32(_DOUBTFUL) * doubtful)
+    weight, result = blurred(shares) + np.float32(1), planes.copy()
     for plane, middle, spread in zip(result, *median_and_spread(usual), strict=True):
         tame = plane.clip(middle - 3 * spread, middle + 3 * spread)
-        plane -= blurred(np.where(trusted, tame, np.float32(0))) / weight
+        plane -= blurred(np.where(shares > 0, shares * tame, np.float32(0))) / weight
     return result
 
 
 def _blur(size: int) -> Floats:
     """(cell, block): Gaussian weights along one axis."""
     distance = np.arange(size)[:, None] - (np.arange(0, size, BLOCK) + (BLOCK - 1) / 2)
-    return np.exp(-0.5 * np.minimum((distance / _BACKGROUND) ** 2, 50)).astype(np.float32)
+    return np.exp(-0.5 * np.minimum((distance / _BACKGROUND) ** 2, 50)).astype(
+        np.float32
+    )
 
 
 def _design(bases: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
-    """A constant; then each base's bands, with 0 where it lacks them, and its absence."""
+    """A constant; then each base's bands, with 0 where it lacks them, and its
+    absence.
+    """
     rows = [np.ones((1, *shape), np.float32)]
     for base in bases:
         absent = np.isnan(base)

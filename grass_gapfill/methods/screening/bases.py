@@ -1,35 +1,42 @@
 """The rims of the bases' own holes.
 
 Each base is judged alone, as the target is missing just where a base matters. A mask
-also cuts into bright roads and sand, so the verdict stands only if the target bears it out.
+also cuts into bright roads and sand, so the finding stands only if the target bears it
+out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from grass_gapfill.core.sample import mosaic
+from grass_gapfill.core.scene import Scene
+from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.scale import Scale
-from grass_gapfill.methods.screening.anomaly import Forecast
-from grass_gapfill.methods.screening.rims import Rims, Soiling
+from grass_gapfill.methods.screening.anomaly import Regression
+from grass_gapfill.methods.screening.rims import Contamination, Rims
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Floats, Mask
-from grass_gapfill.tiling.sample import mosaic
-from grass_gapfill.tiling.scene import Scene
-from grass_gapfill.tiling.tile import Tile
 
 _BETTER = 0.7
-"""The share of the squared error that may be left. A hole in a base has its own cost."""
+"""The share of the squared error that may be left.
+
+A hole in a base has its own cost.
+"""
 
 
 @dataclass(frozen=True)
 class BaseScreening:
-    dirty: tuple[tuple[int, Scale, Rims], ...] = ()
-    """The bases with dirty rims, by their index."""
+    contaminated: tuple[tuple[int, Scale, Rims], ...] = ()
+    """The bases with contaminated rims, by their index."""
 
     @classmethod
     def fit(cls, scene: Scene, tiles: list[Tile]) -> "BaseScreening":
-        dirty, scale = [], Scale.of(scene.target.census, list(range(len(tiles[0].target))))
+        contaminated, scale = (
+            [],
+            Scale.of(scene.target.census, list(range(len(tiles[0].target)))),
+        )
         target = mosaic([scale.apply(tile.target) for tile in tiles])
         for index, base in enumerate(scene.bases):
             if (holes := mosaic([_holes(tile, index) for tile in tiles])).any():
@@ -37,34 +44,38 @@ class BaseScreening:
                 image = mosaic([scale.apply(tile.bases[index]) for tile in tiles])
                 rims = Rims.fit(image, [], holes)
                 if rims and _helps(rims.find(image, [], holes), image, target):
-                    dirty.append((index, scale, rims))
-        return cls(tuple(dirty))
+                    contaminated.append((index, scale, rims))
+        return cls(tuple(contaminated))
 
-    def clean(self, tile: Tile) -> None:
-        """Take thin dirt off a tile's bases, and remove the cells under thick dirt."""
-        for index, scale, rims in self.dirty:
-            base = tile.bases[index]
-            for soiling in rims.find(scale.apply(base), [], _holes(tile, index)):
-                soiling.subtract(base, scale)
-                base[:, soiling.thick] = np.nan
+    def cleaned(self, tile: Tile) -> Tile:
+        """The tile with thin contamination taken off its bases, and holes under the
+        thick.
+        """
+        bases = list(tile.bases)
+        for index, scale, rims in self.contaminated:
+            base = bases[index] = bases[index].copy()
+            for layer in rims.find(scale.apply(base), [], _holes(tile, index)):
+                base -= layer.in_units(scale, len(base)).image
+                base[:, layer.thick] = np.nan
+        return replace(tile, bases=tuple(bases))
 
 
-def _helps(soilings: list[Soiling], base: Floats, target: Floats) -> bool:
-    """Whether the base predicts the target better without its dirt."""
+def _helps(layers: list[Contamination], base: Floats, target: Floats) -> bool:
+    """Whether the base predicts the target better without its contamination."""
     cleaned, touched = base.copy(), np.zeros(base.shape[1:], bool)
-    for soiling in soilings:
-        cleaned -= soiling.colour[:, None, None] * soiling.amount
-        cleaned[:, soiling.thick] = np.nan
-        touched |= soiling.notable
+    for layer in layers:
+        cleaned -= layer.image
+        cleaned[:, layer.thick] = np.nan
+        touched |= layer.notable
     common = is_whole(base) & is_whole(target)
     if not ((common & touched).any() and (common & ~touched).any()):
         return False
-    forecast, axes = (
-        Forecast.fit(target, [base], common & ~touched),
+    regression, axes = (
+        Regression.fit(target, [base], common & ~touched),
         np.eye(len(target), dtype="f4"),
     )
     before, after = (
-        np.sum(forecast.misses(target, [image], axes)[:, common & touched] ** 2)
+        np.sum(regression.misses(target, [image], axes)[:, common & touched] ** 2)
         for image in (base, np.array([pyramid.interpolate(band) for band in cleaned]))
     )
     return bool(after < _BETTER * before)

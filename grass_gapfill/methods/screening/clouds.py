@@ -1,23 +1,24 @@
 """Clouds that no mask knew of, and their shadows.
 
 A cloud is far brighter than the scene in all bands, and no other date shows it. So is
-a new roof; but what is made on the ground has a sharp edge, and is small or has corners.
-Thin cloud and shadow look too much like land, and are sought only near such clouds.
+a new roof; but what is made on the ground has a sharp edge, and is small or has
+corners. Thin cloud and shadow look too much like land, and are sought only near such
+clouds.
 """
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.methods.scale import Scale, Standardised
-from grass_gapfill.methods.screening.anomaly import Forecast, less_background
-from grass_gapfill.methods.screening.dirt import matched_filter
+from grass_gapfill.methods.screening.anomaly import Regression, less_background
+from grass_gapfill.methods.screening.contamination import matched_filter
 from grass_gapfill.methods.screening.patches import Patch, find_patches
 from grass_gapfill.methods.screening.rings import ring_numbers
 from grass_gapfill.numerics.masks import dilate, in_any_band, is_whole
 from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.tiling.tile import Suspicion
 
 _BRIGHT, _BRIGHTEST = 3.5, 4.5
 """A cloud's core is above the first and its top above the second: in robust deviations
@@ -25,17 +26,25 @@ of the scene, as a mean over the bands."""
 _DARK, _DARKEST = 2.5, 4.5
 """The same for a shadow, in deviations of what the bases fail to predict."""
 _VEILED, _THICKEST = 4, 8
-"""The same for thin cloud, in that part of it which has the colour of the thick clouds."""
+"""The same for thin cloud, in that part of it which has the colour of the thick
+clouds.
+"""
 _SMALL = 50
 """A patch with a sharp edge and fewer cells is a building, whatever its outline."""
 _LARGE, CLOUDY = 100, 0.005
-"""Bright patches may be building sites, unless one has so many cells or all have this share."""
+"""Bright patches may be building sites, unless one has so many cells or all have this
+share.
+"""
 _ENOUGH = 400
 """The cells of cloud that show its colour, or where its shadows fall."""
 _THROW, _SCATTER = 64, 8
-"""In cells: how far from a cloud the search goes, and how much the shadows' shifts differ."""
+"""In cells: how far from a cloud the search goes, and how much the shadows' shifts
+differ.
+"""
 _CAST, _FEWEST_CAST = 0.25, 5
-"""One shift shows where the sun is if it lays this share of the clouds on so many dark patches."""
+"""One shift shows where the sun is if it lays this share of the clouds on so many dark
+patches.
+"""
 _OVERCAST = 0.1
 """Over this share, clouds inflate the robust deviation of a scene."""
 _CLEAR, _CLIPPINGS = 3, 6
@@ -43,7 +52,8 @@ _CLEAR, _CLIPPINGS = 3, 6
 
 
 def clear_sky(scale: Scale, sample: Floats, bases: Sequence[Floats]) -> Scale:
-    """A target's scale without its bright cells, if they are many and no base shows them.
+    """A target's scale without its bright cells, if they are many and no base shows
+    them.
 
     From (band, cell) samples of the same cells, those of the bases standardised.
     """
@@ -62,7 +72,9 @@ def clear_sky(scale: Scale, sample: Floats, bases: Sequence[Floats]) -> Scale:
         return scale
     if max(side[~clear].mean() - side[clear].mean() for side in sides) > 0.5:
         return scale
-    return Scale(scale.numbers, *(x[:, None].astype(np.float32) for x in (centre, spread)))
+    return Scale(
+        scale.numbers, *(x[:, None].astype(np.float32) for x in (centre, spread))
+    )
 
 
 def find_clouds(image: Standardised, bases: Sequence[Standardised]) -> Array:
@@ -78,10 +90,16 @@ def find_clouds(image: Standardised, bases: Sequence[Standardised]) -> Array:
     cloudy = any(p.size >= _LARGE for p in found) or np.count_nonzero(
         clouds
     ) > CLOUDY * np.count_nonzero(seen)
-    if cloudy and (misses := _misses(image.whole, [b.whole for b in bases], clouds)) is not None:
+    if (
+        cloudy
+        and (misses := _misses(image.whole, [b.whole for b in bases], clouds))
+        is not None
+    ):
         clouds |= _thin_clouds(image, bases, misses, clouds)
         shadows = _shadows(image, bases, misses, clouds)
-    return np.asarray(clouds * np.int8(Suspicion.CLOUD) + shadows * np.int8(Suspicion.SHADOW))
+    return np.asarray(
+        clouds * np.int8(Suspicion.CLOUD) + shadows * np.int8(Suspicion.SHADOW)
+    )
 
 
 def _thick_clouds(
@@ -98,13 +116,16 @@ def _thick_clouds(
 
 
 def _misses(image: Floats, bases: Sequence[Floats], clouds: Mask) -> Floats | None:
-    """What the bases fail to predict, in its own deviations. None if they share no clear cell."""
+    """What the bases fail to predict, in its own deviations.
+
+    None if they share no clear cell.
+    """
     covered = in_any_band(np.array([is_whole(base) for base in bases]))
     trusted = is_whole(image) & ~clouds
     if not (trusted & covered).any():
         return None
     bands = np.eye(len(image), dtype=np.float32)
-    misses = Forecast.fit(image, bases, trusted).misses(image, bases, bands)
+    misses = Regression.fit(image, bases, trusted).misses(image, bases, bands)
     misses[:, ~covered] = np.nan
     usual = misses[:, trusted & covered][:, ::7]
     misses = less_background(misses, trusted & covered, usual)
@@ -118,10 +139,15 @@ def _thin_clouds(
     veils, known = np.zeros(clouds.shape, bool), is_whole(misses)
     if np.count_nonzero(known & clouds) < _ENOUGH:
         return veils
-    colour, noise = misses[:, known & clouds].mean(axis=1), misses[:, known & ~clouds][:, ::7]
+    colour, noise = (
+        misses[:, known & clouds].mean(axis=1),
+        misses[:, known & ~clouds][:, ::7],
+    )
     weights, offset = matched_filter(colour, noise)
     scores = np.tensordot(weights, misses, 1) - offset
-    for patch in find_patches((scores > _VEILED) & _within(_THROW, clouds), scores, _THICKEST):
+    for patch in find_patches(
+        (scores > _VEILED) & _within(_THROW, clouds), scores, _THICKEST
+    ):
         joined = (clouds[patch.box] & patch.core).any()
         if joined or (patch.is_new(image, bases, sign=1) and patch.is_shapeless):
             veils[patch.box] |= dilate(dilate(patch.core))
@@ -137,7 +163,9 @@ def _shadows(
     found = [
         patch
         for patch in patches
-        if patch.top > _DARKEST and patch.is_new(image, bases, sign=-1) and patch.is_shapeless
+        if patch.top > _DARKEST
+        and patch.is_new(image, bases, sign=-1)
+        and patch.is_shapeless
     ]
     if len(patches) >= _FEWEST_CAST:
         cast = _cast(clouds, seeds, np.isfinite(darkness))
@@ -150,7 +178,9 @@ def _shadows(
 
 
 def _cast(clouds: Mask, dark: Mask, seen: Mask) -> Mask:
-    """Where the clouds' shadows fall, if one shift lays enough of them on dark cells."""
+    """Where the clouds' shadows fall, if one shift lays enough of them on dark
+    cells.
+    """
     padded = np.pad(np.array([clouds, dark, seen]), ((0, 0), (0, _THROW), (0, _THROW)))
     spectra, shifts = np.fft.rfft2(padded), np.arange(-_THROW, _THROW)
     hits, chances = np.fft.irfft2(spectra[0].conj() * spectra[1:], padded.shape[1:])

@@ -1,4 +1,6 @@
-"""Patches of cells that stand out, and the marks by which the land's differ from the sky's."""
+"""Patches of cells that stand out, and the marks by which the land's differ from the
+sky's.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,18 +17,27 @@ from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _FEWEST_CELLS = 8
 _SATURATED = 8
-"""In deviations. Above this a cloud is opaque, and more tells nothing of where its edge lies."""
+"""In deviations.
+
+Above this a cloud is opaque, and more tells nothing of where its edge lies.
+"""
 _SOFT = 0.25
-"""The share of its height that a soft patch keeps in the first ring outside half height."""
+"""The share of its height that a soft patch keeps in the first ring outside half
+height.
+"""
 _CORNERED = 0.93
-"""The share of its tightest rectangle that a patch with corners fills. A disc fills 0.79,
-or somewhat more if it is small or a gap cuts it."""
+"""The share of its tightest rectangle that a patch with corners fills. A disc fills
+0.79, or somewhat more if it is small or a gap cuts it."""
 _SKIRT, _SURROUNDINGS = 3, 8
-"""The rings around a core that may be dirty, and the last that shows the land beside it."""
+"""The rings around a core that may be contaminated, and the last that shows the land
+beside it.
+"""
 _CONTRARY = 0.5
 """In deviations: the contrast by which a band goes against the others."""
 _SHOWN, _SHOWN_SHARE = 0.75, 0.2
-"""A base shows a patch if it has this contrast there, and this share of the target's."""
+"""A base shows a patch if it has this contrast there, and this share of the
+target's.
+"""
 
 
 @dataclass(frozen=True)
@@ -60,21 +71,28 @@ class Patch:
     def top(self) -> float:
         return float(self.plane[self.core].max())
 
-    def is_new(self, image: Standardised, bases: Sequence[Standardised], *, sign: int) -> bool:
-        """Whether it stands out one way in all bands, and in no base that has its cells.
+    def is_new(
+        self, image: Standardised, bases: Sequence[Standardised], *, sign: int
+    ) -> bool:
+        """Whether it stands out one way in all bands, and in no base that has its
+        cells.
 
-        A harvested field is brighter in some bands and darker in others. One band in seven
-        may go the other way all the same, as a thermal one does.
+        A harvested field is brighter in some bands and darker in others. One band in
+        seven may go the other way all the same, as a thermal one does.
         """
         own = self._contrast(image)
         if own is None or np.count_nonzero(sign * own < -_CONTRARY) > len(own) // 7:
             return False
-        shown = [sign * c.mean() for base in bases if (c := self._contrast(base)) is not None]
+        shown = [
+            sign * c.mean() for base in bases if (c := self._contrast(base)) is not None
+        ]
         most = max(_SHOWN, _SHOWN_SHARE * sign * float(own.mean()))
         return bool(shown) and float(max(shown)) < most
 
     def _contrast(self, image: Standardised) -> Floats | None:
-        """By band, the core less the land beside it; None if the image lacks the core."""
+        """By band, the core less the land beside it; None if the image lacks the
+        core.
+        """
         scale, corner = image.scale, (self.box[0].start, self.box[1].start)
         contrasts = np.empty(len(scale.numbers), np.float32)
         bands = image.given, np.array(scale.numbers), scale.centre.ravel()
@@ -84,7 +102,9 @@ class Patch:
     @cached_property
     def body(self) -> Mask:
         """The cells above half height."""
-        return (self.core | (self.rings > 0) & (self.rings <= _SKIRT)) & (self.heights > 0.5)
+        return (self.core | (self.rings > 0) & (self.rings <= _SKIRT)) & (
+            self.heights > 0.5
+        )
 
     @property
     def is_soft(self) -> bool:
@@ -100,7 +120,9 @@ class Patch:
         if not body.any():
             return False
         along = np.argwhere(seen) @ [np.cos(angles), np.sin(angles)]
-        between = (along > along[body].min(axis=0) - 0.1) & (along < along[body].max(axis=0) + 0.1)
+        between = (along > along[body].min(axis=0) - 0.1) & (
+            along < along[body].max(axis=0) + 0.1
+        )
         inside = between.reshape(len(along), 2, -1).all(axis=1)
         return bool(body.sum() > _CORNERED * inside.sum(axis=0).min())
 
@@ -117,21 +139,37 @@ class Patch:
 
 
 def find_patches(seeds: Mask, plane: Floats, top: float) -> Iterator[Patch]:
-    """The connected seeds that are not too few, and in which the plane rises above `top`."""
+    """The connected seeds that are not too few, and in which the plane rises above
+    `top`.
+    """
     if np.count_nonzero(seeds) < _FEWEST_CELLS:
         return
-    labels, cells, margin = label_pieces(seeds), np.flatnonzero(seeds), 2 * _SURROUNDINGS
+    labels, cells, margin = (
+        label_pieces(seeds),
+        np.flatnonzero(seeds),
+        2 * _SURROUNDINGS,
+    )
     own = labels.ravel()[cells]
     sizes, high = np.bincount(own), np.bincount(own, plane.ravel()[cells] > top)
-    places, ends = np.array(np.divmod(cells[np.argsort(own)], seeds.shape[1])), sizes.cumsum()
+    places, ends = (
+        np.array(np.divmod(cells[np.argsort(own)], seeds.shape[1])),
+        sizes.cumsum(),
+    )
     for label in np.flatnonzero((sizes >= _FEWEST_CELLS) & (high > 0)):
         members = places[:, ends[label - 1] : ends[label]].tolist()
-        rows, columns = (slice(max(min(at) - margin, 0), max(at) + 1 + margin) for at in members)
-        yield Patch((rows, columns), labels[rows, columns] == label, plane[rows, columns])
+        rows, columns = (
+            slice(max(min(at) - margin, 0), max(at) + 1 + margin) for at in members
+        )
+        yield Patch(
+            (rows, columns), labels[rows, columns] == label, plane[rows, columns]
+        )
 
 
 def _middle(values: Floats, share: float = 0.5) -> Floats:
-    """A quantile of the last axis, or 0 if that is empty. NumPy's is slow on so few values."""
+    """A quantile of the last axis, or 0 if that is empty.
+
+    NumPy's is slow on so few values.
+    """
     if not values.shape[-1]:
         return np.zeros(values.shape[:-1], np.float32)
     return np.sort(values)[..., int(share * values.shape[-1])]
@@ -147,7 +185,8 @@ def _contrasts(
     beside: Mask,
     contrasts: Floats,
 ) -> int:
-    """Write the mean of a core less the median beside it, and give the core's whole cells.
+    """Write the mean of a core less the median beside it, and give the core's whole
+    cells.
 
     Without a whole cell beside it, the band's centre stands in.
     """
@@ -158,12 +197,16 @@ def _contrasts(
         for column in range(core.shape[1]):
             is_whole = core[row, column] or beside[row, column]
             for band in range(len(bands) if is_whole else 0):
-                values[band, outside] = image[bands[band], corner[0] + row, corner[1] + column]
+                values[band, outside] = image[
+                    bands[band], corner[0] + row, corner[1] + column
+                ]
                 is_whole &= values[band, outside] == values[band, outside]
             if is_whole and core[row, column]:
                 inside += 1
                 for band in range(len(bands)):
-                    contrasts[band] += (values[band, outside] - contrasts[band]) / inside
+                    contrasts[band] += (
+                        values[band, outside] - contrasts[band]
+                    ) / inside
             elif is_whole:
                 outside += 1
     for band in range(len(bands)):

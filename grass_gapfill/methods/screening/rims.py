@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.methods.scale import Scale
-from grass_gapfill.methods.screening.anomaly import Forecast, less_background
-from grass_gapfill.methods.screening.dirt import Dirt, excess
+from grass_gapfill.methods.screening.anomaly import Regression, less_background
+from grass_gapfill.methods.screening.contamination import Contaminant, excess
 from grass_gapfill.methods.screening.rings import along_rings, ring_numbers
 from grass_gapfill.numerics.masks import dilate, is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
@@ -18,23 +18,29 @@ _DEEPEST, _SHALLOWEST = 10, 3
 _FEWEST_CELLS, _MOST_CELLS = 100, 4000
 """Of one ring, to learn from."""
 _COVERAGE = 0.95
-"""A base is asked only if it has this share of the cells: without it they are less regular."""
+"""A base is asked only if it has this share of the cells: without it they are less
+regular.
+"""
 _INWARD = 3
-"""Dirt fades with depth, which the land does not: a step compares rings this far apart."""
+"""Haze fades with depth, which the land does not: a step compares rings this far
+apart.
+"""
 _SMOOTH = 0.6
 """A surface is smooth if its steps are this much smaller than its anomalies."""
 _LIKELY, _CERTAIN = 4.5, 5.5
 """Levels of `excess`. Land that happens to lie on a rim comes close to them."""
 _CROWDED = 1.5
-"""Clouds that are this much more common on the rims tell of further dirt there."""
+"""Clouds that are this much more common on the rims tell of further contamination
+there.
+"""
 _OWN_SHARE = 0.35
 """Of a cell's own anomaly in its score. The rest is that of the ring around it."""
 _NOTABLE, _THICK = 0.75, 3.0
-"""Amounts of dirt: the first makes a cell suspect, and the second is too much to subtract."""
+"""Amounts: the first makes a cell suspect, and the second is too much to subtract."""
 
 
-class Soiling(NamedTuple):
-    """What one kind of dirt does to a tile."""
+class Contamination(NamedTuple):
+    """What one kind of contamination does to a tile."""
 
     colour: Floats
     amount: Floats
@@ -45,100 +51,142 @@ class Soiling(NamedTuple):
     def notable(self) -> Mask:
         return self.thick | (self.amount > _NOTABLE)
 
-    def subtract(self, image: Floats, scale: Scale) -> Floats:
-        """Take the dirt off an image in its own units, and give its colour in those."""
-        colour = np.zeros(len(image), np.float32)
+    @property
+    def image(self) -> Floats:
+        """What it adds to each band."""
+        return self.colour[:, None, None] * self.amount
+
+    def in_units(self, scale: Scale, bands: int) -> "Contamination":
+        """For an image that is not standardised, and may have further bands."""
+        colour = np.zeros(bands, np.float32)
         colour[scale.numbers] = self.colour * scale.spread.ravel()
-        for band, share in zip(image, colour, strict=True):
-            band -= share * self.amount
-        return colour
+        return self._replace(colour=colour)
 
 
 @dataclass(frozen=True)
 class Rims:
-    """Images are standardised, and NaN where missing. `spoilt` cells are no yardstick."""
+    """Images are standardised, and NaN where missing.
+
+    `cloudy` cells are no yardstick.
+    """
 
     depth: int
-    witnesses: list[int]
-    forecast: Forecast
+    references: list[int]
+    regression: Regression
     smooth: bool
-    """Then the rim lies too far from the background to compare, and steps serve instead."""
+    """Then the rim lies too far from the background to compare, and steps serve
+    instead.
+    """
     usual: Floats
-    """(band, cell): some misses of the forecast at trusted cells."""
-    kinds: tuple[Dirt, ...]
+    """(band, cell): some misses of the regression at trusted cells."""
+    kinds: tuple[Contaminant, ...]
 
     @classmethod
     def fit(
-        cls, image: Floats, bases: Sequence[Floats], holes: Mask, spoilt: Mask | bool = False
+        cls,
+        image: Floats,
+        bases: Sequence[Floats],
+        holes: Mask,
+        cloudy: Mask | bool = False,
     ) -> "Rims | None":
         """None if the rims are like the rest of the image, or there is no rest."""
         rings = ring_numbers(holes, 2 * _DEEPEST + _INWARD) * is_whole(image)
         counts = np.bincount(rings.ravel(), minlength=2)[1:].cumsum()
         depth = min(int(np.searchsorted(counts, 0.7 * counts[-1])) + 1, _DEEPEST)
-        on_rim, inland = ((c & spoilt).sum() / (c.sum() + 1) for c in (rings == 1, rings >= depth))
-        rings[spoilt & (rings >= (depth if on_rim > _CROWDED * inland else 0))] = 0
+        on_rim, inland = (
+            (c & cloudy).sum() / (c.sum() + 1) for c in (rings == 1, rings >= depth)
+        )
+        rings[cloudy & (rings >= (depth if on_rim > _CROWDED * inland else 0))] = 0
         trusted, first = rings >= depth, _some(rings == 1, _MOST_CELLS)
         deep = _some(trusted & (rings < 2 * depth), 3 * _MOST_CELLS)
         if depth < _SHALLOWEST or min(len(first), len(deep)) < _FEWEST_CELLS:
             return None
-        witnesses = [n for n, base in enumerate(bases) if _covers(base, first, deep)]
-        bases = [bases[number] for number in witnesses]
-        forecast = Forecast.fit(image, bases, trusted)
-        misses = forecast.misses(image, bases, np.eye(len(image), dtype=np.float32))
+        references = [n for n, base in enumerate(bases) if _covers(base, first, deep)]
+        bases = [bases[number] for number in references]
+        regression = Regression.fit(image, bases, trusted)
+        misses = regression.misses(image, bases, np.eye(len(image), dtype=np.float32))
         usual = misses.reshape(len(misses), -1)[:, _some(trusted, _MOST_CELLS)]
-        anomaly = less_background(misses, trusted, usual)
+        anomaly = less_background(misses, trusted, usual, rings > 0)
 
-        # The deepest ring between two stripes has no step, so their yardstick starts higher up.
+        # The deepest ring between two stripes has no step, so their yardstick starts
+        # higher up.
         middle = _some((rings > depth // 2) & (rings < 2 * depth), 3 * _MOST_CELLS)
         steps = [_known_steps(misses, rings, cells) for cells in (first, middle)]
         rim, noise = (_mixed(anomaly, rings, cells) for cells in (first, deep))
         # Between dense gaps, no ring lies deep enough for a step.
         has_steps = min(each.shape[1] for each in steps) >= _FEWEST_CELLS
-        by_steps = max(excess(sign, steps[0], steps[1]) for sign in (1, -1)) if has_steps else 0
+        by_steps = (
+            max(excess(sign, steps[0], steps[1]) for sign in (1, -1))
+            if has_steps
+            else 0
+        )
         # The fewer cells have a step, the less land there is for a background.
         roughness = np.abs(steps[1]).mean(axis=0).sum() / max(len(middle), 1)
         if smooth := has_steps and bool(roughness < _SMOOTH * np.abs(noise).mean()):
             (rim, noise), measure, anomaly = steps, _known_steps, misses
-            dirty = by_steps > _CERTAIN
+            affected = by_steps > _CERTAIN
         else:
-            blatant = max(excess(sign, rim, noise, least=3) for sign in (1, -1))
-            measure, dirty = _mixed, by_steps > _LIKELY or blatant > _CERTAIN
-        if not dirty:
+            # A shadow does not fade inwards, but stands out from the trusted land
+            # beside it. Far from such land, so does the end of a slope.
+            beside = rim[:, ring_numbers(trusted, 2 * depth).flat[first] < 2 * depth]
+            blatant = max(excess(sign, beside, noise, least=3) for sign in (1, -1))
+            measure, affected = _mixed, by_steps > _LIKELY or blatant > _CERTAIN
+        if not affected:
             return None
         deeper = (_some(rings == ring, _MOST_CELLS) for ring in range(2, depth))
         rims = [rim, *(measure(anomaly, rings, cells) for cells in deeper)]
-        kinds = tuple(dirt for sign in (1, -1) if (dirt := Dirt.fit(sign, rims, noise)))
-        return cls(depth, witnesses, forecast, smooth, usual, kinds) if kinds else None
+        kinds = tuple(
+            contaminant
+            for sign in (1, -1)
+            if (contaminant := Contaminant.fit(sign, rims, noise))
+        )
+        return (
+            cls(depth, references, regression, smooth, usual, kinds) if kinds else None
+        )
 
     def find(
-        self, image: Floats, bases: Sequence[Floats], holes: Mask, spoilt: Mask | bool = False
-    ) -> list[Soiling]:
+        self,
+        image: Floats,
+        bases: Sequence[Floats],
+        holes: Mask,
+        cloudy: Mask | bool = False,
+    ) -> list[Contamination]:
         rings = ring_numbers(holes, self.depth + _INWARD) * is_whole(image)
-        rings[(rings >= self.depth) & spoilt] = 0
-        weights = np.array([dirt.weights for dirt in self.kinds])
-        anomalies = self.forecast.misses(image, [bases[n] for n in self.witnesses], weights)
+        rings[(rings >= self.depth) & cloudy] = 0
+        weights = np.array([contaminant.weights for contaminant in self.kinds])
+        anomalies = self.regression.misses(
+            image, [bases[n] for n in self.references], weights
+        )
         if not self.smooth:
-            anomalies = less_background(anomalies, rings >= self.depth, weights @ self.usual)
+            usual = weights @ self.usual
+            anomalies = less_background(
+                anomalies, rings >= self.depth, usual, rings > 0
+            )
         found = []
-        for dirt, anomaly in zip(self.kinds, anomalies, strict=True):
-            cells = np.flatnonzero((rings > 0) & (rings <= len(dirt.amounts)))
+        for contaminant, anomaly in zip(self.kinds, anomalies, strict=True):
+            cells = np.flatnonzero((rings > 0) & (rings <= len(contaminant.amounts)))
             amount, variance = np.zeros((2, *rings.shape), np.float32)
             measure = _steps if self.smooth else _mixed
             scores = np.nan_to_num(measure(anomaly[None], rings, cells)[0])
-            amount.flat[cells], variance.flat[cells] = dirt.weigh(scores, rings.flat[cells])
+            amount.flat[cells], variance.flat[cells] = contaminant.weigh(
+                scores, rings.flat[cells]
+            )
             thick, doubtful = amount > _THICK, amount > _THICK / 3
-            doubtful.flat[cells] |= scores - dirt.offset > _THICK
+            doubtful.flat[cells] |= scores - contaminant.offset > _THICK
             thick = _grown(thick, doubtful, _INWARD)
-            # Cells that the dirt cuts off from clean land would get much weight.
+            # Cells that the contamination cuts off from clean land would get much
+            # weight.
             land = (rings > 0) & ~thick
-            beside = _grown(thick, land & (rings <= len(dirt.amounts)), _INWARD)
+            beside = _grown(thick, land & (rings <= len(contaminant.amounts)), _INWARD)
             thick |= beside & ~_grown(land & ~beside, land, 2 * _INWARD)
-            found.append(Soiling(dirt.colour, amount, variance, thick))
+            found.append(Contamination(contaminant.colour, amount, variance, thick))
         return found
 
 
 def _covers(base: Floats, *cells: Array) -> bool:
-    return all(is_whole(base.reshape(len(base), -1)[:, c]).mean() >= _COVERAGE for c in cells)
+    return all(
+        is_whole(base.reshape(len(base), -1)[:, c]).mean() >= _COVERAGE for c in cells
+    )
 
 
 def _some(cells: Mask, most: int) -> Array:
@@ -147,7 +195,10 @@ def _some(cells: Mask, most: int) -> Array:
 
 
 def _mixed(planes: Floats, rings: Array, cells: Array) -> Floats:
-    own, around = planes.reshape(len(planes), -1)[:, cells], along_rings(planes, rings, cells, 0)
+    own, around = (
+        planes.reshape(len(planes), -1)[:, cells],
+        along_rings(planes, rings, cells, 0),
+    )
     return around + np.float32(_OWN_SHARE) * (own - around)
 
 

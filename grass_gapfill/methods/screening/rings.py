@@ -6,12 +6,16 @@ from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _SPREAD, _RADIUS = 3.0, 6
-"""Of the Gaussian window along a ring, in cells: dirt changes little over that length."""
+"""Of the Gaussian window along a ring, in cells: contamination changes little over that
+length.
+"""
 
 
 @kernel
 def ring_numbers(holes: Mask, last: int) -> Array:
-    """0 in the holes, 1 for their four neighbours, and so on; `last` for all further cells."""
+    """0 in the holes, 1 for their four neighbours, and so on; `last` for all further
+    cells.
+    """
     rows, columns = holes.shape
     upright = np.empty((rows, columns), np.int16)
     for row in range(rows):
@@ -20,10 +24,15 @@ def ring_numbers(holes: Mask, last: int) -> Array:
             upright[row, column] = 0 if holes[row, column] else above
     for row in range(rows - 2, -1, -1):
         for column in range(columns):
-            upright[row, column] = min(upright[row, column], upright[row + 1, column] + 1)
+            upright[row, column] = min(
+                upright[row, column], upright[row + 1, column] + 1
+            )
 
     rings = np.empty((rows, columns), np.int16)
-    line, nearest = np.full(columns + 2 * last, last**2, np.float32), np.empty(columns, np.float32)
+    line, nearest = (
+        np.full(columns + 2 * last, last**2, np.float32),
+        np.empty(columns, np.float32),
+    )
     for row in range(rows):
         for column in range(columns):
             nearest[column] = line[column + last] = upright[row, column] ** 2
@@ -31,7 +40,9 @@ def ring_numbers(holes: Mask, last: int) -> Array:
             across, moved = np.float32((step - last) ** 2), line[step:]
             for column in range(columns):
                 squared = moved[column] + across
-                nearest[column] = squared if squared < nearest[column] else nearest[column]
+                nearest[column] = (
+                    squared if squared < nearest[column] else nearest[column]
+                )
         for column in range(columns):
             # A diagonal neighbour lies in the second ring, and so does a knight's move.
             rings[row, column] = np.sqrt(nearest[column]) + np.float32(0.7)
@@ -40,13 +51,17 @@ def ring_numbers(holes: Mask, last: int) -> Array:
 
 @kernel
 def along_rings(planes: Floats, rings: Array, cells: Array, deeper: int) -> Floats:
-    """(plane, cell): the mean around each cell of the ring that lies `deeper` than its own.
+    """(plane, cell): the mean around each cell of the ring that lies `deeper` than its
+    own.
 
-    Cells are given by their index in a flattened plane. NaN where that ring is not near.
+    Cells are given by their index in a flattened plane. NaN where that ring is not
+    near.
     """
     rows, columns = rings.shape
     radius = _RADIUS + deeper
-    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / _SPREAD) ** 2).astype(np.float32)
+    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / _SPREAD) ** 2).astype(
+        np.float32
+    )
     means = np.zeros((len(planes), len(cells)), np.float32)
     for number in range(len(cells)):
         y, x = divmod(cells[number], columns)

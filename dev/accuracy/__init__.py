@@ -1,0 +1,1 @@
+"""The error on real imagery, and its dependence on constants: docs/accuracy.md."""

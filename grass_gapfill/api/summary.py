@@ -1,0 +1,300 @@
+"""Indices, zones and periods of a series, with their standard errors."""
+
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grass_gapfill.api.arrays import CUBE, IMAGE, Arranged
+from grass_gapfill.api.cubes import prepared
+from grass_gapfill.api.guide import cube_guide
+from grass_gapfill.api.labelled import aligned, is_labelled
+from grass_gapfill.api.running import running
+from grass_gapfill.api.times import Times
+from grass_gapfill.core.band_encoding import BandEncoding
+from grass_gapfill.core.errors import InputError, OptionError, warn
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.derive.indices import make_formulas
+from grass_gapfill.derive.summary import DRAWS, FIGURES, Composite, Summary
+from grass_gapfill.derive.zones import Zones
+from grass_gapfill.prepare.overpasses import coding_of
+from grass_gapfill.series.memory import fill_in_memory
+from grass_gapfill.series.requests import make_requests
+from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.translation import _
+
+_SETTINGS = "buffer", "max_bases", "min_observed", "empty", "replace", "keep"
+_INPUTS = "step", "start", "at", "gaps", "mask", "nodata", "guide", "guide_times"
+
+
+def summarize(
+    series: Any,
+    times: Any = None,
+    *,
+    index: str | Sequence[str] = (),
+    expression: str | Sequence[str] = (),
+    bands: Sequence[str] | None = None,
+    zones: ArrayLike | Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    column: str = "",
+    period: str = "date",
+    maps: bool = False,
+    draws: int = DRAWS,
+    seed: int = 1,
+    nprocs: int = 0,
+    progress: bool = False,
+    **options: Any,
+) -> Any:
+    """Give means over zones and periods with their standard errors.
+
+    Parameters
+    ----------
+    series : cube with gaps, or path
+        A cube as for `fill_series`, which is filled first. Or the folder or the cube
+        that ``gapfill series --uncertainty`` has written.
+    times : sequence of dates, optional
+        As for `fill_series`.
+    index : str or sequence of str, optional
+        Bands, or any of "ndvi", "evi", "savi", "nbr", "nbr2", "ndwi", "ndmi" and
+        "ndsi". By default all bands. Values are scaled by the attributes `scale_factor`
+        and `add_offset`.
+    expression : str or sequence of str, optional
+        Arithmetic on the bands, such as ``"ratio = nir / red"``.
+    bands : sequence of str, optional
+        The names of a cube's bands, if it has none. By default they are 1, 2 and so
+        on, and b1, b2 in an expression.
+    zones : (row, column) array of int, mapping or path, optional
+        Each value but 0 and NaN is a zone. Or polygons and points by name, as Shapely
+        or GeoJSON geometries in the series' coordinates; or a vector file. By default,
+        all cells.
+    column : str, optional
+        Of the vector file, with the zones' names.
+    period : {"date", "month", "season", "year"}
+        Over which the dates are averaged.
+    maps : bool, optional
+        Also return the figures of each cell in the zones.
+    draws, seed : int, optional
+        Of the random errors from which the standard errors are found.
+    nprocs : int, optional
+        The number of threads; 0 is all cores.
+    progress : bool, optional
+        Show a bar on standard error.
+    **options
+        Those of `fill_series` that say how a cube is filled, such as `step` or
+        `replace`.
+
+    Returns
+    -------
+    rows : list of dict
+        One for each zone, period and quantity, with the keys zone, time, quantity,
+        mean, standard_error, observed, cells and dates. ``pandas.DataFrame(rows)`` is a
+        tidy table.
+    composites : dict of (period, quantity, row, column) float32 arrays
+        Only with `maps`. The keys are mean, standard_error and observed.
+
+    Raises
+    ------
+    OptionError
+        If an index needs a band that the series lacks, or an expression is no
+        arithmetic.
+    InputError
+        If stored results have no standard errors, or the zones do not fit the series.
+
+    Examples
+    --------
+    The mean of one field, half of which is under a cloud on the third date:
+
+    >>> import numpy as np
+    >>> from grass_gapfill import summarize
+    >>> cube = np.random.default_rng(1).normal(0.6, 0.02, (6, 40, 40))
+    >>> cube[2, :20] = np.nan
+    >>> dates = np.datetime64("2021-04-01") + 10 * np.arange(6)
+    >>> zones = np.zeros((40, 40), int)
+    >>> zones[10:30, 10:30] = 1
+    >>> row = summarize(cube, dates, bands=["ndvi"], zones=zones)[2]
+    >>> row["time"], round(row["mean"], 2), row["observed"], row["standard_error"] > 0
+    ('2021-04-21', 0.6, 0.5, True)
+    """
+    indices, expressions = (
+        [x] if isinstance(x, str) else list(x) for x in (index, expression)
+    )
+    composites: list[Composite] = []
+    with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
+        if isinstance(series, str | os.PathLike):
+            # Only this needs rasterio.
+            from grass_gapfill.io.series_files import read_series
+
+            if options or bands or times is not None:
+                raise OptionError(
+                    _("Stored results are filled already, and have times and bands")
+                )
+            dates, grid = read_series(Path(series), runner, Path(folder))
+            own = _zones(
+                zones, column, None, grid.extent, grid.crs, runner, Path(folder)
+            )
+            shape = grid.extent.shape
+        else:
+            _check_unfilled(series)
+            given = Arranged.of(series, "series", CUBE)
+            if not bands and "band" not in given.dims and is_labelled(series):
+                bands = [str(series.name)] if series.name else None
+            labels, shape = given.band_labels(bands), given.values.shape[-2:]
+            # A mistake is told before the work.
+            make_formulas(indices, expressions, labels)
+            own = _zones(zones, column, given, None, given.crs, runner, Path(folder))
+            filled = _fill(given, times, labels, runner, Path(folder), options)
+            dates = [_scaled(date, given) for date in filled]
+            if not (options or _has_gaps(given) or any(map(coding_of, labels))):
+                warn(
+                    _(
+                        "The cube has no gaps, so all standard errors are 0. If it "
+                        "was filled, give it with its gaps instead"
+                    )
+                )
+        summary = Summary.of(dates, shape, indices, expressions, period, draws, seed)
+        rows = summary.rows(own, runner, composites.append if maps else None)
+    if not maps:
+        return rows
+    return rows, {
+        key: np.array([each.grids[key] for each in composites]) for key in FIGURES
+    }
+
+
+def _fill(
+    cube: Arranged,
+    times: Any,
+    labels: list[str],
+    runner: Runner,
+    folder: Path,
+    options: dict[str, Any],
+) -> list[StoredDate]:
+    if unknown := sorted(options.keys() - {*_SETTINGS, *_INPUTS}):
+        raise OptionError(
+            _("{} is no option of a summary or of a fill").format(unknown[0])
+        )
+    step, start, at, gaps, mask, nodata, guide, guide_times = map(options.get, _INPUTS)
+    moments = Times.of(times, cube, step, start, at)
+    settings = Settings(
+        **{"empty": True, **{key: options[key] for key in _SETTINGS if key in options}},
+        everywhere=True,
+        nodata=cube.nodata(nodata),
+        times=moments.own,
+        kinds=(OUTPUT, UNCERTAINTY),
+    )
+    archive = prepared(cube, moments, gaps, mask, settings, runner, labels)
+    coarse = cube_guide(guide, guide_times, cube, archive)
+    place = Workplace(archive, settings, runner, folder, guide=coarse)
+    if not (dates := fill_in_memory(place, make_requests(archive, settings.times))):
+        raise InputError(_("All dates were skipped, and there is nothing to summarise"))
+    return dates
+
+
+def _zones(
+    zones: Any,
+    column: str,
+    cube: Arranged | None,
+    extent: Extent | None,
+    crs: str,
+    runner: Runner,
+    folder: Path,
+) -> Zones:
+    """On the cells of a cube, or of an extent."""
+    shape = extent.shape if extent else cube.values.shape[-2:]  # type: ignore[union-attr]
+    if zones is None:
+        return Zones.whole(shape)
+    if isinstance(zones, str | os.PathLike):
+        from grass_gapfill.io.vectors import read_features
+
+        shapes: Any = read_features(Path(zones), "zones", crs, folder, column)
+    elif isinstance(zones, Mapping):
+        shapes = [
+            (str(k), getattr(x, "__geo_interface__", x)) for k, x in zones.items()
+        ]
+    else:
+        zones = _on_grid(zones, extent) if extent and is_labelled(zones) else zones
+        own = cube.companion(zones, "zones", IMAGE, "biuf", "yx") if cube else None
+        cells = (own or Arranged.of(zones, "zones", IMAGE, "biuf")).floats([0])
+        if cells.shape != (1, *shape):
+            raise InputError(_("zones must have the shape {}").format(shape))
+        return Zones.of_categories(cells[0], {}, runner)
+    if extent:
+        return Zones.of_shapes(shapes, extent, runner)
+    assert cube is not None
+    return _on_coordinates(shapes, cube, runner)
+
+
+def _on_coordinates(shapes: Any, cube: Arranged, runner: Runner) -> Zones:
+    y, x = (np.array(getattr(cube.labels(axis), "values", ()), float) for axis in "yx")
+    if min(len(y), len(x)) < 2 or x[0] > x[-1]:
+        raise InputError(
+            _("Shapes need a cube with coordinates, whose x rises: give an array")
+        )
+    (south, north), (west, east) = (
+        np.sort(own[[0, -1]])
+        + np.array([-0.5, 0.5]) * abs(own[-1] - own[0]) / (len(own) - 1)
+        for own in (y, x)
+    )
+    zones = Zones.of_shapes(
+        shapes, Extent(north, south, east, west, len(y), len(x)), runner
+    )
+    if y[0] > y[-1]:
+        return zones
+    window = replace(
+        zones.window, top=len(y) - zones.window.bottom, bottom=len(y) - zones.window.top
+    )
+    return Zones(zones.names, [layer[:, :][::-1] for layer in zones.layers], window)
+
+
+def _on_grid(zones: Any, extent: Extent) -> Any:
+    """A DataArray in the order of an extent's cells."""
+    rows, columns = (np.arange(size) + 0.5 for size in extent.shape)
+    centres = {
+        "y": extent.north - rows * extent.cell[0],
+        "x": extent.west + columns * extent.cell[1],
+    }
+    model = type(zones)(np.broadcast_to(0, extent.shape), centres, ("y", "x"))
+    return aligned(zones, model, "zones", "yx")
+
+
+def _check_unfilled(series: Any) -> None:
+    """Filled cells would pass for observed ones, which have no error."""
+    names = list(map(str, series.data_vars)) if is_labelled(series, "Dataset") else []
+    if isinstance(series, tuple) or any(x.endswith("_standard_error") for x in names):
+        raise InputError(
+            _(
+                "The series is filled already: give the cube with its gaps, or the "
+                "path of results that were stored with their standard errors"
+            )
+        )
+
+
+def _has_gaps(cube: Arranged) -> bool:
+    nodata = cube.nodata(None)
+    return any(np.isnan(cube.floats(nodata, n)).any() for n in range(len(cube.values)))
+
+
+def _scaled(date: StoredDate, cube: Arranged) -> StoredDate:
+    """With the encodings that the attributes of packed values give."""
+
+    def encoding(kind: str, label: str) -> BandEncoding:
+        source = cube.given if cube.dataset is None else cube.dataset.get(label)
+        attributes = getattr(source, "attrs", {})
+        figures = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        own = BandEncoding("Float64", None, *map(float, figures))
+        return own.of_errors() if kind == UNCERTAINTY else own
+
+    def load(kind: str, *part: Any) -> Any:
+        bands = date.load(kind, *part)
+        return [
+            replace(x, info=replace(x.info, encoding=encoding(kind, x.info.label)))
+            for x in bands
+        ]
+
+    return replace(date, load=load)

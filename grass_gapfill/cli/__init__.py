@@ -1,0 +1,1 @@
+"""The command `gapfill`, which needs no GRASS."""

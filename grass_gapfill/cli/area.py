@@ -1,0 +1,120 @@
+"""The grid of the results, from `--crs`, `--resolution`, and `--bbox` or `--area`."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rasterio import features, warp
+from rasterio.crs import CRS
+
+from grass_gapfill.core.errors import InputError, OptionError
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.io.gdal import Placed, using_gdal
+from grass_gapfill.io.vectors import read_features
+from grass_gapfill.translation import _
+
+_MOST_CELLS = 10**10
+_DEGREES = "EPSG:4326"
+
+
+def choose_crs(given: str | None, own: Sequence[str], runner: Runner) -> str:
+    """As WKT. By default the commonest of the products'."""
+    if not given:
+        return Counter(filter(None, own)).most_common(1)[0][0] if any(own) else ""
+    try:
+        with using_gdal(runner):
+            return CRS.from_user_input(given).to_wkt()
+    except ValueError:
+        raise OptionError(
+            _("--crs {} is not known: give a code such as EPSG:32633").format(given)
+        ) from None
+
+
+@dataclass(frozen=True)
+class Area:
+    bounds: Extent | None = None
+    polygons: Sequence[Any] = ()
+
+    @classmethod
+    def of_box(cls, box: Sequence[float], crs: str) -> "Area":
+        if len(box) != 4 or not (
+            np.isfinite(box).all() and box[0] < box[2] and box[1] < box[3]
+        ):
+            raise OptionError(_("--bbox must be west,south,east,north"))
+        if (
+            (np.abs(box) <= (180, 90, 180, 90)).all()
+            and crs
+            and not CRS.from_wkt(crs).is_geographic
+        ):
+            box = warp.transform_bounds(_DEGREES, crs, *box)
+        return cls._around([box])
+
+    @classmethod
+    def of_file(cls, path: Path, crs: str, scratch: Path) -> "Area":
+        """The polygons of its first layer."""
+        if not crs:
+            raise InputError(
+                _("The archive has no coordinate system to place --area in: add --crs")
+            )
+        shapes = (shape for _name, shape in read_features(path, "area", crs, scratch))
+        if not (
+            polygons := [
+                shape for shape in shapes if "Polygon" in shape.get("type", "")
+            ]
+        ):
+            raise InputError(_("--area {} has no polygons").format(path))
+        return cls(cls._around(list(map(features.bounds, polygons))).bounds, polygons)
+
+    @classmethod
+    def _around(cls, boxes: Sequence[Sequence[float]]) -> "Area":
+        if not np.isfinite(boxes).all():
+            raise InputError(_("The area lies beyond the reach of the projection"))
+        (west, south), (east, north) = (
+            np.min(boxes, 0)[:2].tolist(),
+            np.max(boxes, 0)[2:].tolist(),
+        )
+        return cls(Extent(north, south, east, west, 1, 1))
+
+    def grid(self, grid: Extent, resolution: float | None) -> Extent:
+        """The area's part of the products' grid, or of one with other cells."""
+        if resolution and not np.allclose(grid.cell, resolution):
+            grid = (cells := lattice(resolution)).part(cells.covering(grid))
+        if math.prod(grid.shape) > _MOST_CELLS:
+            raise OptionError(
+                _(
+                    "The grid would have {} x {} cells: check --resolution, or give "
+                    "--bbox"
+                ).format(*grid.shape)
+            )
+        return (
+            grid.part(grid.covering(self.bounds) & Window.of(grid.shape))
+            if self.bounds
+            else grid
+        )
+
+    def mask(self, grid: Extent, runner: Runner) -> Grid | None:
+        """The cells whose centres lie in a polygon."""
+        if not self.polygons:
+            return None
+        mask, count = runner.scratch(grid.shape, bool), 0
+        for core in Window.of(grid.shape).tiles(4 * TILE_SIZE):
+            transform = Placed(grid.part(core), "").profile["transform"]
+            cells = features.geometry_mask(
+                self.polygons, core.shape, transform, invert=True
+            )
+            mask[core.slices], count = cells, count + cells.sum()
+        if not count:
+            raise InputError(_("--area holds the centre of no cell: give a larger one"))
+        return mask
+
+
+def lattice(size: float) -> Extent:
+    """A cell with a corner at the origin."""
+    return Extent(0.0, -size, size, 0.0, 1, 1)

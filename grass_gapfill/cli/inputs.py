@@ -1,0 +1,144 @@
+"""From the arguments of a command to the archive that they name."""
+
+import math
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from grass_gapfill.cli.area import Area, choose_crs, lattice
+from grass_gapfill.core.errors import InputError, OptionError, check_choice
+from grass_gapfill.core.extent import enclosing
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.engine.scratch import temporary_grid
+from grass_gapfill.engine.session import Session
+from grass_gapfill.engine.threads import cluster_of
+from grass_gapfill.io.gdal import using_gdal
+from grass_gapfill.io.grids import GridArchive
+from grass_gapfill.io.products.decoding import Decoded
+from grass_gapfill.io.products.downloads import (
+    Downloads,
+    Job,
+    as_archive,
+    decode,
+    lie_far_apart,
+    warn_of_levels,
+)
+from grass_gapfill.io.products.remote import is_remote
+from grass_gapfill.io.products.selection import Reading
+from grass_gapfill.prepare.conditions import MARKABLE
+from grass_gapfill.translation import _
+
+_SENTINEL_METRES = 10, 20, 60
+_PRODUCT_BYTES = 100 * 2**20
+
+
+@dataclass(frozen=True)
+class Input:
+    arguments: Namespace
+    reading: Reading
+
+    @classmethod
+    def of(cls, arguments: Namespace) -> "Input":
+        """Checks the options, and reads nothing."""
+        size = arguments.resolution
+        for name in arguments.conditions or ():
+            check_choice("conditions", name, list(MARKABLE))
+        if size is not None and not 0 < size < math.inf:
+            raise OptionError(_("--resolution must be above 0"))
+        if arguments.bbox and arguments.area:
+            raise OptionError(_("Give --bbox or --area, not both"))
+        reading = Reading(
+            labels=tuple(dict.fromkeys(arguments.bands or ())),
+            # Sentinel-2 is read at the coarsest of its resolutions that is fine enough.
+            metres=max(
+                (each for each in _SENTINEL_METRES if each <= (size or 0)), default=None
+            ),
+            conditions=tuple(MARKABLE[x] for x in arguments.conditions or ())
+            or Reading.conditions,
+            buffer=arguments.buffer,
+            pattern=arguments.pattern,
+        )
+        return cls(arguments, reading)
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The options that the archive follows from, for the manifest."""
+        keys, reading = ("buffer", "crs", "resolution", "bbox"), self.reading
+        lists = {
+            "bands": sorted(reading.labels),
+            "conditions": sorted(reading.conditions),
+        }
+        options = {key: getattr(self.arguments, key) for key in keys}
+        return {**options, **lists, "area": bool(self.arguments.area)}
+
+    def read(
+        self, runner: Runner, scratch: Path, kept: Path | None = None
+    ) -> tuple[GridArchive, str, list[dict[str, Any]]]:
+        """The products, each decoded once into the scratch folder; the coordinate
+        system; and what became of each product.
+        """
+        arguments, size = self.arguments, self.arguments.resolution
+        downloads = Downloads(arguments.input, self.reading, runner, scratch)
+        copies = downloads.newest()
+        crs = choose_crs(arguments.crs, [own[0].grid.crs for own in copies], runner)
+        with using_gdal(runner):
+            area = Area.of_box(arguments.bbox, crs) if arguments.bbox else Area()
+            area = (
+                Area.of_file(arguments.area, crs, scratch) if arguments.area else area
+            )
+        jobs = downloads.jobs(
+            copies, crs, area.bounds, [lattice(size)] if size else [], kept
+        )
+        if extents := [job[0].extent.part(job[0].part) for job in jobs]:
+            # One that is too large is refused before the work.
+            area.grid(enclosing(extents), size)
+            if lie_far_apart(extents):
+                message = _(
+                    "The products lie far apart: give your study area as --bbox or "
+                    "--area"
+                )
+                raise InputError(message)
+
+        results = decode_all(jobs, runner, scratch, arguments.input)
+        products = downloads.accept_all(jobs, results, is_cut=bool(area.bounds))
+        downloads.check_any("--bbox" if arguments.bbox else "--area")
+        warn_of_levels((each.chosen.name for each in products), _("The input"))
+        archive = as_archive(products)
+        grid = area.grid(archive.grid, size)
+        return (
+            replace(archive, grid=grid, mask=area.mask(grid, runner)),
+            crs,
+            downloads.reports,
+        )
+
+
+def decode_all(
+    jobs: Sequence[Job], runner: Runner, scratch: Path, inputs: Sequence[str]
+) -> Iterator[Decoded | str | None]:
+    """On a cluster's workers if they see the files."""
+    stage, cluster = _("Reading products"), cluster_of(runner)
+    paths = {
+        scratch,
+        *(Path(each).absolute() for each in inputs if not is_remote(each)),
+    }
+    are_portable = all(
+        x.container.is_portable for job in jobs for x in job[0].chosen.sources
+    )
+    if (
+        cluster
+        and are_portable
+        and all(cluster.everywhere(Session(*paths).is_possible))
+    ):
+        work = cluster.ship(partial(decode_alone, runner.megabytes, scratch))
+        return replace(runner, workers=2 * cluster.threads).map(work, jobs, stage=stage)
+    each = runner.quiet(max(runner.workers // max(len(jobs), 1), 1))
+    return runner.map(
+        partial(decode, each, scratch), jobs, stage=stage, item_bytes=_PRODUCT_BYTES
+    )
+
+
+def decode_alone(megabytes: int, scratch: Path, job: Job) -> Decoded | str | None:
+    return decode(Runner(1, megabytes, partial(temporary_grid, scratch)), scratch, job)

@@ -1,0 +1,1 @@
+"""The nouns that all layers share, and the protocols `Archive` and `Sink`."""

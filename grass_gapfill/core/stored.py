@@ -1,0 +1,23 @@
+"""Results as they are read again, wherever they were written."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from grass_gapfill.core.archive import BandInfo
+from grass_gapfill.core.result import ResultBand
+from grass_gapfill.core.times import Time
+from grass_gapfill.core.window import Window
+
+
+@dataclass(frozen=True)
+class StoredDate:
+    time: Time
+    infos: Mapping[str, Sequence[BandInfo]]
+    """By kind."""
+    load: Callable[[str, Sequence[int], Window], Sequence[ResultBand]]
+    """A window of those bands of a kind that have these places."""
+
+    def band(self, kind: str, label: str) -> int | None:
+        """Its place."""
+        labels = [info.label for info in self.infos.get(kind, ())]
+        return labels.index(label) if label in labels else None

@@ -1,0 +1,3 @@
+"""What follows from a filled image and its standard errors: draws, indices, zones and
+periods.
+"""

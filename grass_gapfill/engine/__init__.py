@@ -1,0 +1,1 @@
+"""Running methods and jobs: tiles, scratch space, threads and Dask."""

@@ -1,1 +1,0 @@
-"""Where the gaps are: the footprint, quality bands and simulated damage."""

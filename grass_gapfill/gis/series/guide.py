@@ -1,0 +1,48 @@
+"""A space-time raster dataset as the guide, which is read at its own resolution."""
+
+from collections.abc import Sequence
+from typing import cast
+
+from grass_gapfill.core.archive import Archive, Date
+from grass_gapfill.core.errors import InputError
+from grass_gapfill.core.extent import enclosing
+from grass_gapfill.core.window import Window
+from grass_gapfill.engine.scratch import disposable
+from grass_gapfill.gis.maps import MapInfo
+from grass_gapfill.gis.series.archive import DatasetArchive, dates_of
+from grass_gapfill.gis.series.database import Database
+from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.numerics.types import Array
+from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.series.guide.sensor import Guide, part_over
+from grass_gapfill.translation import _
+
+
+def dataset_guide(
+    space: Workspace, database: Database, name: str, archive: Archive
+) -> Guide | None:
+    if not name:
+        return None
+    if not (dates := dates_of(space, database.entries(database.require(name).name))):
+        raise InputError(_("<{}> has no maps: add them with t.register").format(name))
+    return Guide.of(PreparedArchive(_CoarseArchive(space, dates)), archive)
+
+
+class _CoarseArchive(DatasetArchive):
+    """On those of its own cells that cover the region, and without the mask."""
+
+    def __init__(self, space: Workspace, dates: Sequence[Date]) -> None:
+        whole = enclosing([band.extent for date in dates for band in date.bands])
+        grid = whole.part(part_over(whole, space.rasters.region()))
+        super().__init__(space, dates)
+        self.grid, self.mask, self.covered = grid, None, Window.of(grid.shape)
+
+    def read(self, date: Date, windows: Sequence[Window]) -> list[Array]:
+        (extent,), space = map(self.grid.part, windows), self._space
+        with self._readers:
+            return [
+                disposable(
+                    space.rasters.read(info, space.temporary_file(), (), extent)
+                )[:, :]
+                for info in cast(Sequence[MapInfo], date.bands)
+            ]

@@ -1,0 +1,152 @@
+"""The STAC catalogue of a folder of results: `catalog.json`, and an item for each
+date.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rasterio import warp
+from rasterio.crs import CRS
+
+from grass_gapfill.core.archive import BandInfo
+from grass_gapfill.core.band_encoding import CELL_TYPES
+from grass_gapfill.core.errors import printable, warn
+from grass_gapfill.core.result import OUTPUT, has_bands
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.io.files import write_file
+from grass_gapfill.io.gdal import Placed, using_gdal
+from grass_gapfill.io.products.sensors import stac_name
+from grass_gapfill.io.results import stored_date
+from grass_gapfill.translation import _
+
+_MARK, _VERSION = "gapfill:format", 1
+_ITEMS, _ROOT = "stac", "catalog.json"
+_EXTENSIONS = [
+    f"https://stac-extensions.github.io/{name}/v1.1.0/schema.json"
+    for name in ("eo", "projection", "raster")
+]
+_COG = "image/tiff; application=geotiff; profile=cloud-optimized"
+
+
+def is_our_catalogue(text: str) -> bool:
+    return f'"{_MARK}"' in text
+
+
+def write_catalogue(
+    dates: Iterable[Mapping[str, Path]], runner: Runner, scratch: Path
+) -> None:
+    """For the files of each date, by kind.
+
+    The items of other runs in the folder stay listed.
+    """
+    if not (dates := list(dates)):
+        return
+    root = dates[0][OUTPUT].with_name(_ROOT)
+    if not _may_write(root) or root.with_name(_ITEMS).is_file():
+        warn(_("{} is not ours, and stays: the results get no catalogue").format(root))
+        return
+    for files in dates:
+        date, grid = stored_date(files, runner, scratch)
+        path = root.with_name(_ITEMS) / f"{files[OUTPUT].stem}.json"
+        if not date.time.unit and _may_write(path):
+            path.parent.mkdir(exist_ok=True)
+            with using_gdal(runner):
+                _write(path, _item(files, date, grid))
+    found = sorted(root.with_name(_ITEMS).glob("*.json"))
+    listed = [
+        x for x in found if _may_write(x) and root.with_name(f"{x.stem}.tif").exists()
+    ]
+    links = [_link("item", f"./{_ITEMS}/{path.name}") for path in listed]
+    about = {
+        "id": printable(root.parent.name) or "results",
+        "description": "Filled by r.gapfill",
+    }
+    if links:
+        _write(
+            root,
+            {
+                "type": "Catalog",
+                **about,
+                "links": [_link("root", f"./{_ROOT}"), *links],
+            },
+        )
+
+
+def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str, Any]:
+    own, times = grid.extent, {"datetime": date.time.start}
+    if date.time.end:
+        times |= {"start_datetime": date.time.start, "end_datetime": date.time.end}
+    properties: dict[str, Any] = {key: _utc(time) for key, time in times.items()}
+    properties |= {
+        "proj:shape": own.shape,
+        "proj:transform": grid.profile["transform"][:6],
+    }
+    place: dict[str, Any] = {"geometry": None}
+    if grid.crs:
+        properties |= {
+            "proj:epsg": CRS.from_wkt(grid.crs).to_epsg(),
+            "proj:wkt2": grid.crs,
+        }
+        box = warp.transform_bounds(
+            grid.crs, "EPSG:4326", own.west, own.south, own.east, own.north
+        )
+        ring = [[box[x], box[y]] for x, y in ((0, 1), (2, 1), (2, 3), (0, 3), (0, 1))]
+        place = {"geometry": {"type": "Polygon", "coordinates": [ring]}, "bbox": box}
+    assets = {
+        "data" if kind == OUTPUT else kind: {
+            "href": f"../{path.name}",
+            "type": _COG,
+            "roles": ["data" if kind == OUTPUT else "metadata"],
+            "raster:bands": list(map(_raster_band, date.infos[kind])),
+            "eo:bands": [_eo_band(x, kind) for x in date.infos[kind]],
+        }
+        for kind, path in files.items()
+    }
+    links = [_link(relation, f"../{_ROOT}") for relation in ("root", "parent")]
+    head = {"type": "Feature", "stac_extensions": _EXTENSIONS, "id": files[OUTPUT].stem}
+    return {**head, **place, "properties": properties, "assets": assets, "links": links}
+
+
+def _raster_band(info: BandInfo) -> dict[str, Any]:
+    own = info.encoding
+    assert own is not None
+    dtype = np.dtype(CELL_TYPES[own.type])
+    nodata = "nan" if own.fill is None and dtype.kind == "f" else own.fill
+    band = {
+        "data_type": dtype.name,
+        "nodata": nodata,
+        "scale": own.scale,
+        "offset": own.offset,
+    }
+    return {
+        k: x for k, x in {**band, "unit": info.units or None}.items() if x is not None
+    }
+
+
+def _eo_band(info: BandInfo, kind: str) -> dict[str, str]:
+    name = info.label if has_bands(kind) else kind
+    common = stac_name(name) if kind == OUTPUT else None
+    return {"name": name, **({"common_name": common} if common else {})}
+
+
+def _may_write(path: Path) -> bool:
+    return not path.exists() or (path.is_file() and _MARK.encode() in path.read_bytes())
+
+
+def _write(path: Path, document: Mapping[str, Any]) -> None:
+    whole = {"stac_version": "1.0.0", **document, _MARK: _VERSION}
+    write_file(path, json.dumps(whole, indent=1).encode())
+
+
+def _link(relation: str, href: str) -> dict[str, str]:
+    kind = "application/geo+json" if relation == "item" else "application/json"
+    return {"rel": relation, "href": href, "type": kind}
+
+
+def _utc(time: datetime) -> str:
+    return f"{time.isoformat()}Z"

@@ -1,0 +1,264 @@
+"""Writing the results of a series as one NetCDF or Zarr cube, by the CF conventions."""
+
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grass_gapfill import __version__
+from grass_gapfill.core.archive import BandInfo
+from grass_gapfill.core.band_encoding import CELL_TYPES, BandEncoding
+from grass_gapfill.core.correlation import CORRELATION
+from grass_gapfill.core.errors import OutputError, exists
+from grass_gapfill.core.grid import as_floats
+from grass_gapfill.core.result import (
+    OUTPUT,
+    PROBABILITY,
+    UNCERTAINTY,
+    ResultBand,
+    has_bands,
+    is_draw,
+)
+from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.engine.interrupts import uninterrupted
+from grass_gapfill.engine.locks import temporary_folder
+from grass_gapfill.io.cell_types import Values
+from grass_gapfill.io.cube_stores import (
+    CubeStore,
+    NetcdfStore,
+    ZarrStore,
+    import_libraries,
+)
+from grass_gapfill.io.files import check_files
+from grass_gapfill.io.gdal import HDF_LOCK, Placed, address
+from grass_gapfill.prepare.scales import BARE
+from grass_gapfill.translation import _
+
+STANDARD_ERROR = "{}_standard_error"
+_MAPPING = "spatial_ref"
+_SINGLE, _CATEGORIES = BandEncoding("Float32", None), BandEncoding("Int16", -1)
+
+
+class _MisfitError(Exception):
+    """A band has values that the type of its variable does not hold."""
+
+
+@dataclass
+class _Variable:
+    encoding: BandEncoding
+    cells: Any
+    categories: dict[int, str] = field(default_factory=dict)
+
+
+def check_cube(path: Path, *, overwrite: bool) -> None:
+    """Before the work. A folder that is no Zarr cube never gives way."""
+    import_libraries(path)
+    is_cube = any((path / name).is_file() for name in (".zgroup", "zarr.json"))
+    check_files([path / ".zgroup" if is_cube else path])
+    if path.exists() and not overwrite:
+        raise exists(str(path))
+
+
+def write_cube(
+    path: Path,
+    dates: Sequence[StoredDate],
+    grid: Placed,
+    scratch: Path,
+    progress: Callable[[str, int, int], None],
+    *,
+    overwrite: bool,
+) -> None:
+    """Whole or not at all. A band is packed as its dates are, if they are all alike."""
+    encodings = {label: _common(infos) for label, infos in _bands(dates).items()}
+    store = ZarrStore if path.suffix.lower() == ".zarr" else NetcdfStore
+    attributes = {"Conventions": "CF-1.8", "source": f"r.gapfill {__version__}"}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with temporary_folder(path.parent, ".r.gapfill.") as drafts, HDF_LOCK:
+        while True:
+            try:
+                with closing(
+                    store(f"{address(drafts, scratch)}/new", attributes)
+                ) as cube:
+                    _write(cube, dates, grid, encodings, progress)
+                break
+            except _MisfitError as error:
+                label = error.args[0]
+                encodings[label] = BARE
+            except RuntimeError as error:
+                message = _("Cannot write {}: {}. Check the free space")
+                raise OutputError(message.format(path, error)) from None
+        with uninterrupted():
+            check_cube(path, overwrite=overwrite)
+            if path.is_dir() or (path.exists() and store is ZarrStore):
+                path.replace(drafts / "old")
+            (drafts / "new").replace(path)
+
+
+def _write(
+    cube: CubeStore,
+    dates: Sequence[StoredDate],
+    grid: Placed,
+    encodings: Mapping[str, BandEncoding],
+    progress: Callable[[str, int, int], None],
+) -> None:
+    place, whole = _write_coordinates(cube, dates, grid), Window.of(grid.extent.shape)
+    kinds = list(dict.fromkeys(kind for date in dates for kind in date.infos))
+    sizes = {"time": len(dates), "y": whole.bottom, "x": whole.right}
+    variables: dict[tuple[str, str], _Variable] = {}
+
+    def create(name: str, own: BandEncoding, attributes: dict[str, Any]) -> _Variable:
+        dtype = np.dtype(CELL_TYPES[own.type])
+        if (own.scale, own.offset) != (1, 0):
+            attributes |= {"scale_factor": own.scale, "add_offset": own.offset}
+        fill = dtype.type(np.nan if own.fill is None else own.fill)
+        return _Variable(own, cube.create(name, sizes, dtype, fill, attributes | place))
+
+    shared = [kind for kind in kinds if not has_bands(kind)]
+    for label, infos in _bands(dates).items():
+        name = _variable_name(label, shared)
+        units = {"units": infos[0].units} if infos[0].units else {}
+        draws = {kind: f"{name}_{kind}" for kind in kinds if is_draw(kind)}
+        others = (
+            [STANDARD_ERROR.format(name)] * (UNCERTAINTY in kinds)
+            + shared
+            + [*draws.values()]
+        )
+        about = {"long_name": label, **units}
+        about |= {"ancillary_variables": " ".join(others)} if others else {}
+        variables[OUTPUT, label] = create(name, encodings[label], about)
+        if UNCERTAINTY in kinds:
+            about = {"long_name": f"standard error of filled cells of {label}", **units}
+            about[CORRELATION] = _correlations(dates, label)
+            variables[UNCERTAINTY, label] = create(others[0], _SINGLE, about)
+        for kind, own_name in draws.items():
+            about = {"long_name": f"{label}, {kind}", **units}
+            variables[kind, label] = create(own_name, encodings[label], about)
+    for kind in shared:
+        units = {"units": "percent"} if kind == PROBABILITY else {}
+        variables[kind, ""] = create(kind, _CATEGORIES, {"long_name": kind, **units})
+
+    for number, date in enumerate(dates):
+        for kind, own in date.infos.items():
+            for band in date.load(kind, range(len(own)), whole):
+                variable = variables[kind, "" if kind in shared else band.info.label]
+                variable.categories |= band.categories
+                _put(variable, number, band)
+        progress(_("Writing the cube"), number + 1, len(dates))
+    for variable in (each for each in variables.values() if each.categories):
+        codes, names = zip(*sorted(variable.categories.items()), strict=True)
+        meanings = " ".join(re.sub(r"\W+", "_", name) for name in names)
+        cube.describe(
+            variable.cells, flag_values=np.array(codes, "i2"), flag_meanings=meanings
+        )
+
+
+def _correlations(dates: Sequence[StoredDate], label: str) -> str:
+    """As JSON, by time."""
+    places = ((date, date.band(UNCERTAINTY, label)) for date in dates)
+    own = {
+        x.time.text: x.infos[UNCERTAINTY][n].correlation
+        for x, n in places
+        if n is not None
+    }
+    return json.dumps(own)
+
+
+def _put(variable: _Variable, date: int, band: ResultBand) -> None:
+    own, common = band.info.encoding or BARE, variable.encoding
+    for core in Window.of(band.cells.shape).tiles(2 * TILE_SIZE):
+        values = as_floats(band.cells[core.slices])
+        if (own.scale, own.offset) != (common.scale, common.offset):
+            values = own.convert(values, common)
+        elif common != BARE and not Values.of([values], [common.fill]).fit(
+            common.type, common.fill
+        ):
+            raise _MisfitError(band.info.label)
+        if common.fill is not None:
+            values[np.isnan(values)] = common.fill
+        variable.cells[(date, *core.slices)] = values.astype(CELL_TYPES[common.type])
+
+
+def _write_coordinates(
+    cube: CubeStore, dates: Sequence[StoredDate], grid: Placed
+) -> dict[str, Any]:
+    """Gives the attributes that tie a variable to the coordinate system."""
+    import pyproj
+
+    def write(name: str, values: Any, attributes: Mapping[str, Any]) -> None:
+        sizes = {name: len(values)} if np.ndim(values) else {}
+        cube.create(name, sizes, values.dtype, None, attributes)[...] = values
+
+    starts, clock = (
+        [date.time.start for date in dates],
+        {"standard_name": "time", "axis": "T"},
+    )
+    if unit := dates[0].time.unit:
+        write(
+            "time",
+            np.array(starts, float),
+            {"long_name": "relative time", "units": unit},
+        )
+    else:
+        seconds = [(start - datetime(1970, 1, 1)).total_seconds() for start in starts]
+        clock |= {
+            "units": "seconds since 1970-01-01",
+            "calendar": "proleptic_gregorian",
+        }
+        write("time", np.array(seconds), clock)
+
+    crs, own = pyproj.CRS(grid.crs) if grid.crs else None, grid.extent
+    axes = {x["axis"]: x for x in crs.cs_to_cf()} if crs else {}
+    height, width = own.cell
+    write(
+        "y",
+        own.north - height * (np.arange(own.rows) + 0.5),
+        axes.get("Y", {"axis": "Y"}),
+    )
+    write(
+        "x",
+        own.west + width * (np.arange(own.columns) + 0.5),
+        axes.get("X", {"axis": "X"}),
+    )
+    if not crs:
+        return {}
+    transform = " ".join(map(repr, (own.west, width, 0, own.north, 0, -height)))
+    write(
+        _MAPPING,
+        np.int32(0),
+        {**crs.to_cf(), _MAPPING: grid.crs, "GeoTransform": transform},
+    )
+    place: dict[str, Any] = {"grid_mapping": _MAPPING, "coordinates": _MAPPING}
+    return place | ({"_CRS": {"wkt": grid.crs}} if isinstance(cube, ZarrStore) else {})
+
+
+def _bands(dates: Sequence[StoredDate]) -> dict[str, list[BandInfo]]:
+    found: dict[str, list[BandInfo]] = {}
+    for info in (info for date in dates for info in date.infos[OUTPUT]):
+        found.setdefault(info.label, []).append(info)
+    return found
+
+
+def _common(infos: Sequence[BandInfo]) -> BandEncoding:
+    """Dates on several scales become the quantity itself.
+
+    Integers need a fill value.
+    """
+    own = {info.encoding or BARE for info in infos}
+    if len(own) > 1:
+        return BARE if BARE in own else _SINGLE
+    (only,) = own
+    is_bare = only.fill is None and not only.type.startswith("Float")
+    return BandEncoding("Float32", None, only.scale, only.offset) if is_bare else only
+
+
+def _variable_name(label: str, taken: Sequence[str]) -> str:
+    name = re.sub(r"\W+", "_", label, flags=re.ASCII)
+    is_free = name[:1].isalpha() and name not in (*taken, "time", "y", "x", _MAPPING)
+    return name if is_free else f"band_{name}"

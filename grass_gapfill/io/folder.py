@@ -1,0 +1,119 @@
+"""A folder of GeoTIFFs as the sink of a series: one for each date, and others beside
+it.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import rasterio
+
+from grass_gapfill.core.errors import warn
+from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.result import Request, Result
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.sink import Manifest, Stamp
+from grass_gapfill.core.window import Window
+from grass_gapfill.io.files import beside, check_files, publish, write_file
+from grass_gapfill.io.gdal import Placed, address
+from grass_gapfill.io.geotiff import Geotiff, history_of, in_spectral_order
+from grass_gapfill.numerics.types import Array
+from grass_gapfill.translation import _
+
+
+@dataclass(frozen=True)
+class FolderSink:
+    path: Path
+    name: str
+    """The beginning of the files' names."""
+    kinds: tuple[str, ...]
+    grid: Placed
+    scratch: Path
+    settings: Mapping[str, Any]
+    is_final: bool = True
+    """Else the files are only read again, and so are not compressed."""
+    is_thread_safe = True
+
+    @property
+    def lock(self) -> Path:
+        return self.path / f".{self.name}.lock"
+
+    def mention(self, name: str) -> str:
+        return str(self.path / name) if name != self.name else f"{self.path / name}_*"
+
+    def names(self, request: Request) -> dict[str, list[str]]:
+        image = Path(f"{self.name}_{request.time.suffix}.tif")
+        return {kind: [beside(image, kind).name] for kind in self.kinds}
+
+    def paths(self, request: Request) -> dict[str, Path]:
+        return {kind: self.path / name for kind, (name,) in self.names(request).items()}
+
+    def history(self, name: str) -> str | None:
+        return history_of(self.path / name, self.scratch)
+
+    def read(self, request: Request, kind: str, window: Window) -> list[Array]:
+        with rasterio.open(
+            address(self.path / self.names(request)[kind][0], self.scratch)
+        ) as file:
+            part = (window.top, window.bottom), (window.left, window.right)
+            bands = (
+                file.read(window=part, masked=True).astype(float).filled(null_of(float))
+            )
+            labels = file.descriptions
+        return [bands[labels.index(k)] for k in request.labels if k in labels] or list(
+            bands
+        )
+
+    def load(self, _settings: Mapping[str, Any]) -> Manifest | None:
+        if not (self._manifest.is_file() and self._files()):
+            return None
+        return Manifest.parse(self._manifest.read_bytes(), self.mention(self.name))
+
+    def check(self, names: Collection[str]) -> None:
+        check_files(self.path / name for name in names)
+
+    def begin(self, manifest: Manifest, _kept: Collection[Request]) -> None:
+        write_file(self._manifest, bytes(manifest))
+
+    def write(self, result: Result, stamp: Stamp, runner: Runner) -> None:
+        files = {}
+        for kind, (name,) in self.names(result.request).items():
+            bands = [
+                replace(b, info=replace(b.info, name=Path(name).stem))
+                for b in result.bands[kind]
+            ]
+            history = *result.history, stamp.line(name)
+            image = Geotiff(
+                in_spectral_order(bands), self.grid, result.request.time, history
+            )
+            write = partial(image.write, runner, self.scratch, name)
+            files[self.path / name] = partial(write, is_plain=not self.is_final)
+        publish(
+            files, lambda path: stamp.may_replace(path.name, self.history(path.name))
+        )
+
+    def register(self, request: Request) -> None:
+        """A folder lists its files itself."""
+
+    def is_registered(self, _request: Request) -> bool:
+        return False
+
+    def close(self, manifest: Manifest, is_stale: Callable[[str], bool]) -> None:
+        write_file(self._manifest, bytes(manifest))
+        stamp = Stamp(self.name, "")
+        ours = (n for n in self._files() if stamp.edition_of(n, self.history(n)))
+        if self.is_final and (stale := list(filter(is_stale, ours))):
+            message = _(
+                "{} files of an earlier run are out of date, and stay: remove them. "
+                "The first is {}"
+            )
+            warn(message.format(len(stale), self.path / stale[0]))
+
+    @property
+    def _manifest(self) -> Path:
+        return self.path / f".{self.name}.json"
+
+    def _files(self) -> list[str]:
+        return sorted(path.name for path in self.path.glob(f"{self.name}_*.tif"))

@@ -1,0 +1,1 @@
+"""Downloaded products: finding them, and decoding their bands with the gaps marked."""

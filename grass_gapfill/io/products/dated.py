@@ -1,0 +1,267 @@
+"""Dated GeoTIFFs: one file for each date or band, perhaps cut into pieces."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import takewhile
+from pathlib import PurePosixPath
+
+from grass_gapfill.core.errors import InputError, option, warn
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.io.files import HISTORY_TAG, is_beside
+from grass_gapfill.io.gdal import using_gdal
+from grass_gapfill.io.products.dates import Dated, date_in, tagged_time
+from grass_gapfill.io.products.described import (
+    DescribedProduct,
+    Offer,
+    as_label,
+    offers_of,
+    product_name,
+)
+from grass_gapfill.io.products.listing import Complaint, File
+from grass_gapfill.prepare.codes import is_quality_name
+from grass_gapfill.translation import _
+
+_PLACE = re.compile(
+    r"(?<![a-z\d])(\d{10}-\d{10}|aid\d{4}(?:_\d\d[ns])?|T\d\d[a-z]{3}|h\d\dv\d\d|[0-2]\d{5})(?![a-z\d])",
+    re.IGNORECASE,
+)
+"""What tells pieces and tiles apart in a name."""
+_SAME_PLACE = 0.8
+"""The share of the larger of two files that the other covers."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The bands of one date in one file."""
+
+    file: File
+    time: datetime
+    rest: str
+    """Of its name, without the date."""
+    offers: Sequence[Offer]
+
+    @property
+    def place(self) -> str:
+        return "_".join(_PLACE.findall(self.rest))
+
+    @property
+    def words(self) -> list[str]:
+        return re.findall(r"[A-Za-z\d]+", _PLACE.sub("", self.rest))
+
+    @property
+    def extent(self) -> Extent:
+        assert self.offers[0].grid is not None
+        return self.offers[0].grid.extent
+
+
+@dataclass(frozen=True)
+class Header:
+    file: File
+    offers: Sequence[Offer]
+    tags: dict[str, str]
+
+    @classmethod
+    def read(cls, runner: Runner, file: File) -> "Header | str":
+        """Or what is wrong with the file."""
+        try:
+            with using_gdal(runner), file.open() as raster:
+                return cls(file, list(offers_of(raster, file)), raster.tags())
+        except InputError as error:
+            return _("it cannot be read ({})").format(error)
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.file.name).stem
+
+
+def read_headers(
+    files: Sequence[File], runner: Runner, complain: Complaint
+) -> list[Header]:
+    found = runner.map(lambda file: Header.read(runner.quiet(1), file), files)
+    headers = []
+    for file, header in zip(files, found, strict=True):
+        if isinstance(header, str):
+            complain(file.name, header)
+        else:
+            headers.append(header)
+    return headers
+
+
+def dated_sheets(
+    headers: Sequence[Header],
+    root: str,
+    pattern: str,
+    pass_over: Callable[[File, str], None],
+) -> list[Sheet]:
+    """By the first of these that dates any file: names and tags, folders, TIFF's own
+    tag.
+    """
+    # Results may lie beside the files that they were made from.
+    is_mixed = len({HISTORY_TAG in each.tags for each in headers}) > 1
+    inputs = []
+    for header in headers:
+        if HISTORY_TAG in header.tags and (is_mixed or is_beside(header.stem)):
+            pass_over(header.file, _("are results of an earlier run"))
+        else:
+            inputs.append(header)
+
+    def by_folder(header: Header) -> Dated | None:
+        folder = os.path.relpath(
+            PurePosixPath(header.file.path).parent, PurePosixPath(root).parent
+        )
+        found = date_in(folder.partition("/")[2], pattern) or date_in(folder, pattern)
+        return found and Dated(found.time, header.stem)
+
+    def by_tiff_tag(header: Header) -> Dated | None:
+        found = date_in(header.tags.get("TIFFTAG_DATETIME", ""), "%Y:%m:%d %H:%M:%S")
+        return found and Dated(found.time, header.stem)
+
+    for way in (lambda header: _own_date(header, pattern), by_folder, by_tiff_tag):
+        if any(sheets := [_sheets(header, way(header), pattern) for header in inputs]):
+            break
+    if way is by_tiff_tag and any(sheets):
+        warn(
+            _(
+                "The dates are those of TIFFTAG_DATETIME, which may be when a file "
+                "was written"
+            )
+        )
+    undated = _("have no date in their names or tags: give its form, as with {}")
+    for header in (
+        header for header, own in zip(inputs, sheets, strict=True) if not own
+    ):
+        pass_over(header.file, undated.format(option("pattern", "%d-%m-%Y")))
+    return [sheet for own in sheets for sheet in own]
+
+
+def _own_date(header: Header, pattern: str) -> Dated | None:
+    tagged = tagged_time(header.tags)
+    try:
+        named = date_in(header.file.name, pattern)
+    except InputError:
+        if pattern or not tagged:
+            raise
+        named = None
+    if not named:
+        return Dated(tagged, header.stem) if tagged and not pattern else None
+    is_finer = tagged and tagged.date() == named.time.date()
+    return Dated(
+        tagged if tagged and is_finer else named.time, PurePosixPath(named.rest).stem
+    )
+
+
+def _sheets(header: Header, dated: Dated | None, pattern: str) -> list[Sheet]:
+    """The descriptions of a stack's bands may have the dates."""
+    stacked: defaultdict[datetime, list[Offer]] = defaultdict(list)
+    for offer in header.offers if len(header.offers) > 1 or not dated else ():
+        if not (own := date_in(offer.label, pattern)):
+            stacked.clear()
+            break
+        label = as_label(own.rest)
+        stacked[own.time].append(_named(offer, label, label))
+    if len(stacked) > 1 or (stacked and not dated):
+        return [
+            Sheet(header.file, time, header.stem, own) for time, own in stacked.items()
+        ]
+    return [Sheet(header.file, *dated, header.offers)] if dated else []
+
+
+def dated_products(sheets: Iterable[Sheet]) -> list[DescribedProduct]:
+    """The files of one time and place are the bands of a product."""
+    by_time: defaultdict[tuple[datetime, str], list[list[Sheet]]] = defaultdict(list)
+    for sheet in sheets:
+        places = by_time[sheet.time, sheet.place]
+        own = next(
+            (x for x in places if _are_at_one_place(x[0].extent, sheet.extent)), None
+        )
+        places.append([sheet]) if own is None else own.append(sheet)
+    groups = [group for places in by_time.values() for group in places]
+    names = _band_names(groups)
+    return [_product(group, names) for group in groups]
+
+
+def _band_names(groups: Sequence[Sequence[Sheet]]) -> list[list[str]]:
+    """The words that tell the files of a usual date apart; or those that all files
+    begin with.
+    """
+    sizes = Counter(map(len, groups))
+    usual = max(groups, key=lambda group: (sizes[len(group)], len(group)), default=[])
+    words = [sheet.words for sheet in usual]
+    start = _shared_start(words)
+    end = _shared_start([own[start:][::-1] for own in words])
+    names = [own[start : len(own) - end] for own in words]
+    if len(names) > 1 and all(names):
+        return sorted(names, key=len, reverse=True)
+    everywhere = [sheet.words for group in groups for sheet in group]
+    return [
+        [w for own in words[:1] for w in own if all(w in x for x in everywhere)],
+        [],
+    ]
+
+
+def _shared_start(names: Sequence[Sequence[str]]) -> int:
+    """The number of words with which they all begin."""
+    return len(list(takewhile(lambda own: len({*own}) == 1, zip(*names, strict=False))))
+
+
+def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedProduct:
+    offers: dict[str, tuple[Sheet, Offer]] = {}
+    for sheet in group:
+        words = f"_{'_'.join(sheet.words)}_"
+        name = next(
+            ("_".join(x) for x in names if not x or f"_{'_'.join(x)}_" in words), None
+        )
+        name = "_".join(sheet.words) if name is None else name
+        # Where each file has the same description, that is no name.
+        described = Counter(x.label for other in group for x in other.offers)
+        for number, offer in enumerate(sheet.offers, 1):
+            if _is_quality_file(sheet, group):
+                label = name if is_quality_name(name) else sheet.words[-1]
+                offer = _named(offer, words.strip("_"), label)
+            elif len(sheet.offers) > 1 and not offer.label:
+                offer = _named(offer, f"b{number}", f"b{number}")
+            elif not offer.label or (
+                len(sheet.offers) == 1 and described[offer.label] > 1 and all(names)
+            ):
+                offer = _named(offer, words.strip("_"), name or "band")
+            if (other := offers.setdefault(as_label(offer.label), (sheet, offer)))[
+                1
+            ] is not offer:
+                message = _(
+                    "{} and {} are both the band {} of {:%Y-%m-%d}: remove or rename "
+                    "one"
+                )
+                paths = other[0].file.path, sheet.file.path
+                raise InputError(message.format(*paths, offer.label, sheet.time))
+    first = group[0]
+    name = product_name(first.time, first.place, first.extent)
+    return DescribedProduct(
+        name, first.time, [x for _, x in offers.values()], first.file.name
+    )
+
+
+def _is_quality_file(sheet: Sheet, group: Sequence[Sheet]) -> bool:
+    """Whether its name alone tells that, and its description is maybe a legend."""
+    named = [x for x in group if x.words and is_quality_name(x.words[-1])]
+    return (
+        len(named) < len(group)
+        and any(sheet is x for x in named)
+        and len(sheet.offers) == 1
+        and not is_quality_name(sheet.offers[0].label)
+    )
+
+
+def _named(offer: Offer, key: str, label: str) -> Offer:
+    return replace(offer, source=replace(offer.source, key=key), label=label)
+
+
+def _are_at_one_place(one: Extent, other: Extent) -> bool:
+    height = min(one.north, other.north) - max(one.south, other.south)
+    width = min(one.east, other.east) - max(one.west, other.west)
+    larger = max((x.north - x.south) * (x.east - x.west) for x in (one, other))
+    return height > 0 and height * width > _SAME_PLACE * larger

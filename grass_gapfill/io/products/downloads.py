@@ -1,0 +1,251 @@
+"""An archive of files: which products are read, on which cells, and what became of
+each.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from grass_gapfill.core.archive import Date
+from grass_gapfill.core.errors import InputError, inform, printable, warn
+from grass_gapfill.core.extent import Extent, enclosing
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.times import Time
+from grass_gapfill.core.window import Window
+from grass_gapfill.io.gdal import using_gdal
+from grass_gapfill.io.grids import GridArchive
+from grass_gapfill.io.products.decoding import Decoded, Decoder
+from grass_gapfill.io.products.described import MASK
+from grass_gapfill.io.products.finding import Search
+from grass_gapfill.io.products.names import is_level_1, superseded
+from grass_gapfill.io.products.placing import place
+from grass_gapfill.io.products.remote import public
+from grass_gapfill.io.products.selection import Reading, Selection
+from grass_gapfill.translation import _
+
+_SPARSE = 10
+"""The ratio of an extent to all its products at which they lie far apart."""
+_KINDS = _("downloads, dated GeoTIFFs, a NetCDF or Zarr cube, or STAC items")
+
+Job = list[Decoder]
+"""For each copy of a product, the most complete first."""
+
+
+class Downloads:
+    def __init__(
+        self,
+        inputs: Sequence[str | Path],
+        reading: Reading,
+        runner: Runner,
+        scratch: Path,
+    ) -> None:
+        self._reading, self._runner = reading, runner
+        self.reports: list[dict[str, Any]] = []
+        given, search = (
+            list(map(str, inputs)),
+            Search(reading.pattern, runner, scratch, self.fail),
+        )
+        self.products = {own[0].name: own for own in search.products(given)}
+        """The copies of each."""
+        if not self.products and not self.reports:
+            names = ", ".join(map(public, given))
+            raise InputError(_("{} holds no product: give {}").format(names, _KINDS))
+
+    def select(self, name: str, labels: Sequence[str] = ()) -> list[Selection] | str:
+        """The copies that are whole, or what is wrong with the last."""
+        reading, chosen = (
+            replace(self._reading, labels=tuple(labels or self._reading.labels)),
+            [],
+        )
+        for product in self.products[name]:
+            try:
+                with using_gdal(self._runner):
+                    chosen.append(product.select(reading))
+            except InputError as error:
+                reason = str(error)
+        return sorted(chosen, key=lambda each: len(each.lacking)) or reason
+
+    def choose(self, names: Iterable[str]) -> dict[str, list[Selection]]:
+        """Those of the products that are whole."""
+        names = list(names)
+        found = dict(zip(names, self._runner.map(self.select, names), strict=True))
+        for name, reason in found.items():
+            if isinstance(reason, str):
+                self.fail(name, reason)
+        chosen = {name: own for name, own in found.items() if not isinstance(own, str)}
+        if bare := [name for name, own in chosen.items() if MASK in own[0].lacking]:
+            message = _(
+                "{} of {} dates, such as {}, have no quality band that is known. "
+                "Clouds that are not masked in them are found when the series is "
+                "filled"
+            )
+            (inform if len(bare) == len(chosen) else warn)(
+                message.format(len(bare), len(chosen), bare[0])
+            )
+        return chosen
+
+    def newest(self) -> list[list[Selection]]:
+        """Of all products that are whole, those that no other supersedes."""
+        chosen = self.choose(self.products)
+        newer = self.superseded(chosen)
+        if not (copies := [own for name, own in chosen.items() if name not in newer]):
+            self.check_any("")
+        return copies
+
+    def superseded(self, names: Collection[str]) -> dict[str, str]:
+        """Of these products, those that have a newer processing among the others; and
+        that.
+        """
+        newer = superseded(
+            {k: self.products[k][0].part if k in self.products else "" for k in names}
+        )
+        for name, other in newer.items():
+            inform(
+                _("{} is left out: {} is a newer processing of it").format(name, other)
+            )
+            self.report(name, "superseded", reason=other)
+        return newer
+
+    def jobs(
+        self,
+        chosen: Iterable[Sequence[Selection]],
+        crs: str,
+        area: Extent | None,
+        models: Sequence[Extent],
+        kept: Path | None = None,
+    ) -> list[Job]:
+        """For the parts in an area.
+
+        A reprojected product takes the cells of a model, or else those of the others.
+        What comes from a server is `kept` in that folder.
+        """
+        placed, jobs, models, place_once = [], [], list(models), cache(place)
+        for copies in chosen:
+            try:
+                with using_gdal(self._runner):
+                    placed.append((place_once(copies[0].grid, crs), copies))
+            except InputError as error:
+                self.fail(copies[0].name, str(error))
+        if crs and (
+            bare := [own[0].name for _place, own in placed if not own[0].grid.crs]
+        ):
+            warn(
+                _(
+                    "{} has no coordinate system, and is taken to be in that of the "
+                    "rest"
+                ).format(bare[0])
+            )
+        for placement, copies in sorted(
+            placed, key=lambda x: (x[0].is_reprojected, x[1][0].time)
+        ):
+            models.append(extent := placement.grid(models))
+            part, warped = (
+                Window.of(extent.shape),
+                crs if placement.is_reprojected else "",
+            )
+            if 0 in (part := part & extent.covering(area) if area else part).shape:
+                self.report(copies[0].name, "outside")
+                continue
+            alike = (each for each in copies if each.grid == copies[0].grid)
+            jobs.append(
+                [
+                    Decoder(each, self._reading, extent, warped, part, kept)
+                    for each in alike
+                ]
+            )
+        return jobs
+
+    def accept(
+        self, job: Job, decoded: Decoded | str | None, *, is_cut: bool
+    ) -> Decoded | None:
+        """Tell of what `decode` gave."""
+        name = job[0].chosen.name
+        if isinstance(decoded, Decoded):
+            self.warn_of(decoded.chosen)
+            return decoded
+        if decoded or not is_cut:
+            self.fail(name, decoded or _("it has no data"))
+        else:
+            self.report(name, "outside")
+        return None
+
+    def accept_all(
+        self,
+        jobs: Sequence[Job],
+        results: Iterable[Decoded | str | None],
+        *,
+        is_cut: bool,
+    ) -> list[Decoded]:
+        pairs = zip(jobs, results, strict=True)
+        products = [own for pair in pairs if (own := self.accept(*pair, is_cut=is_cut))]
+        for decoded in products:
+            self.report_read(decoded)
+        return products
+
+    def warn_of(self, chosen: Selection) -> None:
+        for caveat in chosen.caveats:
+            warn(f"{chosen.name} {caveat}")
+
+    def fail(self, name: str, reason: str) -> None:
+        warn(_("{} is not imported: {}").format(name, reason))
+        self.report(name, "failed", reason=reason)
+
+    def report(self, name: str, status: str, **figures: object) -> None:
+        self.reports.append({"product": printable(name), "status": status, **figures})
+
+    def report_read(self, decoded: Decoded, **figures: object) -> None:
+        name, time = decoded.chosen.name, str(decoded.chosen.time)
+        self.report(name, "imported", **figures, time=time, clear=100 * decoded.clear)
+
+    def check_any(self, area: str, *, has_any: bool = False) -> None:
+        """Fail unless a product was read, or the caller has one.
+
+        `area` is how that is set.
+        """
+        statuses = {report["status"] for report in self.reports}
+        if not has_any and "imported" not in statuses:
+            faults = [x for x in self.reports if x["status"] == "failed"]
+            remedy = _("check {}").format(area)
+            if faults and "outside" not in statuses:
+                remedy = _("for {product}, {reason}").format(**faults[0])
+            raise InputError(_("No product could be imported: {}").format(remedy))
+
+
+def decode(runner: Runner, folder: Path, job: Job) -> Decoded | str | None:
+    """The first copy that can be read, or what is wrong with the last."""
+    for decoder in job:
+        try:
+            return decoder.decode(runner, folder)
+        except InputError as error:
+            reason = _("it is cut off or damaged ({}): get it again").format(error)
+    return reason
+
+
+def as_archive(products: Iterable[Decoded]) -> GridArchive:
+    """On the grid that holds them all, with the cells of the finest."""
+    in_order = sorted(products, key=lambda each: each.chosen.time)
+    dates = [Date(Time(each.chosen.time), each.bands) for each in in_order]
+    bands = [band for date in dates for band in date.bands]
+    return GridArchive(
+        enclosing([b.extent for b in bands]), sorted({b.label for b in bands}), dates
+    )
+
+
+def warn_of_levels(names: Iterable[str], whole: str) -> None:
+    if len(kinds := {is_level_1(name): name for name in names}) > 1:
+        warn(
+            _(
+                "{} mixes Level 1, such as {}, with corrected products, such as {}: "
+                "their values differ by the atmosphere, so keep them apart"
+            ).format(whole, kinds[True], kinds[False])
+        )
+
+
+def lie_far_apart(extents: Sequence[Extent]) -> bool:
+    whole, *parts = (
+        math.prod(x.shape + x.cell) for x in (enclosing(extents), *set(extents))
+    )
+    return whole > _SPARSE * sum(parts)

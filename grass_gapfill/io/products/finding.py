@@ -1,0 +1,206 @@
+"""Finding the products in what the user has given: files, folders, lists and
+catalogues.
+
+A folder is taken for the first of these that it holds: providers' products, STAC items,
+or dated GeoTIFFs and cubes. Its other raster files are counted in a warning.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from grass_gapfill.core.errors import InputError, warn
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.io.catalogue import is_our_catalogue
+from grass_gapfill.io.cf import CUBE_ENDINGS
+from grass_gapfill.io.products.cubes import read_cube
+from grass_gapfill.io.products.dated import (
+    Sheet,
+    dated_products,
+    dated_sheets,
+    read_headers,
+)
+from grass_gapfill.io.products.described import DescribedProduct
+from grass_gapfill.io.products.hdf import read_tile
+from grass_gapfill.io.products.listing import Complaint, File, list_files
+from grass_gapfill.io.products.lists import listed_sheets
+from grass_gapfill.io.products.named import NamedProduct
+from grass_gapfill.io.products.names import TILE_NAME, recognise
+from grass_gapfill.io.products.remote import is_remote
+from grass_gapfill.io.products.selection import Product
+from grass_gapfill.io.products.stac import read_items
+from grass_gapfill.translation import _
+
+_IMAGES, _TILES = (".tif", ".tiff", ".jp2"), (".hdf", ".h5", ".he5")
+_RASTERS = (
+    *_IMAGES,
+    *_TILES,
+    *CUBE_ENDINGS,
+    ".img",
+    ".vrt",
+    ".grib",
+    ".grb",
+    ".asc",
+    ".bsq",
+)
+_JSON, _LISTS = (".json", ".geojson"), (".csv", ".tsv", ".txt")
+
+
+class Search:
+    def __init__(
+        self, pattern: str, runner: Runner, scratch: Path, complain: Complaint
+    ) -> None:
+        self._pattern, self._runner, self._scratch = pattern, runner, scratch
+        self._complain, self._seen = complain, set[str]()
+        self._named: dict[str, dict[str, NamedProduct]] = {}
+        self._described: dict[str, DescribedProduct] = {}
+        self._sheets: list[Sheet] = []
+        self._passed: defaultdict[str, list[File]] = defaultdict(list)
+
+    def products(self, inputs: Sequence[str]) -> list[list[Product]]:
+        """The copies of each, unpacked ones first."""
+        if absent := [x for x in inputs if not (is_remote(x) or Path(x).exists())]:
+            message = _("{} does not exist: give products, or their folder")
+            raise InputError(message.format(absent[0]))
+        for given in dict.fromkeys(inputs):
+            self._look_at(given)
+        self._add(dated_products(self._sheets))
+        found: list[list[Product]] = [[x] for x in self._described.values()]
+        for name, own in self._named.items():
+            found.append([own[key] for key in sorted(own) if own[key].images])
+            if not found[-1]:
+                self._complain(name, _("it has no bands"))
+        self._tell(has_products=any(found))
+        return sorted(filter(None, found), key=lambda own: own[0].name)
+
+    def _look_at(self, given: str) -> None:
+        path = Path(given).absolute()
+        if is_remote(given) or (path.is_file() and path.suffix.lower() in _JSON):
+            self._add(
+                read_items(given if is_remote(given) else path.as_posix(), self._seen)
+            )
+        elif (
+            path.is_file()
+            and path.suffix.lower() in _LISTS
+            and not recognise(path.name)
+        ):
+            others = self._pattern, self._runner, self._scratch, self._complain
+            self._sheets += listed_sheets(path, *others)
+        else:
+            listed = list_files(path, self._scratch, self._complain)
+            files = {
+                x.path: (archive, x)
+                for archive, x in listed
+                if x.path not in self._seen
+            }
+            self._seen.update(x for x in files if not x.lower().endswith(_JSON))
+            self._look_through(list(files.values()), path)
+
+    def _look_through(self, files: Sequence[tuple[str, File]], root: Path) -> None:
+        rest = self._take_products(files)
+        rasters = [
+            x
+            for x in rest
+            if x.name.lower().endswith(_RASTERS) or Path(x.path).is_dir()
+        ]
+        if len(rest) < len(files):
+            reason = _(
+                "lie beside providers' products, and belong to none: give them by "
+                "themselves"
+            )
+            self._passed[reason] += rasters
+        elif documents := list(filter(_is_stac, rest)):
+            items = [x for file in documents for x in read_items(file.path, self._seen)]
+            self._add(items)
+            used = {
+                offer.source.container.name for item in items for offer in item.offers
+            }
+            others = (
+                x for x in rasters if Path(x.path).resolve().as_posix() not in used
+            )
+            self._passed[_("are no band of a STAC item beside them")] += others
+        else:
+            self._take_dated(rasters, root)
+
+    def _take_products(self, files: Sequence[tuple[str, File]]) -> list[File]:
+        """Those that have their provider's names. Gives the other files."""
+        rest, members = [], defaultdict[str, list[File]](list)
+        for archive, file in files:
+            if (tile := TILE_NAME.search(file.name)) and file.name.lower().endswith(
+                _TILES
+            ):
+                self._attempt(file, lambda x, tile=tile: [read_tile(x, tile)])  # type: ignore[misc]
+            elif found := recognise(file.path):
+                name, copies = found[1][0], self._named.setdefault(found[1][0], {})
+                copies.setdefault(archive, NamedProduct(name, found[0])).add(file)
+                members[name].append(file)
+            else:
+                rest.append(file)
+        # A user's own stack of bands may be named after the product that it was made
+        # from.
+        for name, own in members.items():
+            is_stack = any(x.name.lower().endswith(_RASTERS) for x in own)
+            if is_stack and not any(x.has_bands for x in self._named[name].values()):
+                rest += own
+                del self._named[name]
+        return rest
+
+    def _take_dated(self, rasters: Sequence[File], root: Path) -> None:
+        images = [file for file in rasters if file.name.lower().endswith(_IMAGES)]
+        headers = read_headers(images, self._runner, self._complain)
+        sheets = dated_sheets(headers, root.as_posix(), self._pattern, self._pass_over)
+        self._sheets += sheets
+        for file in (file for file in rasters if file not in images):
+            if not (
+                file.name.lower().endswith(CUBE_ENDINGS) or Path(file.path).is_dir()
+            ):
+                self._pass_over(
+                    file, _("have a format or a name that is not known: convert them")
+                )
+            elif sheets:
+                self._pass_over(
+                    file, _("are cubes beside dated files: give them by themselves")
+                )
+            else:
+                self._attempt(file, lambda x: read_cube(x, self._pattern))
+
+    def _attempt(
+        self, file: File, read: Callable[[File], list[DescribedProduct]]
+    ) -> None:
+        try:
+            products = read(file)
+        except InputError as error:
+            self._complain(file.name, str(error))
+        else:
+            self._add(products)
+
+    def _add(self, products: Iterable[DescribedProduct]) -> None:
+        """A catalogue may list an item twice.
+
+        Cubes may each have some of a date's bands.
+        """
+        for product in products:
+            other = self._described.setdefault(product.name, product)
+            if other is not product and other.origin != product.origin:
+                self._described[product.name] = other.joined(product)
+
+    def _pass_over(self, file: File, reason: str) -> None:
+        self._passed[reason].append(file)
+
+    def _tell(self, *, has_products: bool) -> None:
+        for reason, files in self._passed.items():
+            if files and not has_products:
+                raise InputError(
+                    _("Raster files such as {} {}").format(files[0].name, reason)
+                )
+            if files:
+                message = _("Passed over {} raster files, such as {}, which {}")
+                warn(message.format(len(files), files[0].name, reason))
+
+
+def _is_stac(file: File) -> bool:
+    """The catalogue beside results tells nothing that they do not."""
+    if not file.name.lower().endswith(_JSON) or file.address.startswith("/vsi"):
+        return False
+    text = file.text()
+    return '"stac_version"' in text and not is_our_catalogue(text)

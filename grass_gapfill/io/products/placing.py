@@ -1,0 +1,111 @@
+"""Where a product lies in a coordinate system, and on which cells."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rasterio import warp
+from rasterio.crs import CRS
+
+from grass_gapfill.core.errors import InputError
+from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.window import Window
+from grass_gapfill.io.gdal import Placed
+from grass_gapfill.numerics.types import Floats
+from grass_gapfill.translation import _
+
+_POINTS = 21
+"""Along a side of a product."""
+_ALIKE = 0.05
+"""The relative difference between cell sizes that count as one."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    extent: Extent
+    """If the product is reprojected: its bounds, and about its cell size."""
+    is_reprojected: bool
+
+    def grid(self, models: Sequence[Extent]) -> Extent:
+        """A reprojected product takes the cells of the first model that has about its
+        own.
+        """
+        if not self.is_reprojected:
+            return self.extent
+        height, width = (float(f"{side:.3g}") for side in self.extent.cell)
+        alike = (each for each in models if _are_alike(each.cell, self.extent.cell))
+        lattice = next(alike, Extent(0.0, -height, width, 0.0, 1, 1))
+        return lattice.part(lattice.covering(self.extent))
+
+
+def place(product: Placed, crs: str) -> Placement:
+    """A projection that differs by a shift, as UTM 55N from 55S, keeps the product's
+    cells.
+    """
+    own = product.extent
+    if not (product.crs and crs) or product.crs == crs:
+        return Placement(own, is_reprojected=False)
+    axes = (
+        np.linspace(own.west, own.east, _POINTS),
+        np.linspace(own.north, own.south, _POINTS),
+    )
+    before = np.stack(np.meshgrid(*axes), axis=-1)
+    after = transformed(before.reshape(-1, 2), product.crs, crs).reshape(before.shape)
+    shifts = after - before
+    if np.ptp(shifts, axis=(0, 1)).max() < 0.01 * min(own.cell):
+        x, y = shifts.mean(axis=(0, 1)).round(2).tolist()
+        edges = own.north + y, own.south + y, own.east + x, own.west + x
+        return Placement(Extent(*edges, *own.shape), is_reprojected=False)
+
+    if CRS.from_wkt(crs).is_geographic and np.ptp(after[..., 0]) > 180:
+        after[..., 0] %= 360
+    down, across = (
+        np.median(np.diff(after, axis=axis), axis=(0, 1))
+        * (_POINTS - 1)
+        / own.shape[axis]
+        for axis in (0, 1)
+    )
+    width, height = np.hypot(down, across).tolist()
+    if _are_alike((height, width), own.cell):
+        height, width = own.cell
+    (west, south), (east, north) = (
+        after.min(axis=(0, 1)).tolist(),
+        after.max(axis=(0, 1)).tolist(),
+    )
+    rows, columns = (
+        math.ceil((north - south) / height),
+        math.ceil((east - west) / width),
+    )
+    extent = Extent(
+        north, north - rows * height, west + columns * width, west, rows, columns
+    )
+    return Placement(extent, is_reprojected=True)
+
+
+def needed_part(own: Placed, wanted: Placed) -> Window:
+    """Of a grid, the cells that another draws on, with a margin. It is never empty."""
+    whole, other = Window.of(own.extent.shape), wanted.extent
+    box = other.west, other.south, other.east, other.north
+    if own.crs and wanted.crs and own.crs != wanted.crs:
+        box = warp.transform_bounds(wanted.crs, own.crs, *box)
+    west, south, east, north = box
+    if not (np.isfinite(box).all() and west < east):
+        return whole
+    part = own.extent.covering(Extent(north, south, east, west, 1, 1)).grown(2) & whole
+    return whole if 0 in part.shape else part
+
+
+def transformed(points: Floats, source: str, target: str) -> Floats:
+    """(point, x | y) coordinates in another system."""
+    if not np.isfinite(
+        after := np.transpose(warp.transform(source, target, *points.T))
+    ).all():
+        raise InputError(_("it lies beyond the reach of the projection"))
+    return after
+
+
+def _are_alike(cell: tuple[float, float], other: tuple[float, float]) -> bool:
+    return all(
+        math.isclose(a, b, rel_tol=_ALIKE) for a, b in zip(cell, other, strict=True)
+    )

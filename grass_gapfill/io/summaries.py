@@ -1,0 +1,97 @@
+"""The files of a summary: its table, its plot and its composites."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from grass_gapfill.core.archive import BandInfo
+from grass_gapfill.core.band_encoding import BandEncoding
+from grass_gapfill.core.errors import OptionError, exists, option
+from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.derive.periods import Period
+from grass_gapfill.derive.rows import as_csv, as_json
+from grass_gapfill.derive.summary import FIGURES, Composite, Row, Summary
+from grass_gapfill.io.files import beside, check_files, output_file, publish, write_file
+from grass_gapfill.io.gdal import Placed
+from grass_gapfill.io.geotiff import Geotiff
+from grass_gapfill.translation import _
+
+_PICTURES = ".png", ".svg", ".pdf"
+
+
+@dataclass(frozen=True)
+class TableFiles:
+    table: Path | None
+    plot: Path | None
+
+    @classmethod
+    def of(cls, key: str, table: str, plot: str, *, overwrite: bool) -> "TableFiles":
+        """Before the work. `key` is the option of the table."""
+        own = cls(
+            output_file(key, "" if table == "-" else table), output_file("plot", plot)
+        )
+        if own.plot and (
+            own.plot.suffix.lower() not in _PICTURES or own.plot == own.table
+        ):
+            message = _("{} must end in one of {}")
+            raise OptionError(
+                message.format(option("plot", plot), ", ".join(_PICTURES))
+            )
+        for path in (path for path in (own.table, own.plot) if path and path.exists()):
+            if not overwrite:
+                raise exists(str(path))
+        if own.plot:
+            import matplotlib  # noqa: F401
+        return own
+
+    def write(self, rows: Sequence[Row], summary: Summary, *, is_json: bool) -> str:
+        """Gives the table if it has no file."""
+        is_json |= bool(self.table and self.table.suffix.lower() == ".json")
+        text = (as_json if is_json else as_csv)(rows)
+        if self.table:
+            write_file(self.table, text.encode(errors="replace"))
+        if self.plot and rows:
+            from grass_gapfill.derive.plot import zone_plot
+
+            write_file(
+                self.plot,
+                zone_plot(rows, summary.periods, self.plot.suffix[1:].lower()),
+            )
+        return "" if self.table else text
+
+
+@dataclass(frozen=True)
+class CompositeFiles:
+    """A GeoTIFF for each period and figure, with a band for each quantity."""
+
+    folder: Path
+    summary: Summary
+    grid: Placed
+    overwrite: bool
+
+    def check(self) -> None:
+        check_files(
+            paths := [x for period in self.summary.periods for x in self._paths(period)]
+        )
+        for path in (path for path in paths if path.exists() and not self.overwrite):
+            raise exists(str(path))
+
+    def write(self, runner: Runner, scratch: Path, composite: Composite) -> None:
+        encoding, files = BandEncoding("Float32", None), {}
+        infos = [
+            BandInfo(
+                name=x.name, label=x.name, extent=self.grid.extent, encoding=encoding
+            )
+            for x in self.summary.formulas
+        ]
+        for path, figure in zip(self._paths(composite.period), FIGURES, strict=True):
+            bands = list(map(ResultBand, composite.grids[figure], infos))
+            image = Geotiff(bands, self.grid, composite.period.time)
+            files[path] = partial(image.write, runner, scratch, path.name)
+        publish(files, lambda _path: self.overwrite)
+
+    def _paths(self, period: Period) -> list[Path]:
+        path = self.folder / f"composite_{period.suffix}.tif"
+        return [beside(path, kind) for kind in (OUTPUT, UNCERTAINTY, "observed")]

@@ -1,0 +1,101 @@
+"""All use of numba's private parts, which give a safer cache and a quicker start.
+
+Where they no longer fit, its public interface serves, with a message.
+"""
+
+import logging
+import pickle
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numba
+
+from grass_gapfill.numerics import kernel_cache
+from grass_gapfill.translation import _
+
+_MISFITS = ImportError, AttributeError, TypeError, KeyError, NameError
+_PRIVATE = "no_cfunc_wrapper", "no_cpython_wrapper", "_nrt"
+
+
+def jit(
+    function: Callable[..., Any],
+    options: Mapping[str, Any],
+    *,
+    makes_arrays: bool = True,
+    is_part: bool = False,
+) -> Any:
+    """`is_part` is for a function that only kernels call."""
+    if kind := _cache_class():
+        private = dict(zip(_PRIVATE, (True, is_part, makes_arrays), strict=True))
+        compiled = numba.njit(**options, **private)(function)
+        compiled._cache = kind(f"{function.__module__}.{function.__qualname__}")
+        return compiled
+    # numba's own cache does not know the source of a kernel's callees, but this folder
+    # does.
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache.folder())
+    try:
+        return numba.njit(cache=not is_part, **options)(function)
+    except RuntimeError:  # No folder can be written.
+        return numba.njit(**options)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@cache
+def _cache_class() -> Any:
+    """None if this numba has other private parts."""
+    try:
+        from numba.core.caching import NullCache
+        from numba.core.compiler import CompileResult
+        from numba.core.cpu import CPUTargetOptions
+        from numba.core.runtime import rtsys
+        from numba.core.serialize import dumps
+
+        rebuild, reduce, initialise = (
+            CompileResult._rebuild,
+            CompileResult._reduce,
+            rtsys.initialize,
+        )
+        for owner, name in (
+            *((CPUTargetOptions, k) for k in _PRIVATE),
+            (numba.njit(lambda: 0), "_cache"),
+        ):
+            getattr(owner, name)
+    except _MISFITS:
+        return _tell_of_misfit()
+
+    class Cache(NullCache):
+        def __init__(self, name: str) -> None:
+            self._name = name
+
+        def load_overload(self, signature: object, context: Any) -> Any:
+            try:
+                # Not `context.refresh()`, which takes 0.3 s to import what only the
+                # compiler needs.
+                initialise(context)
+                stored = kernel_cache.load(
+                    self._name, (signature, context.codegen().magic_tuple())
+                )
+                return stored and rebuild(context, *pickle.loads(stored))
+            except _MISFITS:
+                return _tell_of_misfit()
+
+        def save_overload(self, signature: object, result: Any) -> None:
+            try:
+                if not result.library.has_dynamic_globals:  # Addresses of this process.
+                    key = signature, result.codegen.magic_tuple()
+                    kernel_cache.save(self._name, key, dumps(reduce(result)))
+            except _MISFITS:
+                _tell_of_misfit()
+
+    return Cache
+
+
+@cache
+def _tell_of_misfit() -> None:
+    message = _(
+        "This release was not made for numba {}: the results are right, but it starts "
+        "slower"
+    )
+    logging.getLogger(__name__).warning(message.format(numba.__version__))

@@ -1,0 +1,1 @@
+"""Making input fit to fill: quality bands, one scale, mosaics, registration."""

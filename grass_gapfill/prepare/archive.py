@@ -1,0 +1,216 @@
+"""An archive that is fit to fill: one date for each overpass, masked, and on one
+scale.
+"""
+
+import json
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any, cast
+
+import numpy as np
+
+from grass_gapfill.core.archive import Archive, BandInfo, Date
+from grass_gapfill.core.bitmap import Bitmap, without
+from grass_gapfill.core.footprint import Spans
+from grass_gapfill.core.grid import (
+    Grid,
+    View,
+    any_marked,
+    discard,
+    is_known,
+    is_marked,
+    null_of,
+)
+from grass_gapfill.core.image import Band
+from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.numerics.types import Array, Mask
+from grass_gapfill.prepare.conditions import CONTAMINATED, Condition
+from grass_gapfill.prepare.overpasses import (
+    Granule,
+    Overpass,
+    coding_of,
+    overpasses,
+    with_gap_maps,
+    without_quality,
+)
+from grass_gapfill.prepare.scales import BARE, common_scales, in_one_unit, rescaled
+from grass_gapfill.prepare.scenes import band_of
+
+Cells = Mapping[BandInfo, Array]
+"""The same cells of all parts of a date."""
+
+
+class PreparedArchive:
+    def __init__(
+        self,
+        source: Archive,
+        nodata: Sequence[float] = (),
+        gaps: Sequence[Date] | None = None,
+    ) -> None:
+        """`gaps` are dates of gap maps, which the source can read."""
+        self._source, self._nodata = source, nodata
+        self.grid, self.mask, self.covered = source.grid, source.mask, source.covered
+        self.reads_rows = source.reads_rows
+        self.labels = without_quality(source.labels)
+        dates = overpasses(in_one_unit(source.dates, self.labels), self.labels)
+        self.dates = dates if gaps is None else with_gap_maps(dates, gaps)
+        self.scales = common_scales(
+            i for d in dates for k in d.labels for i in d.tiles(k)
+        )
+        """The encoding in which a label is read, if its dates have several."""
+
+    def read(self, date: Date, windows: Sequence[Window]) -> list[Array]:
+        """Without the cells that gap maps mark."""
+        own = cast(Overpass, date)
+        grids = self._on_scale(own, self._source.read(own.parts, windows))
+        cells = {info: grid[:, :] for info, grid in grids.items()}
+        return (
+            _mosaics(own, cells)
+            if len(cells) > len(own.bands)
+            else [cells[x] for x in own.bands]
+        )
+
+    def grids(self, date: Date, runner: Runner) -> list[Grid]:
+        return [band.cells for band in self.bands(date, runner)]
+
+    def bands(self, date: Date, runner: Runner) -> list[Band]:
+        """If they have `damage`, that alone is filled."""
+        own = cast(Overpass, date)
+        grids = self._on_scale(own, self._source.grids(own.parts, runner))
+        cells = [grids[info] for info in own.bands]
+        marks = [
+            any_marked(*(grids[each] for each in info.gap_maps))
+            if info.gap_maps
+            else None
+            for info in own.bands
+        ]
+        if sum(map(len, own.granules)) > len(own.bands):
+            cells = _computed(partial(_mosaics, own), grids, runner)
+            if any(info.gap_maps for info in own.bands):
+                marks = [*_computed(partial(_marks, own), grids, runner)]
+        return list(map(band_of, own.bands, cells, marks))
+
+    def footprint(self, date: Date) -> Spans | None:
+        own = cast(Overpass, date)
+        return self._source.footprint(Date(own.time, tuple(own.tiles(own.labels[0]))))
+
+    def excluded(self, date: Date) -> Sequence[Bitmap | None]:
+        own = cast(Overpass, date)
+        return self._source.excluded(Date(own.time, tuple(own.tiles(own.labels[0]))))
+
+    def fillable(self, day: float, runner: Runner) -> Grid | None:
+        """The mask, less the cells that the nearest date excludes."""
+        nearest = min(self.dates, key=lambda date: abs(date.time.day - day))
+        return without(self.mask, self.excluded(nearest), self.grid, runner)
+
+    def checksum(self, date: Date, known: dict[str, Any]) -> int:
+        parts = [
+            (
+                i.label,
+                str(i.encoding or ""),
+                self._source.checksum(Date(date.time, (i,)), known),
+            )
+            for i in cast(Overpass, date).parts.bands
+        ]
+        return zlib.crc32(json.dumps(parts).encode())
+
+    def result_info(self, label: str, day: float, *, is_regular: bool) -> BandInfo:
+        """The band that a result is like.
+
+        Those at regular times are all on one scale.
+        """
+        having = (date for date in self.dates if label in date.labels)
+        info = min(having, key=lambda date: abs(date.time.day - day)).tiles(label)[0]
+        is_bare = (
+            info.encoding is not None and replace(info.encoding, offset=0.0) == BARE
+        )
+        if label in self.scales and (is_regular or is_bare):
+            return replace(info, encoding=self.scales[label])
+        return info
+
+    def _on_scale(self, date: Overpass, read: Sequence[Grid]) -> dict[BandInfo, Grid]:
+        grids = dict(zip(date.parts.bands, read, strict=True))
+        for info in (info for label in date.labels for info in date.tiles(label)):
+            if self._nodata:
+                grids[info] = View(
+                    partial(_without, self._nodata), grids[info].dtype, [grids[info]]
+                )
+            if (common := self.scales.get(info.label)) and info.encoding not in (
+                None,
+                common,
+            ):
+                grids[info] = rescaled(grids[info], info.encoding or common, common)
+        return grids
+
+
+def _without(nodata: Sequence[float], cells: Array) -> Array:
+    return discard(cells.copy(), nodata)
+
+
+def _computed(
+    make: Callable[[Cells], list[Array]], grids: Mapping[BandInfo, Grid], runner: Runner
+) -> list[Grid]:
+    """A grid for each band, made tile by tile."""
+    made: list[Grid] = []
+    whole = Window.of(next(iter(grids.values())).shape)
+    for core in whole.tiles(TILE_SIZE):
+        parts = make({info: grid[core.slices] for info, grid in grids.items()})
+        made = made or [runner.scratch(whole.shape, part.dtype) for part in parts]
+        for grid, part in zip(made, parts, strict=True):
+            grid[core.slices] = part
+    return made
+
+
+def _mosaics(date: Overpass, cells: Cells) -> list[Array]:
+    """Each band from its tiles, without the cells that quality bands or gap maps
+    mark.
+    """
+    wanted = Condition.GAP, *CONTAMINATED
+    flags = [
+        (own, _flagged(date, own, cells, wanted)) for own in reversed(date.granules)
+    ]
+    bands = []
+    for label in date.labels:
+        # The types of tiles may differ, and with them the value that stands for NULL.
+        tiles = [cells[info] for info in date.tiles(label)]
+        bands.append(np.full(tiles[0].shape, null_of(np.result_type(*tiles))))
+        for info, flagged in (
+            (own[label], flagged) for own, flagged in flags if label in own
+        ):
+            usable = is_known(cells[info]) & ~(flagged | _marked(info, cells))
+            np.copyto(bands[-1], cells[info], where=usable)
+    return bands
+
+
+def _marks(date: Overpass, cells: Cells) -> list[Array]:
+    """For each band, the marked and the contaminated cells that no other tile
+    replaces.
+    """
+    flagged = _any([_flagged(date, own, cells, CONTAMINATED) for own in date.granules])
+    return [
+        _any([flagged, *(_marked(info, cells) for info in date.tiles(label))])
+        & ~is_known(band)
+        for label, band in zip(date.labels, _mosaics(date, cells), strict=True)
+    ]
+
+
+def _marked(info: BandInfo, cells: Cells) -> Mask:
+    return _any([is_marked(cells[each]) for each in info.gap_maps])
+
+
+def _flagged(
+    date: Overpass, granule: Granule, cells: Cells, wanted: Sequence[Condition]
+) -> Mask:
+    found = []
+    for label, info in granule.items():
+        if label not in date.labels and (coding := coding_of(label)):
+            codes = coding.codes(cells[info], is_known(cells[info]), info.mention)
+            found.append(coding.find_any(wanted, codes))
+    return _any(found)
+
+
+def _any(masks: Sequence[Mask]) -> Mask:
+    return reduce(np.logical_or, masks, np.zeros((1, 1), bool))

@@ -1,0 +1,155 @@
+"""The jobs of a series: survey all dates, then fit and finish one batch after
+another.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+
+from grass_gapfill.core.result import PROBABILITY, Request
+from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.prepare.scenes import warn_of_fill_values
+from grass_gapfill.series import model
+from grass_gapfill.series.bases import fill_from_bases
+from grass_gapfill.series.correlations import set_clock, with_correlations
+from grass_gapfill.series.draft import Draft
+from grass_gapfill.series.filling import fill_from_archive
+from grass_gapfill.series.guide.correcting import corrected
+from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.schedule import Batch, Task, make_batches, make_tasks
+from grass_gapfill.series.strips import Outline, pass_through, tile_bytes, tile_side
+from grass_gapfill.series.survey import SAMPLE_CELLS, Cover, survey
+from grass_gapfill.series.workplace import Executor, Workplace
+from grass_gapfill.translation import _
+
+Delivered = TypeVar("Delivered")
+
+_SMALL = 64 * TILE_SIZE**2
+"""Dates of up to so many cells run side by side, and while an earlier one is
+written.
+"""
+_BYTES_PER_VALUE = 60
+"""What a date needs for each cell of a tile, in each band."""
+_JOBS_PER_BATCH = 32
+"""A larger executor works on several batches at once."""
+
+
+@dataclass(frozen=True)
+class Series:
+    place: Workplace
+    executor: Executor
+
+    def schedule(self, requests: Sequence[Request]) -> list[Batch]:
+        """Survey the archive.
+
+        Requests are in order of time; those that are skipped get no task.
+        """
+        if not requests:
+            return []
+        dates = self.place.archive.dates
+        size = 32 * SAMPLE_CELLS * self._bands
+        covers = list(
+            self.executor.map(survey, range(len(dates)), _("Surveying"), size)
+        )
+        self._warn_of_fill_values(covers)
+        set_clock(self.place, dates, covers)
+        return make_batches(
+            make_tasks(requests, dates, covers, self.place.settings), dates, covers
+        )
+
+    def fitted(self, batches: Sequence[Batch]) -> Iterator[Sequence[Batch]]:
+        """A few batches at a time, whose tasks can be finished until the next are asked
+        for.
+        """
+        place, executor, step = (
+            self.place,
+            self.executor,
+            self.executor.size // _JOBS_PER_BATCH + 1,
+        )
+        for start in range(0, len(batches), step):
+            # Later, the progress is that of the results.
+            stage = "" if start else _("Going through the archive")
+            wave = batches[start : start + step]
+            shapes = list(executor.map(model.fit, wave, "", None))
+            strips = [
+                Window.of(place.shape).strips(tile_side(*shape)) for shape in shapes
+            ]
+            jobs = [
+                (b.name, strip)
+                for b, own in zip(wave, strips, strict=True)
+                for strip in own
+            ]
+            outlines = executor.map(
+                pass_through, jobs, stage, max(tile_bytes(*x) for x in shapes)
+            )
+            for batch, own in zip(wave, strips, strict=True):
+                place.save(
+                    f"{batch.name}.outline", Outline.joined(islice(outlines, len(own)))
+                )
+            list(outlines)
+            yield wave
+            place.cache.clear()
+            for path in (
+                p for batch in wave for p in place.folder.glob(f"{batch.name}.*")
+            ):
+                path.unlink()
+
+    def finish(
+        self,
+        wave: Sequence[Batch],
+        deliver: Callable[[Workplace, Task, Draft], Delivered],
+    ) -> Iterator[Delivered]:
+        """What `deliver` makes of each result, in the place where that was computed."""
+        rows, columns = self.place.shape
+        cells = rows * columns
+        size = (
+            _BYTES_PER_VALUE * min(cells, TILE_SIZE**2) * self._bands
+            if cells <= _SMALL
+            else None
+        )
+        jobs = [(batch.name, task) for batch in wave for task in batch.tasks]
+        return self.executor.map(partial(_finish, deliver), jobs, "", size)
+
+    def _warn_of_fill_values(self, covers: Sequence[Cover]) -> None:
+        pairs = zip(self.place.archive.dates, covers, strict=True)
+        own = (
+            each
+            for date, cover in pairs
+            for each in zip(date.bands, cover.fill_values, strict=True)
+        )
+        warn_of_fill_values(
+            {info.mention: values for info, values in own}, self.place.settings.nodata
+        )
+
+    @property
+    def _bands(self) -> int:
+        return max(len(date.labels) for date in self.place.archive.dates)
+
+
+def _finish(
+    deliver: Callable[[Workplace, Task, Draft], Delivered],
+    place: Workplace,
+    job: tuple[str, Task],
+) -> Delivered:
+    batch, task = FittedBatch.at(place, job[0]), job[1]
+    if task.date is None or task.number in batch.work.targets:
+        draft = fill_from_archive(batch, task)
+    else:
+        draft = fill_from_bases(batch, task, task.date)
+    if place.settings.has_errors:
+        draft = with_correlations(batch, task, draft)
+    if place.guide:
+        draft = corrected(batch, task, draft)
+    if task.date in batch.work.panel.dates:
+        draft = draft.told(
+            shift=tuple(
+                batch.work.shifts[batch.work.panel.dates.index(task.date)].tolist()
+            )
+        )
+        if batch.work.detector and PROBABILITY in place.settings.kinds:
+            draft = replace(
+                draft, probability=batch.grid(task.date, "probability", task.date)
+            )
+    return deliver(place, task, draft)

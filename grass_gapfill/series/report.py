@@ -1,0 +1,81 @@
+"""What became of each request, as it is printed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from grass_gapfill.core.errors import flag
+from grass_gapfill.core.result import Request
+from grass_gapfill.series.draft import Tally
+
+
+@dataclass(frozen=True)
+class DateReport:
+    request: Request
+    status: str
+    """filled, interpolated, skipped or kept."""
+    names: list[str]
+    """Of the restored bands' outputs."""
+    interpolated: bool = False
+    tally: Tally | None = None
+    bases: tuple[str, ...] = ()
+
+    def figures(self, noun: str) -> dict[str, Any]:
+        """For JSON, in which the outputs are called by that noun."""
+        figures: dict[str, Any] = {
+            "date": self.request.time.text,
+            "status": self.status,
+            noun: self.names,
+        }
+        if tally := self.tally:
+            nulls = {"outside_footprint": tally.outside, "not_marked": tally.unmarked}
+            figures |= {
+                "cells_filled": tally.filled,
+                "cells_suspect": tally.suspect,
+                "cells_null": {**nulls, "masked": tally.masked},
+                "bases": self.bases,
+                "shift": tally.shift,
+                "estimated_rmse": list(map(tally.rmse.get, self.request.labels)),
+            }
+            figures |= {"cells_guided": tally.guided} if tally.guided else {}
+        return {**figures, "interpolated": True} if self.interpolated else figures
+
+    def __str__(self) -> str:
+        return f"{self.request.time.text}: {'; '.join(self._phrases())}"
+
+    def _phrases(self) -> list[str]:
+        if self.status == "skipped":
+            return ["skipped, too little observed"]
+        if not (tally := self.tally):
+            return [
+                f"kept, {'interpolated in time' if self.interpolated else 'finished'} "
+                "earlier"
+            ]
+        bases = f"bases {', '.join(self.bases) or 'none'}"
+        parts = [
+            f"{tally.filled} cells filled",
+            "interpolated in time" if self.interpolated else bases,
+        ]
+        if max(map(abs, tally.shift)) >= 1:
+            parts.append(
+                "lies {:g} cells south and {:g} east of the others".format(*tally.shift)
+            )
+        errors = [
+            f"{k} {tally.rmse[k]:.4g}".lstrip()
+            for k in self.request.labels
+            if k in tally.rmse
+        ]
+        parts += [f"estimated RMSE {', '.join(errors)}"] * bool(tally.filled)
+        parts += [
+            f"{label} stays empty"
+            for label in self.request.labels
+            if label not in tally.rmse
+        ]
+        outside = f"outside the archive's footprint ({flag('all')} fills them)"
+        counts = {
+            "corrected by the guide": tally.guided,
+            "cells suspect": tally.suspect,
+            f"stay NULL {outside}": tally.outside,
+            "stay NULL where gaps= does not mark them": tally.unmarked,
+            "stay NULL under the mask": tally.masked,
+        }
+        return parts + [f"{count} {words}" for words, count in counts.items() if count]

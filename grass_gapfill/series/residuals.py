@@ -1,0 +1,220 @@
+"""What a prediction leaves of a date's observed cells, carried into its gaps.
+
+A smooth far field takes the part that varies over tens of cells and more. The rest is
+kriged from cells that are near and look alike, if the date shows that it is correlated
+at all.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grass_gapfill.methods.kriging import blocks
+from grass_gapfill.methods.kriging.constants import SIGNATURE, UNSEEN_VARIANCE
+from grass_gapfill.methods.kriging.covariance import Covariance
+from grass_gapfill.methods.kriging.solver import Problem, krige
+from grass_gapfill.numerics import pyramid
+from grass_gapfill.numerics.coregionalisation import Coregionalisation
+from grass_gapfill.numerics.smoothing import box_sums
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.series.cells import Cells
+from grass_gapfill.series.constants import (
+    BRIGHTEST,
+    COVARIANCE,
+    FAR_PRIOR,
+    LEAST_GAIN,
+    NEIGHBOURS,
+    OUTLIER,
+    REMOTENESS,
+    STRAY_CELLS,
+    STRAY_RADIUS,
+)
+from grass_gapfill.series.prediction import Prediction
+from grass_gapfill.series.regression import trainable
+from grass_gapfill.series.survey import SIDE
+
+_LAGS = 1, 2, 4, 8
+DEEPEST = 32
+"""The distance from the observed cells at which they tell nothing."""
+
+
+@dataclass(frozen=True)
+class Residuals:
+    shares: Floats
+    """(band, distance): of the variance, that is left so far from the nearest observed
+    cell.
+    """
+    projection: Floats | None
+    """(axis of the kriging's signature, band | signature).
+
+    None if kriging would gain too little.
+    """
+    rmse: Floats
+    """By band, to be expected in the gaps."""
+    correlation: Coregionalisation
+    gain: float = 0
+    """The share of the variance beside an observed cell that kriging would explain."""
+
+    @classmethod
+    def none(
+        cls, prediction: Prediction, correlation: Coregionalisation
+    ) -> "Residuals":
+        rmse = np.sqrt(prediction.covariance.diagonal())
+        return cls(
+            np.ones((prediction.bands, DEEPEST + 1), np.float32),
+            None,
+            rmse,
+            correlation,
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        cells: Cells,
+        prediction: Prediction,
+        outputs: Floats,
+        usual: Coregionalisation,
+    ) -> tuple["Residuals", Floats]:
+        """On the outputs in the sample; with the covariance to be expected deep in the
+        gaps.
+        """
+        bands, member = prediction.bands, prediction.member
+        known, has = trainable(cells, member), cells.factors.active[member]
+        residual = np.where(
+            known, cells.values[member] - outputs[:bands], np.float32(0)
+        )
+        residual = (residual.clip(-BRIGHTEST, BRIGHTEST) * has[:, None]).reshape(
+            bands, -1, SIDE, SIDE
+        )
+        seen = known.reshape(-1, SIDE, SIDE)
+        near = np.array([_semivariances(residual, seen, lag) for lag in _LAGS]).T
+        missing = 1 - cells.seen[member].sum() / np.count_nonzero(cells.counts)
+        covariance = prediction.covariance * (1 + REMOTENESS * missing)
+        deep = covariance.diagonal()[:, None] + 1e-12
+        correlations = np.where(has[:, None], np.fmax(1 - near / deep, 0), 0)
+        shares = (1 - _by_distance(correlations) ** 2).astype(np.float32)
+        depths = _depths(
+            *(x.reshape(seen.shape) > 0 for x in (cells.seen[member], cells.counts))
+        )
+        rmse = np.sqrt(
+            deep[:, 0] * (shares[:, depths].mean(axis=1) if depths.size else 1)
+        )
+
+        # What kriging can gain, the far field cannot: the part that fades within a few
+        # cells.
+        gain = np.mean(np.fmax(1 - near[has, 0] / (near[has, -1] + 1e-12), 0) ** 2)
+        projection = _projection(np.delete(outputs, bands, axis=0), bands)
+        # A band that the date lacks needs the residuals of the others, as kriging does.
+        gain = float(gain) if has.all() else 1
+        model = Coregionalisation.fit(
+            [np.where(seen & has[:, None, None, None], residual, np.nan)], usual
+        )
+        model = model.with_smooth_part(UNSEEN_VARIANCE * (1 + missing))
+        return cls(shares, projection, rmse, model, gain), covariance
+
+    def if_worth_kriging(self, usual_gain: float) -> "Residuals":
+        """The few cells of one date may hide a gain that the archive's other dates
+        show.
+        """
+        return (
+            self
+            if max(self.gain, usual_gain) > LEAST_GAIN
+            else replace(self, projection=None)
+        )
+
+    def kriged(
+        self, residual: Floats, planes: Floats, wanted: Mask, near: tuple[slice, slice]
+    ) -> Floats:
+        """At the wanted cells of a window, from the finite residuals and the (band |
+        signature) planes.
+
+        Only the blocks in the `near` part are solved.
+        """
+        assert self.projection is not None
+        observed, values = np.isfinite(residual[0]), np.zeros_like(residual)
+        corners = blocks.corners_of(wanted[near]) + [side.start for side in near]
+        layout = blocks.find_blocks(observed, wanted, corners, NEIGHBOURS)
+        signature = np.nan_to_num(
+            planes.reshape(len(planes), -1).T @ self.projection.T, copy=False
+        )
+        directions = np.zeros((len(corners), 2), np.float32)
+        problem = Problem(
+            residual.reshape(len(residual), -1), signature, wanted, layout, directions
+        )
+        solution = krige(problem, Covariance(**COVARIANCE))
+        solution.blend(solution.residual * solution.trust, into=values)
+        return values
+
+
+def without_outliers(residual: Floats, variances: Floats) -> Floats:
+    """(band, row, column) values, of which stray wild ones fade: the crumbs of a cloud.
+
+    A whole patch of them is a change of the land, such as a flood, and goes on in the
+    gaps.
+    """
+    weights = 1 / (OUTLIER**2 * len(residual) * variances + 1e-12)
+    sizes = np.tensordot(weights.astype(np.float32), np.square(residual), 1)
+    is_stray = box_sums(sizes > 1, STRAY_RADIUS) <= STRAY_CELLS
+    return residual / (1 + (sizes * is_stray) ** 3)
+
+
+def far_field(sums: Floats, counts: Floats) -> Floats:
+    """(band, row, column) blocks, from the sums of their residuals and their observed
+    shares.
+
+    Each level of a pyramid corrects the next coarser one, by as much as it has cells.
+    """
+    rows, columns = counts.shape
+    coarser = np.zeros_like(sums)
+    if max(rows, columns) > 2:
+        halved = far_field(
+            np.array([pyramid.halve(band) for band in sums]), pyramid.halve(counts)
+        )
+        coarser = np.array([pyramid.enlarge(band, rows, columns) for band in halved])
+    rest, weight = (
+        box_sums(box_sums(x, 1), 1) for x in (sums - coarser * counts, counts)
+    )
+    return coarser + rest / (weight + np.float32(FAR_PRIOR))
+
+
+def _by_distance(correlations: Floats) -> Floats:
+    """(band, distance), from those at the lags."""
+    distances, lags = np.log(np.arange(DEEPEST + 1).clip(1)), np.log([*_LAGS, DEEPEST])
+    return np.array([np.interp(distances, lags, [*own, 0]) for own in correlations])
+
+
+def _semivariances(residual: Floats, seen: Mask, lag: int) -> Floats:
+    """By band. Infinite without any pair."""
+    sums, count = np.zeros(len(residual)), 0
+    for first, second in (
+        (np.s_[..., lag:], np.s_[..., :-lag]),
+        (np.s_[..., lag:, :], np.s_[..., :-lag, :]),
+    ):
+        pairs = seen[first] & seen[second]
+        sums += np.square((residual[first] - residual[second]) * pairs).sum(
+            axis=(1, 2, 3)
+        )
+        count += pairs.sum()
+    return sums / count / 2 if count else sums + 1e30
+
+
+def _projection(planes: Floats, bands: int) -> Floats:
+    """To the principal components of the bands and signatures, which count alike."""
+    scales = np.where(np.arange(len(planes)) < bands, bands**-0.5, 1)
+    cells = planes[:, np.isfinite(planes[0])][:, ::4] * scales[:, None]
+    cells -= cells.mean(axis=1, keepdims=True)
+    axes = np.linalg.eigh(cells @ cells.T)[1].T[::-1][:SIGNATURE]
+    return np.pad(axes * scales, ((0, SIGNATURE - len(axes)), (0, 0))).astype(
+        np.float32
+    )
+
+
+def _depths(seen: Mask, known: Mask) -> Array:
+    """Of the gaps in the sample's squares: the distance to an observed cell of the
+    square.
+    """
+    depths, reached = np.full(seen.shape, DEEPEST), seen
+    for depth in range(1, _LAGS[-1] + 1):
+        grown = box_sums(reached, 1) > 0
+        depths[grown & ~reached], reached = depth, grown
+    return depths[known & ~seen]

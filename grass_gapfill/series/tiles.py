@@ -1,0 +1,128 @@
+"""The estimate in one tile of a result: its prediction, plus its date's residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_gapfill.core.categories import Source
+from grass_gapfill.core.census import Overview
+from grass_gapfill.core.image import to_float32
+from grass_gapfill.core.result import SUSPECT, UNCERTAINTY
+from grass_gapfill.core.tile import Estimate, Tile
+from grass_gapfill.methods.kriging.constants import SIZE
+from grass_gapfill.methods.kriging.errors import condition
+from grass_gapfill.methods.screening.rings import ring_numbers
+from grass_gapfill.numerics.masks import in_any_band, some_bands
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.series.model import STEPS
+from grass_gapfill.series.prediction import Prediction
+from grass_gapfill.series.residuals import DEEPEST, Residuals, without_outliers
+
+
+@dataclass(frozen=True)
+class GroupFill:
+    """What a group of bands has for one result."""
+
+    prediction: Prediction
+    residuals: Residuals
+    rows: list[int]
+    """Of its bands in the image, or -1 for one that is not filled."""
+    has: Mask
+    """The bands that the date has."""
+    planes: dict[str, list[str]]
+    """By kind, the names of its grids among the tile's extras."""
+    far: Overview | None
+
+    def estimate(self, tile: Tile, wanted: Mask) -> tuple[Floats, Floats | None]:
+        """The encoded values and their variances in the core."""
+        own, has = self.prediction, self.has
+        centre, unit = (
+            x.astype(np.float32)[:, None, None] for x in (own.centre, own.unit)
+        )
+        values = self._read(tile, "values")
+        if self.far:
+            self.far.add_to(values, tile.window)
+        known = ~np.isnan(some_bands(tile.target, np.array(self.rows)[has].tolist()))
+        some = in_any_band(known)
+        seen = some & known.all(axis=0)
+        partial = wanted & some & (~seen | ~has.all())
+        is_kriged = (
+            self.residuals.projection is not None
+            and (wanted & ~seen).any()
+            and seen.any()
+        )
+        if is_kriged or partial.any():
+            target = np.where(
+                has[:, None, None], (tile.target[self.rows] - centre) / unit, np.nan
+            )
+        if is_kriged:
+            planes = np.concatenate([values, self._read(tile, "signatures")])
+            residual = np.where(seen, (target - values)[has], np.float32(np.nan))
+            residual = without_outliers(residual, own.covariance.diagonal()[has])
+            near = tile.core.grown(1, SIZE).within(tile.window)
+            values[has] += self.residuals.kriged(residual, planes, wanted & ~seen, near)
+        variances = self._variances(tile, seen) if self.planes["factors"] else None
+        if partial.any():
+            condition(
+                own.covariance + 1e-6 * np.eye(own.bands),
+                target,
+                partial,
+                values,
+                variances,
+            )
+        values = tile.crop(values)
+        values *= unit
+        values += centre
+        return values, None if variances is None else tile.crop(variances) * unit**2
+
+    def _variances(self, tile: Tile, seen: Mask) -> Floats:
+        factors = np.exp(self._read(tile, "factors")[0])
+        deep = self.prediction.covariance.diagonal().astype(np.float32)[:, None]
+        depths = ring_numbers(seen, DEEPEST).clip(1, DEEPEST)
+        variances = (deep * self.residuals.shares).take(depths, axis=1) * factors
+        if (unseen := np.isnan(factors) & ~seen).any():
+            # Such a cell is a guess from those around, which tell less the farther they
+            # are.
+            depths = ring_numbers(~unseen, DEEPEST)[unseen]
+            spread = self.prediction.sides.deviation[:, None] ** 2 + deep
+            variances[:, unseen] = deep + spread * (
+                1 - 0.7 ** depths.astype(np.float32)
+            )
+        return variances
+
+    def _read(self, tile: Tile, kind: str) -> Floats:
+        planes = np.empty((len(self.planes[kind]), *tile.window.shape), np.float32)
+        for name, plane in zip(self.planes[kind], planes, strict=True):
+            to_float32(tile.extras[name], plane, 1 / STEPS[kind])
+        return planes
+
+
+def estimate(
+    parts: Sequence[GroupFill], source: int, rounding: Floats, tile: Tile
+) -> Estimate:
+    """`rounding` is each band's variance from its cell type."""
+    values = np.empty((len(tile.target), *tile.core.shape), np.float32)
+    errors = np.empty_like(values) if parts[0].planes["factors"] else None
+    gaps, wanted = tile.crop(tile.gaps), in_any_band(tile.gaps)
+    if SUSPECT in tile.extras:
+        flags = tile.extras[SUSPECT] > 0
+        wanted, gaps = wanted | flags, gaps | tile.crop(flags)
+    for part in parts:
+        own, variances = part.estimate(tile, wanted)
+        for band, row in (
+            (band, row) for band, row in enumerate(part.rows) if row >= 0
+        ):
+            values[row] = own[band]
+            if errors is not None and variances is not None:
+                errors[row] = np.where(
+                    gaps[row], np.sqrt(variances[band] + rounding[row]), np.nan
+                )
+    sources: Array | int = source
+    if not all(
+        part.has[np.array(part.rows) >= 0].all() or not part.has.any() for part in parts
+    ):
+        sources = np.where(
+            in_any_band(~gaps), np.int16(Source.OTHER_BANDS), np.int16(source)
+        )
+    return Estimate(values, sources, {} if errors is None else {UNCERTAINTY: errors})

@@ -1,1 +1,0 @@
-"""Scenes, their tiles, and running a method over them."""

@@ -1,0 +1,7 @@
+MODULE_TOPDIR = ../..
+
+PGM = r.gapfill.summary
+
+include $(MODULE_TOPDIR)/include/Make/Script.make
+
+default: script

@@ -1,0 +1,191 @@
+#!/usr/bin/env python3
+
+##############################################################################
+# MODULE:    r.gapfill.summary
+# AUTHOR(S): The r.gapfill authors
+# PURPOSE:   Indices, zones and periods of a filled dataset, with standard errors
+# COPYRIGHT: (C) 2026 by the r.gapfill authors
+# SPDX-License-Identifier: GPL-2.0-or-later
+##############################################################################
+
+# %module
+# % description: Gives indices, zonal means and composites of a filled dataset, with errors.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: gap filling
+# % keyword: zonal statistics
+# % keyword: vegetation index
+# % keyword: uncertainty
+# % keyword: temporal
+# %end
+
+# %option G_OPT_STRDS_INPUT
+# % description: Dataset that r.gapfill.series has filled, with uncertainty=
+# % guisection: Main
+# %end
+
+# %option
+# % key: index
+# % type: string
+# % multiple: yes
+# % label: Indices or bands to summarise (default: all bands)
+# % description: Any of ndvi,evi,savi,nbr,nbr2,ndwi,ndmi,ndsi, and the semantic labels
+# % guisection: Main
+# %end
+
+# %option
+# % key: expression
+# % type: string
+# % label: Arithmetic on the semantic labels
+# % description: Such as ratio = nir / red; several are separated by semicolons
+# % guisection: Main
+# %end
+
+# %option
+# % key: period
+# % type: string
+# % options: date,month,season,year
+# % answer: date
+# % description: Period over which the dates are averaged
+# % guisection: Main
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: zones
+# % required: no
+# % description: Raster map whose categories are the zones (default: the whole region)
+# % guisection: Zones
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: vector
+# % required: no
+# % label: Or a vector map of areas or points
+# % description: An area has the cells whose centres lie in it
+# % guisection: Zones
+# %end
+
+# %option G_OPT_V_FIELD
+# % guisection: Zones
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % description: Column with the names of the zones (default: the category)
+# % guisection: Zones
+# %end
+
+# %option G_OPT_M_COORDS
+# % multiple: yes
+# % description: Or points, each of which is a zone of one cell
+# % guisection: Zones
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: file
+# % required: no
+# % description: Name for the table (default: it is printed)
+# % guisection: Output
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % options: csv,json
+# % answer: csv
+# % description: Format of the table
+# % guisection: Output
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: plot
+# % required: no
+# % description: Name for a plot of each zone through time (.png, .svg or .pdf)
+# % guisection: Output
+# %end
+
+# %option G_OPT_STRDS_OUTPUT
+# % required: no
+# % label: Name for a dataset of the composites
+# % description: NAME_se gets their standard errors, and NAME_observed their observed shares
+# % guisection: Main
+# %end
+
+# %option G_OPT_T_WHERE
+# % label: SQL condition on the maps of the dataset
+# % guisection: Selection
+# %end
+
+# %option G_OPT_STRDS_INPUT
+# % key: uncertainty
+# % required: no
+# % description: Dataset of the standard errors (default: that which was made with the input)
+# % guisection: Errors
+# %end
+
+# %option
+# % key: draws
+# % type: integer
+# % answer: 50
+# % label: Number of draws from which the standard errors are found
+# % description: From 10 to 1000
+# % guisection: Errors
+# %end
+
+# %option
+# % key: seed
+# % type: integer
+# % answer: 1
+# % description: Seed of the random numbers
+# % guisection: Errors
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % label: Number of threads (0: all cores)
+# % description: A negative number leaves that many cores free
+# % guisection: Resources
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for buffers (in MB)
+# % description: Limits how many tiles are at work at once
+# % guisection: Resources
+# %end
+
+# %rules
+# % exclusive: zones, vector
+# % exclusive: zones, coordinates
+# % requires: column, vector
+# %end
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from grass_gapfill.gis.options import Options
+    from grass_gapfill.gis.workspace import Workspace
+
+
+def main(options: Options, space: Workspace) -> None:
+    from grass_gapfill.gis.runs.summary import summarise_series
+
+    summarise_series(options, space)
+
+
+if __name__ == "__main__":
+    try:
+        import grass.script as gs
+
+        arguments = gs.parser()
+        sys.dont_write_bytecode = True
+        sys.path.insert(
+            0, str(Path(__file__).resolve().parents[1] / "etc" / "r.gapfill")
+        )
+        from grass_gapfill.gis.tool import run
+
+        run(main, *arguments)
+    except KeyboardInterrupt:
+        sys.exit("ERROR: Interrupted")

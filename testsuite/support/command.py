@@ -1,0 +1,70 @@
+"""The command `gapfill`, in an environment that knows nothing of GRASS."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import rasterio
+
+from support.cluster import LIBRARY
+
+KEPT = {
+    k: v for k, v in os.environ.items() if "CACHE" in k or "BLAS" in k or k == "HOME"
+}
+ENV = {**KEPT, "PYTHONPATH": str(LIBRARY), "PATH": "", "LANG": "C.UTF-8"}
+
+
+def words(*arguments):
+    return [sys.executable, "-Bm", "grass_gapfill.cli", *map(str, arguments)]
+
+
+def attempt(*arguments):
+    return subprocess.run(
+        words(*arguments), env=ENV, cwd="/", capture_output=True, text=True
+    )
+
+
+def gapfill(*arguments):
+    process = attempt(*arguments)
+    assert process.returncode == 0, process.stderr
+    return process
+
+
+def refusal(*arguments):
+    """The one line with which it fails."""
+    process = attempt(*arguments, "--quiet")
+    lines = [line for line in process.stderr.splitlines() if "warning:" not in line]
+    assert process.returncode in (1, 2)
+    assert len(lines) == 1, process.stderr
+    return lines[0]
+
+
+def cells(path):
+    with rasterio.open(path) as file:
+        return file.read()
+
+
+def assert_same_files(folder, other):
+    """In their names, cells and metadata, but for their history."""
+    names = sorted(path.name for path in folder.glob("*.tif"))
+    assert names
+    assert names == sorted(path.name for path in other.glob("*.tif"))
+    for name in names:
+        np.testing.assert_array_equal(cells(folder / name), cells(other / name), name)
+        assert _metadata(folder / name) == _metadata(other / name), name
+
+
+def _metadata(path):
+    with rasterio.open(path) as file:
+        bands = file.descriptions, file.scales, file.offsets, file.units, file.tags(1)
+        return repr(
+            (
+                file.profile["transform"],
+                file.crs.to_epsg(),
+                file.dtypes,
+                file.nodata,
+                *bands,
+                file.tags().get("TIME"),
+            )
+        )
