@@ -2,11 +2,13 @@
 
 numba's own cache knows only the file of a kernel, not those of its callees, and two
 processes can garble its index. Here each signature of a kernel is one file, which is
-written in one step and begins with its checksum.
+written in one step and begins with its checksum. It lies in a folder that is named
+after the source of its module, and of all that this imports from the package.
 """
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 import time
@@ -22,11 +24,12 @@ import numpy as np
 _PACKAGE = Path(__file__).parents[1]
 _KEPT_SECONDS = 14 * 86400
 """How long the kernels of other source outlast their last use."""
+_IMPORT = re.compile(rb"(?:from|import) (grass_gapfill[\w.]*)(?: import (\([^)]*|.*))?")
 
 
-def load(name: str, key: object) -> bytes | None:
+def load(stem: Path, key: object) -> bytes | None:
     with suppress(OSError):
-        content = (file := _file(name, key)).read_bytes()
+        content = (file := _file(stem, key)).read_bytes()
         if content[:32] == hashlib.sha256(content[32:]).digest():
             with suppress(OSError):
                 os.utime(file.parent)
@@ -34,26 +37,39 @@ def load(name: str, key: object) -> bytes | None:
     return None
 
 
-def save(name: str, key: object, content: bytes) -> None:
-    draft = folder() / uuid.uuid4().hex
+def save(stem: Path, key: object, content: bytes) -> None:
+    draft = stem.with_name(uuid.uuid4().hex)
     with suppress(OSError):
         draft.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_bytes(hashlib.sha256(content).digest() + content)
-            draft.replace(_file(name, key))
+            draft.replace(_file(stem, key))
         finally:
             draft.unlink(missing_ok=True)
             _prune(draft.parents[1])
 
 
-def folder() -> Path:
-    return _root() / _SOURCE
+@cache
+def folder(module: str) -> Path:
+    """For the kernels of a module, by the source as it is on import.
+
+    Without source, no other run shares it.
+    """
+    found, waiting = {}, [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name] = _source(name)
+            waiting += _imported(name)
+    source = b"\0".join(found[name] for name in sorted(found))
+    digest = _digest(source if found[module] else uuid.uuid4().bytes)
+    return _root() / f"{module}-{digest}"
 
 
-def _file(name: str, key: object) -> Path:
+def _file(stem: Path, key: object) -> Path:
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
     switches = numba.config.BOUNDSCHECK, numba.config.OPT
-    return folder() / f"{name}-{_digest(repr((key, versions, switches)).encode())}"
+    digest = _digest(repr((key, versions, switches)).encode())
+    return stem.with_name(f"{stem.name}-{digest}")
 
 
 def _root() -> Path:
@@ -62,14 +78,29 @@ def _root() -> Path:
     return Path(chosen, "r.gapfill", "kernels")
 
 
-def _source_digest() -> str:
-    """Of the source as it is on import. Without source, no other run shares it."""
-    files = sorted(_PACKAGE.rglob("*.py"))
-    try:
-        source = b"\0".join(file.read_bytes() for file in files)
-    except OSError:
-        source = b""
-    return _digest(source or uuid.uuid4().bytes)
+@cache
+def _source(module: str) -> bytes:
+    """Empty for a name that is no module of the package."""
+    path = _PACKAGE.parent.joinpath(*module.split("."))
+    for file in (path.with_suffix(".py"), path / "__init__.py"):
+        with suppress(OSError):
+            return file.read_bytes()
+    return b""
+
+
+@cache
+def _imported(module: str) -> list[str]:
+    """Each name in `from package import name` may be a module too."""
+    modules = []
+    for origin, names in _IMPORT.findall(_source(module)):
+        inner = (origin + b"." + name for name in re.findall(rb"\w+", names))
+        modules += [origin, *(inner if _is_package(origin.decode()) else ())]
+    return [name.decode() for name in modules]
+
+
+@cache
+def _is_package(module: str) -> bool:
+    return _PACKAGE.parent.joinpath(*module.split(".")).is_dir()
 
 
 def _digest(content: bytes) -> str:
@@ -85,6 +116,3 @@ def _prune(root: Path) -> None:
         with suppress(OSError):
             if time.time() - folder.stat().st_mtime > _KEPT_SECONDS:
                 shutil.rmtree(folder)
-
-
-_SOURCE = _source_digest()

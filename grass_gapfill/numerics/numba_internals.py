@@ -7,6 +7,7 @@ import logging
 import pickle
 from collections.abc import Callable, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -26,14 +27,15 @@ def jit(
     is_part: bool = False,
 ) -> Any:
     """`is_part` is for a function that only kernels call."""
+    folder = kernel_cache.folder(function.__module__)
     if kind := _cache_class():
         private = dict(zip(_PRIVATE, (True, is_part, makes_arrays), strict=True))
         compiled = numba.njit(**options, **private)(function)
-        compiled._cache = kind(f"{function.__module__}.{function.__qualname__}")
+        compiled._cache = kind(folder / function.__qualname__)
         return compiled
     # numba's own cache does not know the source of a kernel's callees, but this folder
     # does.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache.folder())
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return numba.njit(cache=not is_part, **options)(function)
     except RuntimeError:  # No folder can be written.
@@ -66,8 +68,8 @@ def _cache_class() -> Any:
         return _tell_of_misfit()
 
     class Cache(NullCache):
-        def __init__(self, name: str) -> None:
-            self._name = name
+        def __init__(self, stem: Path) -> None:
+            self._stem = stem
 
         def load_overload(self, signature: object, context: Any) -> Any:
             try:
@@ -75,7 +77,7 @@ def _cache_class() -> Any:
                 # compiler needs.
                 initialise(context)
                 stored = kernel_cache.load(
-                    self._name, (signature, context.codegen().magic_tuple())
+                    self._stem, (signature, context.codegen().magic_tuple())
                 )
                 return stored and rebuild(context, *pickle.loads(stored))
             except _MISFITS:
@@ -85,7 +87,7 @@ def _cache_class() -> Any:
             try:
                 if not result.library.has_dynamic_globals:  # Addresses of this process.
                     key = signature, result.codegen.magic_tuple()
-                    kernel_cache.save(self._name, key, dumps(reduce(result)))
+                    kernel_cache.save(self._stem, key, dumps(reduce(result)))
             except _MISFITS:
                 _tell_of_misfit()
 

@@ -65,6 +65,25 @@ def test_a_changed_callee_renews_its_caller_and_unused_kernels_go(installed):
     assert not unused.exists()
 
 
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from grass_gapfill.methods.figures import FACTOR",
+        "from grass_gapfill.methods import (\n    figures,\n)\nFACTOR = figures.FACTOR",
+        "import grass_gapfill.methods.figures as figures\nFACTOR = figures.FACTOR",
+    ],
+)
+def test_only_the_source_that_a_kernel_imports_renews_it(installed, statement):
+    methods = installed.folder / "grass_gapfill/methods"
+    (methods / "callee.py").write_text(f"{statement}\n{CALLEE.format('FACTOR')}")
+    (methods / "figures.py").write_text("FACTOR = 2")
+    assert installed.run() == "6 1"
+    (methods / "nspi.py").write_text("")
+    assert installed.run() == "6 0"
+    (methods / "figures.py").write_text("FACTOR = 5")
+    assert installed.run() == "15 1"
+
+
 def test_a_damaged_file_is_compiled_again(installed):
     calls = "scaled(3), scaled(0.5), scaled(1j), scaled(True)"
     assert installed.run(calls) == "6 1.0 2j 2 4"
