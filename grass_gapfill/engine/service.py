@@ -184,6 +184,9 @@ def serve(kind: str) -> None:
         while True:
             pickle.dump(_answer(served, *pickle.load(sys.stdin.buffer)), answers)
             answers.flush()
+    # The helpers that a library has started would take a while to end, or never do.
+    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)
 
 
 def _answer(
