@@ -40,7 +40,8 @@ def main() -> int:
 def _gather(source: Path) -> None:
     """The files keep their places, so that the links between them hold."""
     shutil.copytree(ROOT / "docs", source / "docs")
-    shutil.copy(ROOT / "README.md", source)
+    for name in ("README.md", "CHANGELOG.md"):
+        shutil.copy(ROOT / name, source)
     for manual in ROOT.glob("r.gapfill*/r.gapfill*.md"):
         (folder := source / manual.stem).mkdir()
         for picture in manual.parent.glob("*.png"):
@@ -65,7 +66,7 @@ def _settings() -> dict[str, Any]:
     rows = re.findall(
         r"^\| \[(.+?)\]\((.+?\.md)\)", (ROOT / "README.md").read_text("utf-8"), re.M
     )
-    pages = [{title: path} for title, path in rows if path.startswith("docs/")]
+    pages = [{title: path} for title, path in rows if not path.startswith("r.gapfill")]
     tools = [{title: path} for title, path in rows if path.startswith("r.gapfill")]
     style = {
         "docstring_style": "numpy",
