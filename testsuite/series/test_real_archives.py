@@ -1,0 +1,119 @@
+"""The estimator and the detector on real archives, held to the figures that they reach.
+
+The cases are those of `make accuracy`. When a figure improves, enter the new one, which
+`pytest -rP` shows.
+"""
+
+import subprocess
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+import rasterio
+
+from dev.accuracy import damage, sources
+
+
+class Figures(NamedTuple):
+    error: float
+    """RMSE over the band's deviation."""
+    coverage: float
+    """The percentage of true values within 1.96 standard errors."""
+    kept: float = 100
+    """The percentage of the targets' clear cells that come back unchanged."""
+
+
+REACHED = {
+    ("alboran-sst", "empty"): Figures(0.5937, 99.7),
+    ("alboran-sst", "gaps"): Figures(0.4034, 96.3),
+    ("demo", "empty"): Figures(0.7056, 92.6),
+    ("demo", "gaps"): Figures(0.2791, 91.7),
+    ("demo", "no mask"): Figures(0.4476, 85.6, 97.2),
+    ("flanders-radar", "empty"): Figures(0.5222, 95.1),
+    ("flanders-radar", "gaps"): Figures(0.2492, 82.1),
+    ("flanders-radar", "no mask"): Figures(0.2725, 79.6, 98.0),
+    ("lorraine-s2", "empty"): Figures(0.5143, 88.5),
+    ("lorraine-s2", "gaps"): Figures(0.2521, 94.0),
+    ("lorraine-s2", "no mask"): Figures(0.5811, 59.5, 94.9),
+    ("madrid-lst", "empty"): Figures(1.0322, 87.7),
+    ("madrid-lst", "gaps"): Figures(0.2795, 94.6),
+    ("netherlands-seasons", "empty"): Figures(0.5732, 97.0),
+    ("netherlands-seasons", "gaps"): Figures(0.3615, 96.0),
+    ("ribatejo-s2", "empty"): Figures(0.3491, 97.9),
+    ("ribatejo-s2", "gaps"): Figures(0.1929, 93.7),
+    ("ribatejo-s2", "no mask"): Figures(0.4458, 62.3, 99.0),
+    ("slovenia-ndvi", "empty"): Figures(0.5624, 98.0),
+    ("slovenia-ndvi", "gaps"): Figures(0.4882, 93.2),
+    ("slovenia-ndvi", "no mask"): Figures(1.0565, 73.5, 99.1),
+    ("stockholm-s2", "empty"): Figures(0.6255, 70.2),
+    ("stockholm-s2", "gaps"): Figures(0.2948, 95.4),
+    ("stockholm-s2", "no mask"): Figures(0.7463, 53.3, 99.6),
+    ("tura-ndvi", "empty"): Figures(0.7175, 98.6),
+    ("tura-ndvi", "gaps"): Figures(0.4759, 96.9),
+    ("washington-slcoff", "empty"): Figures(0.3621, 98.4),
+    ("washington-slcoff", "gaps"): Figures(0.2860, 95.1),
+    ("washington-slcoff", "no mask"): Figures(0.3617, 92.2, 99.1),
+}
+MORE_ERROR, MORE_MISCOVERAGE, FEWER_KEPT = 1.04, 2, 1
+"""What is clearly worse: a factor, and two differences of percentages."""
+CLOUDY = 2, 3
+"""The codes of cloud and shadow in an archive's masks, where 0 is clear."""
+
+
+def read(path):
+    with rasterio.open(path) as file:
+        return file.read()
+
+
+def read_archive(folder):
+    """`DATE.tif` with `DATE_mask.tif`, and maybe a second mask in `dlmask`."""
+    paths = sorted(folder.glob("????-??-??.tif"))
+    images = np.array([read(path) for path in paths], "f4")
+    codes = np.array([read(folder / f"{path.stem}_mask.tif") for path in paths])
+    if (folder / "dlmask").is_dir():
+        second = [read(folder / "dlmask" / f"{path.stem}_mask.tif") for path in paths]
+        codes = np.where(codes, codes, second)
+    with rasterio.open(paths[0]) as file:
+        labels = file.descriptions
+    times = np.array([path.stem for path in paths], "M8[D]")
+    clear = np.where(codes == 0, images, np.nan)
+    clouds = np.where(np.isin(codes, CLOUDY), images, np.nan)
+    stack = sources.Stack(folder.name, clear, times, labels, clouds)
+    return stack.part(stack.shares > 0)
+
+
+@cache
+def cases_of(folder):
+    """Of an archive's folder, or of the demo's archive for None."""
+    stack = read_archive(folder) if folder else sources.romania()
+    return {case.name.partition(", ")[2]: case for case in damage.of_series(stack)}
+
+
+def find_case(request, archive, kind):
+    """The archives lie in the folder `series`, beside that of the scenes."""
+    if archive != "demo":
+        folder = request.getfixturevalue("imagery").with_name("series")
+        return cases_of(folder / archive)[kind]
+    try:
+        return cases_of(None)[kind]
+    except subprocess.CalledProcessError:
+        pytest.skip("The demo's archive cannot be downloaded")
+
+
+@pytest.mark.parametrize(("archive", "kind"), REACHED)
+def test_the_figures_hold(request, archive, kind):
+    case, reached = find_case(request, archive, kind), REACHED[archive, kind]
+    values, errors = case.restore()
+    clear = np.isfinite(case.truth) & ~case.hidden
+    kept = 100 * np.mean((values == case.truth)[clear]) if clear.any() else 100
+    found = Figures(case.error(values), 100 * case.coverage(values, errors), kept)
+    print(found)
+
+    is_worse = {
+        "error": not found.error <= MORE_ERROR * reached.error,
+        "coverage": abs(found.coverage - 95)
+        > abs(reached.coverage - 95) + MORE_MISCOVERAGE,
+        "kept": found.kept < reached.kept - FEWER_KEPT,
+    }
+    assert [name for name in is_worse if is_worse[name]] == []
