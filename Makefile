@@ -1,6 +1,6 @@
 # With MODULE_TOPDIR, this is the build for GRASS. The other targets are for people: demo,
-# test, test-quick, test-debian, test-numba, test-wheel, lint, docs, manuals, figures, accuracy,
-# sensitivity, benchmark, upstream, clean.
+# test, test-slow, test-quick, test-debian, test-numba, test-wheel, lint, docs, manuals, figures,
+# accuracy, sensitivity, benchmark, upstream, clean.
 
 ifdef MODULE_TOPDIR
 
@@ -13,6 +13,7 @@ STATE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/r.gapfill
 VENV ?= $(STATE)/venv
 ADDONS ?= $(STATE)/addons
 OUTPUT ?= demo-output
+MARKS ?= not slow
 UPSTREAM ?= build/r.gapfill
 export PATH := $(VENV)/bin:$(PATH)
 export PYTHONDONTWRITEBYTECODE := 1
@@ -42,14 +43,18 @@ demo: addons
 # Each of the thousands of processes would compile the package again.
 test: addons
 	@python3 -m compileall -q "$(ADDONS)/etc"
-	GAPFILL_ADDONS="$(ADDONS)" python3 -m pytest --numprocesses=auto --dist=worksteal $(TESTS)
+	GAPFILL_ADDONS="$(ADDONS)" python3 -m pytest --numprocesses=auto --dist=worksteal \
+		-m "$(MARKS)" $(TESTS)
+
+test-slow:
+	$(MAKE) test MARKS=slow
 
 test-quick:
 	$(MAKE) test TESTS="$(QUICK_TESTS)"
 
 # The tests with the distribution's own NumPy, SciPy, numba and so on.
 test-debian:
-	PACKAGES="$(DEBIAN_PACKAGES)" VENV_OPTIONS=--system-site-packages $(MAKE) test \
+	PACKAGES="$(DEBIAN_PACKAGES)" VENV_OPTIONS=--system-site-packages $(MAKE) test MARKS= \
 		VENV="$(STATE)/venv-debian" ADDONS="$(STATE)/addons-debian"
 
 # The kernels and their cache with the distribution's numba, the oldest that is supported.
@@ -94,7 +99,7 @@ upstream:
 clean:
 	rm -rf build dist demo-output *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
-.PHONY: help setup addons demo test test-quick test-debian test-numba test-wheel lint docs manuals \
-	accuracy sensitivity figures benchmark upstream clean
+.PHONY: help setup addons demo test test-slow test-quick test-debian test-numba test-wheel lint docs \
+	manuals accuracy sensitivity figures benchmark upstream clean
 
 endif

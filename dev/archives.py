@@ -51,12 +51,13 @@ def register(
     A map is named after the dataset, the number of its date and its label.
     """
     lines = []
+    # t.register would start two processes to find each map's mapset.
+    mapset = maps.run("g.gisenv", get="MAPSET").stdout.strip()
     for number, (time, image) in enumerate(images):
         for label, band in zip(labels, image, strict=True):
             maps.write_map(f"{name}{number}{label}", band)
-            lines.append(
-                "|".join(filter(None, (f"{name}{number}{label}", time, label)))
-            )
+            fields = f"{name}{number}{label}@{mapset}", time, label
+            lines.append("|".join(filter(None, fields)))
     maps.run("g.region", raster=f"{name}0{labels[0]}")
     register_lines(maps, name, lines, **unit)
 

@@ -81,9 +81,15 @@ class Maps:
         names = [f"{group}.{number + 1}" for number in range(len(image))]
         for name, band in zip(names, image, strict=True):
             self.write_map(name, band, kind)
+        self.write_group(group, names)
+        return names
+
+    def write_group(self, group: str, names: list[str]) -> None:
         self.run("i.group", group=group, input=names)
         self.run("g.region", raster=names[0])
-        return names
+
+    def members(self, group: str) -> list[str]:
+        return self.run("i.group", "-g", group=group).stdout.split()
 
     def read_map(self, name: str) -> Floats:
         """A map's cells in the region, with NaN for NULL."""
@@ -96,5 +102,4 @@ class Maps:
 
     def read(self, group: str) -> Floats:
         """A group's bands as (band, row, column)."""
-        names = self.run("i.group", "-g", group=group).stdout.split()
-        return np.array([self.read_map(name) for name in names])
+        return np.array([self.read_map(name) for name in self.members(group)])

@@ -63,6 +63,7 @@ def test_every_tool_is_installed_with_its_manual():
         )
 
 
+@pytest.mark.slow
 def test_g_extension_installs_upgrades_and_removes(grass, checkout, tmp_path):
     addons = tmp_path / "addons"
     library = addons / "etc" / "r.gapfill" / "grass_gapfill"
@@ -93,6 +94,7 @@ def test_g_extension_installs_upgrades_and_removes(grass, checkout, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
+@pytest.mark.slow
 def test_pip_gives_the_array_api_and_the_command(checkout, tmp_path, way):
     source = f"git+file://{checkout}"
     if way == "wheel":

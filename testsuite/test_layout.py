@@ -62,7 +62,11 @@ def test_imports_make_no_circle():
 
     # The package itself loads its functions on first use.
     graph = {name: set(needs(path)) for name, path in modules.items() if "." in name}
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)
+    assert "grass_gapfill.core.sink" in graph["grass_gapfill.series.run"]
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        pytest.fail(" is imported by ".join(error.args[1]))
 
 
 def test_a_class_name_means_one_thing():

@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 import rasterio
 from rasterio.transform import from_origin
 
@@ -24,6 +25,7 @@ def write(folder, images, size, crs="EPSG:32633", north=5_400_000):
             file.write(image)
 
 
+@pytest.mark.slow
 def test_a_guide_in_another_system_on_a_cluster_and_changed(tmp_path):
     fine, daily, out = (tmp_path / name for name in ("fine", "daily", "out"))
     write(

@@ -251,6 +251,7 @@ def test_existing_results_are_never_lost(downloads, results, tmp_path):
     assert mine.read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_workers_that_see_the_files_make_whole_dates(downloads, results, tmp_path):
     with cluster(tmp_path / "cluster") as (client, _):
         options = *KINDS, "--empty", "--scheduler", client.scheduler.address

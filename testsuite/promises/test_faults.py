@@ -263,6 +263,7 @@ def test_a_failure_at_the_start_takes_one_line(
 
 
 @pytest.mark.parametrize(("tool", "external"), [(HM, False), ("r.gapfill.mask", True)])
+@pytest.mark.slow
 def test_a_disk_that_is_a_little_too_small(pair, model, tmp_path, tool, external):
     if (
         not shutil.which("unshare")

@@ -24,6 +24,7 @@ from grass_gapfill.core.image import Band, Image
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.scene import Scene, Scope
 from grass_gapfill.engine.restore import restore
+from support import forking
 from support.arrays import damage, fill_with, rmse
 from support.fillers import FILLERS, every_filler, every_filler_with_bases
 from support.mapset import Mapset, new_project
@@ -245,25 +246,18 @@ def refusal(grass, tool, **options):
     """The error of a tool that may take 5 s and 2 GB, in a region that would need far
     more.
     """
-
-    def cap():
-        resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
-        resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20))
-
+    limits = [
+        (resource.RLIMIT_CPU, 5),
+        (resource.RLIMIT_AS, 2**31),
+        (resource.RLIMIT_FSIZE, 2**20),
+    ]
     grass.run("g.region", rows=100_000, cols=100_000)
     usual = {filler.name: filler.options() for filler in FILLERS} | JOBS
     usual["r.gapfill.import"] = {"input": ".", "output": "scenes"}
     given = {key: value for key, value in {**usual[tool], **options}.items() if value}
-    process = subprocess.run(
-        grass.command(tool, **given),
-        env=grass.env,
-        capture_output=True,
-        preexec_fn=cap,
-        check=False,
-    )
+    process = forking.run(grass.command(tool, **given), grass.env, limits=limits)
     assert process.returncode == 1
-    (error,) = process.stderr.decode().splitlines()
+    (error,) = process.stderr.splitlines()
     return error
 
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from dev.landscape import landscape, stripes
 from support.arrays import damage, fill_with
-from support.fillers import every_filler
+from support.fillers import every_filler, every_run
 from support.mapset import Mapset
 
 TRUTH, BASE = landscape(64, 72, bands=2)
@@ -56,7 +56,7 @@ def test_outputs_carry_metadata_and_nothing_else_is_left(pair, filler):
     assert_array_equal(pair.read("filled"), np.rint(expected))
 
 
-@every_filler
+@every_run
 def test_derived_names_are_guarded(pair, filler):
     pair.write_map("filled.2", BASE[0])
     assert "<filled.2> exists" in pair.fail(filler.name, **filler.options())
@@ -68,7 +68,7 @@ def test_derived_names_are_guarded(pair, filler):
     )
 
 
-@every_filler
+@every_run
 def test_empty_input_is_named(pair, filler):
     pair.write_map("target.2", np.full(TRUTH.shape[1:], np.nan))
     assert "<target.2> has no observed cells" in pair.fail(
@@ -78,7 +78,7 @@ def test_empty_input_is_named(pair, filler):
     assert "g.region raster=target.1" in pair.fail(filler.name, **filler.options())
 
 
-@every_filler
+@every_run
 def test_linked_maps_and_two_runs_at_once(grass, grass_env, filler, tmp_path):
     """Other mapsets, reclassed maps, links and odd names are as plain maps."""
     other = Mapset(grass_env, "xy", f"other_{grass.name}")
@@ -111,7 +111,7 @@ def test_linked_maps_and_two_runs_at_once(grass, grass_env, filler, tmp_path):
     assert_array_equal(grass.read("out-2.b"), grass.read("filled"))
 
 
-@every_filler
+@every_run
 def test_a_kill_and_a_full_disk_lose_nothing(pair, filler):
     pair.write("filled", BASE)
     before = pair.contents()

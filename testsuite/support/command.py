@@ -1,12 +1,12 @@
 """The command `gapfill`, in an environment that knows nothing of GRASS."""
 
 import os
-import subprocess
 import sys
 
 import numpy as np
 import rasterio
 
+from support import forking
 from support.cluster import LIBRARY
 
 KEPT = {
@@ -20,9 +20,7 @@ def words(*arguments):
 
 
 def attempt(*arguments):
-    return subprocess.run(
-        words(*arguments), env=ENV, cwd="/", capture_output=True, text=True
-    )
+    return forking.run(["gapfill", *map(str, arguments)], ENV, cwd="/")
 
 
 def gapfill(*arguments):

@@ -55,6 +55,8 @@ FILLERS = [
     Filler("r.gapfill.regress", TiledRegression()),
     Filler("r.gapfill.map", MapEstimate()),
 ]
+_LIKE_HM = "r.gapfill", "r.gapfill.nspi", "r.gapfill.exemplar", "r.gapfill.lowrank"
+"""Their scripts only hand a method to `fill_gaps`, as that of r.gapfill.hm does."""
 
 
 def _for(fillers):
@@ -62,5 +64,7 @@ def _for(fillers):
 
 
 every_filler = _for(FILLERS)
+every_run = _for([filler for filler in FILLERS if filler.name not in _LIKE_HM])
+"""For what concerns no method: a tool for each module of `gis.runs` that fills."""
 every_filler_with_bases = _for([filler for filler in FILLERS if filler.uses_bases])
 every_spectral_filler = _for([filler for filler in FILLERS if filler.spectral])

@@ -4,10 +4,18 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 from dev.maps import Maps
+from support import forking
+
+_WRITTEN = {}
+"""The files of each map that r.in.bin has made, and each region of g.region."""
 
 
 class Mapset(Maps):
+    """A GRASS tool takes 30 ms to start, so the inputs of many tests are made once."""
+
     def __init__(self, env, project, name=None):
         """By default under a new name: a worker may set a module's fixture up twice."""
         self.name = name = (
@@ -22,6 +30,55 @@ class Mapset(Maps):
             encoding="utf-8",
         )
         super().__init__({**env, "GISRC": str(gisrc)})
+        self._usual_env = dict(self.env)
+
+    def attempt(self, tool, *flags, **options):
+        if tool.startswith(("r.gapfill", "t.")) and self.env == self._usual_env:
+            return forking.run(self.command(tool, *flags, **options), self.env)
+        return super().attempt(tool, *flags, **options)
+
+    def write_map(self, name, cells, kind=None):
+        if name in self.names() or (self.path / "GDAL").exists():
+            super().write_map(name, cells, kind)
+            return
+        cells = np.asarray(cells, float)
+        projection = self.path.with_name("PERMANENT").joinpath("DEFAULT_WIND")
+        key = (
+            cells.tobytes(),
+            cells.shape,
+            kind,
+            self.resolution,
+            projection.read_text(),
+        )
+        if key not in _WRITTEN:
+            super().write_map(name, cells, kind)
+            paths = [
+                *self.path.glob(f"*/{name}"),
+                *self.path.glob(f"cell_misc/{name}/*"),
+            ]
+            _WRITTEN[key] = [
+                (path.relative_to(self.path).parts, path.read_bytes())
+                for path in paths
+                if path.is_file() and path.parent.name != "windows"
+            ]
+            return
+        for (element, _, *inner), content in _WRITTEN[key]:
+            path = self.path.joinpath(element, name, *inner)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+
+    def write_group(self, group, names):
+        (folder := self.path / "group" / group).mkdir(parents=True, exist_ok=True)
+        (folder / "REF").write_text("".join(f"{name} {self.name}\n" for name in names))
+        header = (self.path / "cellhd" / names[0]).read_text()
+        if header not in _WRITTEN:
+            self.run("g.region", raster=names[0])
+            _WRITTEN[header] = (self.path / "WIND").read_text()
+        (self.path / "WIND").write_text(_WRITTEN[header])
+
+    def members(self, group):
+        lines = (self.path / "group" / group / "REF").read_text().splitlines()
+        return ["@".join(line.split()[:2]) for line in lines]
 
     def fail(self, tool, *flags, **options):
         """The one line with which a tool refuses to work.

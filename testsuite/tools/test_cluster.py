@@ -19,6 +19,7 @@ def small(grass):
     return grass
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(grass, tmp_path):
     truth, base = landscape(100, 6000, bands=1)
     grass.write("base", base)
@@ -53,6 +54,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(grass, tmp_p
     assert_array_equal(grass.read_map("remote_se"), grass.read_map("local_se"))
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_refused(small, tmp_path):
     (tmp_path / "old").mkdir()
     (tmp_path / "old" / "grass_gapfill.py").write_text('__version__ = "0.0.1"\n')
@@ -64,6 +66,7 @@ def test_a_worker_with_another_version_is_refused(small, tmp_path):
     assert "has version 0.0.1 of grass-gapfill" in error
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_named(small):
     with socket.socket() as bound_but_not_listening:
         bound_but_not_listening.bind(("127.0.0.1", 0))

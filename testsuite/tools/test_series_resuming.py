@@ -201,6 +201,7 @@ def test_a_locked_database_is_named(fresh):
     assert not fresh.names() & set(MAPS)
 
 
+@pytest.mark.slow
 def test_workers_with_grass_make_whole_dates_though_one_stalls_or_dies(
     fresh, models, tmp_path
 ):
@@ -225,6 +226,7 @@ def test_workers_with_grass_make_whole_dates_though_one_stalls_or_dies(
     assert not any(name.startswith("tmp") for name in fresh.names())
 
 
+@pytest.mark.slow
 def test_workers_without_grass_get_tiles(fresh, models, tmp_path):
     with cluster(tmp_path / "cluster") as (client, _):
         process = fresh.run(TOOL, scheduler=client.scheduler.address, **OPTIONS)

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import grass_gapfill
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -21,6 +23,7 @@ def files(folder):
     }
 
 
+@pytest.mark.slow
 def test_it_builds_runs_its_smoke_test_and_cleans(grass, tmp_path):
     family, built, gisbase = (
         tmp_path / "src" / "raster",
