@@ -88,9 +88,6 @@ class Maps:
         self.run("i.group", group=group, input=names)
         self.run("g.region", raster=names[0])
 
-    def members(self, group: str) -> list[str]:
-        return self.run("i.group", "-g", group=group).stdout.split()
-
     def read_map(self, name: str) -> Floats:
         """A map's cells in the region, with NaN for NULL."""
         with tempfile.TemporaryDirectory() as folder:
@@ -102,4 +99,5 @@ class Maps:
 
     def read(self, group: str) -> Floats:
         """A group's bands as (band, row, column)."""
-        return np.array([self.read_map(name) for name in self.members(group)])
+        names = self.run("i.group", "-g", group=group).stdout.split()
+        return np.array([self.read_map(name) for name in names])

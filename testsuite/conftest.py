@@ -18,6 +18,9 @@ ADDONS = os.environ.get("GAPFILL_ADDONS")
 if ADDONS:
     sys.path.insert(0, str(Path(ADDONS, "etc", "r.gapfill")))
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+# For the workers: fresh pages cost more than the work on small arrays.
+os.environ["MALLOC_TRIM_THRESHOLD_"] = os.environ["MALLOC_TOP_PAD_"] = str(2**26)
+os.environ["MALLOC_MMAP_THRESHOLD_"] = str(2**25)
 
 settings.register_profile(
     "seeded",

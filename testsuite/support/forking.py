@@ -27,7 +27,14 @@ _OF_THE_FRONTS = (
         f"grass_gapfill.cli.{name}"
         for name in ("scene", "series", "summary", "validate")
     ),
-    *("grass_gapfill.series.plot", "xarray", "netCDF4", "zarr"),
+    *(
+        "grass_gapfill.series.plot",
+        "xarray",
+        "netCDF4",
+        "zarr",
+        "filelock",
+        "support.loaded_kernels",
+    ),
 )
 _OF_GRASS = (
     *("grass_gapfill.gis.raster.library", "grass_gapfill.gis.series.database"),
@@ -102,7 +109,7 @@ def run(command, env, cwd=".", limits=()):
     )
     server = _server(_OF_THE_FRONTS)
     if command[0] != "gapfill":
-        script = shutil.which(command[0], path=env["PATH"])
+        script = shutil.which(command[0], path=env["PATH"]) or command[0]
         request = replace(request, arguments=[script, *command[1:]])
         workers = _server(_OF_GRASS, env["GISBASE"])
         if command[0].startswith("r.gapfill"):
@@ -129,7 +136,7 @@ def _server(modules, grass=""):
     atexit.register(shutil.rmtree, folder)
     paths = [
         service.LIBRARY,
-        Path(__file__).parents[1],
+        *Path(__file__).parents[1:3],
         grass and f"{grass}/etc/python",
     ]
     env = {**os.environ, "LC_ALL": "C.UTF-8", "GISBASE": grass}
@@ -144,5 +151,6 @@ def _server(modules, grass=""):
         *modules,
     ]
     process = subprocess.Popen(command, env=env, cwd=folder, stdout=subprocess.PIPE)
-    assert process.stdout.readline()
+    with process.stdout:
+        assert process.stdout.readline()
     return address

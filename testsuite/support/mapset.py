@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,9 @@ _WRITTEN = {}
 
 
 class Mapset(Maps):
-    """A GRASS tool takes 30 ms to start, so the inputs of many tests are made once."""
+    """A GRASS tool takes 30 ms to start, so inputs are made once, and maps are read
+    through its library.
+    """
 
     def __init__(self, env, project, name=None):
         """By default under a new name: a worker may set a module's fixture up twice."""
@@ -76,9 +79,19 @@ class Mapset(Maps):
             _WRITTEN[header] = (self.path / "WIND").read_text()
         (self.path / "WIND").write_text(_WRITTEN[header])
 
-    def members(self, group):
+    def read_map(self, name):
+        return self._read(name)[0]
+
+    def read(self, group):
         lines = (self.path / "group" / group / "REF").read_text().splitlines()
-        return ["@".join(line.split()[:2]) for line in lines]
+        return self._read(*("@".join(line.split()[:2]) for line in lines))
+
+    def _read(self, *names):
+        script = str(Path(__file__).with_name("save_maps.py"))
+        with tempfile.NamedTemporaryFile(suffix=".npy") as file:
+            process = forking.run([script, file.name, *names], self.env)
+            assert process.returncode == 0, process.stderr
+            return np.load(file.name)
 
     def fail(self, tool, *flags, **options):
         """The one line with which a tool refuses to work.
