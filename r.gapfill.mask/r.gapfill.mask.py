@@ -301,3 +301,7 @@ if __name__ == "__main__":
         run(main, *arguments)
     except KeyboardInterrupt:
         sys.exit("ERROR: Interrupted")
+    except SyntaxError as error:
+        if not isinstance(error.__context__, UnicodeError):
+            raise
+        sys.exit("ERROR: An option is not in the locale's encoding: give another name")

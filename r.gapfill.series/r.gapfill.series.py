@@ -265,6 +265,10 @@ if __name__ == "__main__":
         )
         from grass_gapfill.gis.tool import run
 
-        run(main, *arguments)
+        run(main, *arguments, resumes=True)
     except KeyboardInterrupt:
         sys.exit("ERROR: Interrupted")
+    except SyntaxError as error:
+        if not isinstance(error.__context__, UnicodeError):
+            raise
+        sys.exit("ERROR: An option is not in the locale's encoding: give another name")

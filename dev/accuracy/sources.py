@@ -82,7 +82,8 @@ def read(folder: str) -> Stack:
     """The sample that `gapfill validate` takes of an archive."""
     given, runner = Input.of(make_parser().parse_args(["validate", folder])), Runner()
     with tempfile.TemporaryDirectory() as scratch:
-        source = PreparedArchive(given.read(runner, Path(scratch))[0], ())
+        downloads = given.search(runner, Path(scratch))
+        source = PreparedArchive(given.read(downloads, runner, Path(scratch))[0], ())
         sample = ArchiveSample.of(source, runner, seed=1)
     shape = sample.observed.shape[1:]
     values = sample.columns(np.ones(shape, bool)).astype("f4")

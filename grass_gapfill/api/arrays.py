@@ -142,6 +142,12 @@ class Arranged:
         )
         return discard(image, nodata)
 
+    def categories(self) -> Any:
+        """A copy in which 0 is missing too. Long whole numbers stay exact."""
+        if self.values.dtype.kind not in "iu":
+            return self.floats([0])
+        return discard(np.ma.filled(_loaded(self.values), 0).astype(np.int64), [0])
+
     def marks(self, index: Any = ...) -> Mask:
         """The cells that are neither missing nor 0."""
         return np.nan_to_num(np.ma.filled(_loaded(self.values[index]), 0)) != 0

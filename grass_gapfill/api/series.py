@@ -176,7 +176,9 @@ def fill_series(
         )
         coarse = cube_guide(guide, guide_times, given, archive)
         place = Workplace(archive, settings, runner, Path(folder), guide=coarse)
-        for number, report in enumerate(Run(place, sink).fill(requests)):
+        for number, report in enumerate(
+            Run(place, sink, needs_result=False).fill(requests)
+        ):
             if report.status == "skipped":
                 draft = Draft.unchanged(
                     dict(zip(archive.labels, place.bands(number), strict=True))

@@ -28,6 +28,7 @@ from grass_gapfill.derive.zones import Zones
 from grass_gapfill.prepare.overpasses import coding_of
 from grass_gapfill.series.memory import fill_in_memory
 from grass_gapfill.series.requests import make_requests
+from grass_gapfill.series.selection import Chosen
 from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
@@ -45,6 +46,7 @@ def summarize(
     zones: ArrayLike | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     column: str = "",
     period: str = "date",
+    dates: str | Sequence[str] = (),
     maps: bool = False,
     draws: int = DRAWS,
     seed: int = 1,
@@ -78,6 +80,9 @@ def summarize(
         Of the vector file, with the zones' names.
     period : {"date", "month", "season", "year"}
         Over which the dates are averaged.
+    dates : str or sequence of str, optional
+        Only these days, months, years or ranges, such as ``"2021-05/2021-09"``. Stored
+        results that lack one of the selected dates are refused.
     maps : bool, optional
         Also return the figures of each cell in the zones.
     draws, seed : int, optional
@@ -122,9 +127,10 @@ def summarize(
     >>> row["time"], round(row["mean"], 2), row["observed"], row["standard_error"] > 0
     ('2021-04-21', 0.6, 0.5, True)
     """
-    indices, expressions = (
-        [x] if isinstance(x, str) else list(x) for x in (index, expression)
+    indices, expressions, periods = (
+        [x] if isinstance(x, str) else list(x) for x in (index, expression, dates)
     )
+    chosen = Chosen.parse(periods)
     composites: list[Composite] = []
     with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
         if isinstance(series, str | os.PathLike):
@@ -135,7 +141,9 @@ def summarize(
                 raise OptionError(
                     _("Stored results are filled already, and have times and bands")
                 )
-            dates, grid = read_series(Path(series), runner, Path(folder))
+            results, grid, _inputs = read_series(
+                Path(series), chosen, runner, Path(folder)
+            )
             own = _zones(
                 zones, column, None, grid.extent, grid.crs, runner, Path(folder)
             )
@@ -150,7 +158,7 @@ def summarize(
             make_formulas(indices, expressions, labels)
             own = _zones(zones, column, given, None, given.crs, runner, Path(folder))
             filled = _fill(given, times, labels, runner, Path(folder), options)
-            dates = [_scaled(date, given) for date in filled]
+            results = [_scaled(date, given) for date in chosen.of_results(filled)]
             if not (options or _has_gaps(given) or any(map(coding_of, labels))):
                 warn(
                     _(
@@ -158,7 +166,7 @@ def summarize(
                         "was filled, give it with its gaps instead"
                     )
                 )
-        summary = Summary.of(dates, shape, indices, expressions, period, draws, seed)
+        summary = Summary.of(results, shape, indices, expressions, period, draws, seed)
         rows = summary.rows(own, runner, composites.append if maps else None)
     if not maps:
         return rows
@@ -210,27 +218,27 @@ def _zones(
     if zones is None:
         return Zones.whole(shape)
     if isinstance(zones, str | os.PathLike):
-        from grass_gapfill.io.vectors import read_features
+        from grass_gapfill.io.vectors import read_zones
 
-        shapes: Any = read_features(Path(zones), "zones", crs, folder, column)
+        shapes: Any = read_zones(Path(zones), crs, folder, column)
     elif isinstance(zones, Mapping):
-        shapes = [
-            (str(k), getattr(x, "__geo_interface__", x)) for k, x in zones.items()
-        ]
+        shapes = list(zip(map(str, zones), zones.values(), strict=True))
+        if len(set(map(str, zones))) < len(zones):
+            raise InputError(_("Two keys of zones are spelt alike: rename one"))
     else:
         zones = _on_grid(zones, extent) if extent and is_labelled(zones) else zones
         own = cube.companion(zones, "zones", IMAGE, "biuf", "yx") if cube else None
-        cells = (own or Arranged.of(zones, "zones", IMAGE, "biuf")).floats([0])
+        cells = (own or Arranged.of(zones, "zones", IMAGE, "biuf")).categories()
         if cells.shape != (1, *shape):
             raise InputError(_("zones must have the shape {}").format(shape))
         return Zones.of_categories(cells[0], {}, runner)
     if extent:
-        return Zones.of_shapes(shapes, extent, runner)
+        return Zones.of_shapes(shapes, extent)
     assert cube is not None
-    return _on_coordinates(shapes, cube, runner)
+    return _on_coordinates(shapes, cube)
 
 
-def _on_coordinates(shapes: Any, cube: Arranged, runner: Runner) -> Zones:
+def _on_coordinates(shapes: Any, cube: Arranged) -> Zones:
     y, x = (np.array(getattr(cube.labels(axis), "values", ()), float) for axis in "yx")
     if min(len(y), len(x)) < 2 or x[0] > x[-1]:
         raise InputError(
@@ -241,15 +249,8 @@ def _on_coordinates(shapes: Any, cube: Arranged, runner: Runner) -> Zones:
         + np.array([-0.5, 0.5]) * abs(own[-1] - own[0]) / (len(own) - 1)
         for own in (y, x)
     )
-    zones = Zones.of_shapes(
-        shapes, Extent(north, south, east, west, len(y), len(x)), runner
-    )
-    if y[0] > y[-1]:
-        return zones
-    window = replace(
-        zones.window, top=len(y) - zones.window.bottom, bottom=len(y) - zones.window.top
-    )
-    return Zones(zones.names, [layer[:, :][::-1] for layer in zones.layers], window)
+    extent = Extent(north, south, east, west, len(y), len(x))
+    return Zones.of_shapes(shapes, extent, is_south_up=y[0] < y[-1])
 
 
 def _on_grid(zones: Any, extent: Extent) -> Any:

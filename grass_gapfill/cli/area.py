@@ -17,7 +17,7 @@ from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.io.gdal import Placed, using_gdal
-from grass_gapfill.io.vectors import read_features
+from grass_gapfill.io.vectors import read_area
 from grass_gapfill.translation import _
 
 _MOST_CELLS = 10**10
@@ -58,17 +58,11 @@ class Area:
 
     @classmethod
     def of_file(cls, path: Path, crs: str, scratch: Path) -> "Area":
-        """The polygons of its first layer."""
         if not crs:
             raise InputError(
                 _("The archive has no coordinate system to place --area in: add --crs")
             )
-        shapes = (shape for _name, shape in read_features(path, "area", crs, scratch))
-        if not (
-            polygons := [
-                shape for shape in shapes if "Polygon" in shape.get("type", "")
-            ]
-        ):
+        if not (polygons := read_area(path, crs, scratch)):
             raise InputError(_("--area {} has no polygons").format(path))
         return cls(cls._around(list(map(features.bounds, polygons))).bounds, polygons)
 

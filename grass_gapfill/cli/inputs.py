@@ -2,7 +2,7 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -26,7 +26,6 @@ from grass_gapfill.io.products.downloads import (
     lie_far_apart,
     warn_of_levels,
 )
-from grass_gapfill.io.products.remote import is_remote
 from grass_gapfill.io.products.selection import Reading
 from grass_gapfill.prepare.conditions import MARKABLE
 from grass_gapfill.translation import _
@@ -74,14 +73,23 @@ class Input:
         options = {key: getattr(self.arguments, key) for key in keys}
         return {**options, **lists, "area": bool(self.arguments.area)}
 
+    def search(self, runner: Runner, scratch: Path) -> Downloads:
+        """It reads no cell."""
+        downloads = Downloads(self.arguments.input, self.reading, runner, scratch)
+        downloads.inputs.update(filter(None, [self.arguments.area]))
+        return downloads
+
     def read(
-        self, runner: Runner, scratch: Path, kept: Path | None = None
-    ) -> tuple[GridArchive, str, list[dict[str, Any]]]:
-        """The products, each decoded once into the scratch folder; the coordinate
-        system; and what became of each product.
+        self,
+        downloads: Downloads,
+        runner: Runner,
+        scratch: Path,
+        kept: Path | None = None,
+    ) -> tuple[GridArchive, str]:
+        """The products, each decoded once into the scratch folder, and their coordinate
+        system.
         """
         arguments, size = self.arguments, self.arguments.resolution
-        downloads = Downloads(arguments.input, self.reading, runner, scratch)
         copies = downloads.newest()
         crs = choose_crs(arguments.crs, [own[0].grid.crs for own in copies], runner)
         with using_gdal(runner):
@@ -102,28 +110,21 @@ class Input:
                 )
                 raise InputError(message)
 
-        results = decode_all(jobs, runner, scratch, arguments.input)
+        results = decode_all(jobs, runner, scratch, downloads.inputs)
         products = downloads.accept_all(jobs, results, is_cut=bool(area.bounds))
         downloads.check_any("--bbox" if arguments.bbox else "--area")
         warn_of_levels((each.chosen.name for each in products), _("The input"))
         archive = as_archive(products)
         grid = area.grid(archive.grid, size)
-        return (
-            replace(archive, grid=grid, mask=area.mask(grid, runner)),
-            crs,
-            downloads.reports,
-        )
+        return replace(archive, grid=grid, mask=area.mask(grid, runner)), crs
 
 
 def decode_all(
-    jobs: Sequence[Job], runner: Runner, scratch: Path, inputs: Sequence[str]
+    jobs: Sequence[Job], runner: Runner, scratch: Path, inputs: Iterable[Path]
 ) -> Iterator[Decoded | str | None]:
     """On a cluster's workers if they see the files."""
     stage, cluster = _("Reading products"), cluster_of(runner)
-    paths = {
-        scratch,
-        *(Path(each).absolute() for each in inputs if not is_remote(each)),
-    }
+    paths = {scratch, *(path.absolute() for path in inputs if path.exists())}
     are_portable = all(
         x.container.is_portable for job in jobs for x in job[0].chosen.sources
     )

@@ -9,9 +9,11 @@ from pathlib import Path
 
 from grass_gapfill.cli.console import Console
 from grass_gapfill.cli.parser import make_parser
+from grass_gapfill.core.errors import ResourceError
 from grass_gapfill.engine.interrupts import Interrupts
 from grass_gapfill.engine.locks import temporary_folder
 from grass_gapfill.engine.process import attempt, set_up
+from grass_gapfill.translation import _
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -28,10 +30,16 @@ def main(words: Sequence[str] | None = None) -> int:
         resources = arguments.threads, arguments.memory, arguments.scheduler
         runner = make_runner(*resources, folder, console.progress, cleanups)
         command = importlib.import_module(f"grass_gapfill.cli.{arguments.command}")
-        command.run(arguments, runner, folder, console)
+        try:
+            command.run(arguments, runner, folder, console)
+        except OSError as error:
+            if folder not in Path(error.filename or "").parents:
+                raise
+            message = _("Cannot use the scratch space in {} ({}): give --scratch")
+            raise ResourceError(message.format(parent, error.strerror)) from None
 
     with ExitStack() as cleanups:
-        failure = attempt(work, interrupts)
+        failure = attempt(work, interrupts, resumes=arguments.command == "series")
     if failure:
         console.write(f"gapfill: error: {failure}", sys.stderr)
     return int(bool(failure))

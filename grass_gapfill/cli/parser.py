@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from grass_gapfill import __version__
+from grass_gapfill.core.errors import public
 
 _ARCHIVE = (
     "downloads, dated GeoTIFFs or a CSV list of them, NetCDF or Zarr cubes, or STAC "
@@ -25,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"gapfill: error: {message}. See: {self.prog} --help\n")
+        self.exit(2, f"gapfill: error: {public(message)}. See: {self.prog} --help\n")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -149,12 +150,7 @@ def _times(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the times of the results; all dates are drawn on"
     ).add_argument
-    add(
-        "--dates",
-        type=_items(str),
-        metavar="DAYS",
-        help="such as 2021-06-01, 2021, or 2021-05/2021-09",
-    )
+    _dates(add)
     add("--where", metavar="SQL", help="condition on start_time and semantic_label")
     add("--step", default="", help="regular times, such as '16 days' or '1 month'")
     add(
@@ -193,6 +189,16 @@ def _times(parser: argparse.ArgumentParser) -> None:
             "leading dates to report; with no more other dates, each is a base; "
             "default: 3"
         ),
+    )
+
+
+def _dates(add: Callable[..., Any]) -> None:
+    add(
+        "--dates",
+        type=_items(str),
+        default=[],
+        metavar="DAYS",
+        help="such as 2021-06-01, 2021, or 2021-05/2021-09",
     )
 
 
@@ -248,6 +254,7 @@ def _summary(parser: argparse.ArgumentParser) -> None:
         help="of further points",
     )
     add("--period", default="date", help="date, month, season or year")
+    _dates(add)
 
     add = parser.add_argument_group(
         "further outputs, and the standard errors"

@@ -11,7 +11,7 @@ from pathlib import Path
 from grass_gapfill.cli.console import Console
 from grass_gapfill.cli.images import ImageFile, read_image
 from grass_gapfill.core.categories import Source, Suspicion
-from grass_gapfill.core.errors import InputError, OptionError, OutputError, exists
+from grass_gapfill.core.errors import InputError, OptionError
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.result import (
     KINDS,
@@ -29,8 +29,10 @@ from grass_gapfill.core.times import Time
 from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.engine.restore import Restoration, restore
 from grass_gapfill.engine.summary import summary
-from grass_gapfill.io.files import beside, check_files, publish
+from grass_gapfill.io.files import beside, publish
+from grass_gapfill.io.gdal import files_of
 from grass_gapfill.io.geotiff import Geotiff
+from grass_gapfill.io.guard import check_outputs
 from grass_gapfill.methods.kriging import GuidedKriging
 from grass_gapfill.prepare.buffer import check_buffer, widened
 from grass_gapfill.prepare.registration import registered
@@ -42,7 +44,7 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
     drawing = Drawing(arguments.draws, arguments.seed).without_texture(
         arguments.texture
     )
-    paths = _checked(arguments, drawing)
+    paths = _checked(arguments, drawing, scratch)
     method = GuidedKriging(
         uncertainty=arguments.uncertainty or bool(arguments.draws),
         texture=arguments.texture,
@@ -87,7 +89,7 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
         console.result(summary(result, scene.scope))
 
 
-def _checked(arguments: Namespace, drawing: Drawing) -> dict[str, Path]:
+def _checked(arguments: Namespace, drawing: Drawing, scratch: Path) -> dict[str, Path]:
     """The files to write, by kind."""
     check_buffer(arguments.buffer)
     if arguments.keep and (arguments.replace or arguments.suspect):
@@ -104,19 +106,9 @@ def _checked(arguments: Namespace, drawing: Drawing) -> dict[str, Path]:
         )
     kinds = [kind for kind in KINDS if kind == OUTPUT or vars(arguments).get(kind)]
     paths = {kind: beside(arguments.output, kind) for kind in (*kinds, *drawing.kinds)}
-    inputs = {
-        path.resolve()
-        for path in (arguments.input, *arguments.base, arguments.gaps)
-        if path
-    }
-    check_files(paths.values())
-    for path in paths.values():
-        if path.resolve() in inputs:
-            raise OutputError(
-                _("{} is an input: give the output another name").format(path)
-            )
-        if path.exists() and not arguments.overwrite:
-            raise exists(str(path))
+    given = filter(None, (arguments.input, *arguments.base, arguments.gaps))
+    inputs = (file for path in given for file in files_of(path, scratch))
+    check_outputs(list(paths.values()), inputs, overwrite=arguments.overwrite)
     return paths
 
 

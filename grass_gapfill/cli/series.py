@@ -2,105 +2,105 @@
 turn.
 """
 
-import re
 import shutil
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from grass_gapfill.cli.console import Console
-from grass_gapfill.cli.guide import read_guide
+from grass_gapfill.cli.guide import read_guide, search_guide
 from grass_gapfill.cli.inputs import Input
-from grass_gapfill.cli.selection import Chosen
-from grass_gapfill.core.errors import OptionError, exists
-from grass_gapfill.core.result import KINDS, OUTPUT
+from grass_gapfill.cli.outputs import Destination
+from grass_gapfill.core.errors import OptionError
+from grass_gapfill.core.result import KINDS, OUTPUT, Request
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.times import OwnTimes
-from grass_gapfill.engine.locks import exclusive
 from grass_gapfill.engine.session import Session
 from grass_gapfill.io.catalogue import write_catalogue
-from grass_gapfill.io.cf import CUBE_ENDINGS
-from grass_gapfill.io.cube import check_cube, write_cube
-from grass_gapfill.io.files import check_files, output_file, write_file
+from grass_gapfill.io.cube import write_cube
+from grass_gapfill.io.files import write_file
 from grass_gapfill.io.folder import FolderSink
 from grass_gapfill.io.gdal import Placed
-from grass_gapfill.io.products.names import recognise
-from grass_gapfill.io.results import stored_date
+from grass_gapfill.io.results import stored_dates
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.report import DateReport
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.run import Run
+from grass_gapfill.series.selection import Chosen
 from grass_gapfill.series.tracing import Tracer
 from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
-_UNFINISHED = ".r.gapfill.unfinished.{}"
-"""The folder of what a run keeps for the next if it fails: downloads, and the dates of
-a cube.
-"""
-
 
 def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -> None:
     settings, given = _settings(arguments), Input.of(arguments)
-    chosen, output = (
-        Chosen.parse(arguments.dates or (), arguments.where),
-        arguments.output.absolute(),
-    )
-    plot, is_cube = _check_outputs(arguments), output.suffix.lower() in CUBE_ENDINGS
-    kept = output.with_name(_UNFINISHED.format(output.name))
-    kept = kept if is_cube else output / _UNFINISHED.format(arguments.basename)
-    source, crs, products = given.read(runner, scratch, kept)
-    archive = PreparedArchive(source, settings.nodata)
-    if not (
-        requests := make_requests(archive, settings.times, chosen.among(archive.dates))
-    ):
-        message = _("No date is selected: those there are go from {} to {}")
-        raise OptionError(
-            message.format(*(archive.dates[end].time.text for end in (0, -1)))
-        )
+    chosen = Chosen.parse(arguments.dates, arguments.where)
+    output = Destination.of(arguments)
+    downloads = given.search(runner, scratch)
+    coarse = search_guide(arguments, runner, scratch)
+    sources = list(filter(None, [downloads, coarse]))
+    output.check(path for source in sources for path in source.inputs)
 
     def shown(report: DateReport) -> DateReport:
-        return (
-            replace(report, names=[output.name] * bool(report.names))
-            if is_cube
-            else report
+        is_in_cube = output.is_cube and report.names
+        return replace(report, names=[output.path.name]) if is_in_cube else report
+
+    with output.locked():
+        source, crs = given.read(downloads, runner, scratch, output.kept)
+        archive = PreparedArchive(source, settings.nodata)
+        requests = _requests(archive, settings, chosen)
+        guide = read_guide(coarse, archive, crs, runner, scratch) if coarse else None
+        folder = output.kept if output.is_cube else output.path
+        layout = output.basename, settings.kinds, Placed(archive.grid, crs), scratch
+        sink = FolderSink(folder, *layout, given.recorded, is_final=not output.is_cube)
+        job = Run(
+            Workplace(archive, settings, runner, scratch, guide=guide),
+            sink,
+            overwrite=output.overwrite or output.is_cube,
+            tell=lambda report: (
+                None if arguments.json else console.result(shown(report))
+            ),
+            tracer=Tracer.of(output.plot, arguments.coordinates, archive.grid),
+            session=Session(output.lock),
         )
-
-    grid, folder = Placed(archive.grid, crs), kept if is_cube else output
-    guide = read_guide(arguments, archive, crs, runner, scratch)
-    layout = arguments.basename, settings.kinds, grid, scratch, given.recorded
-    sink = FolderSink(folder, *layout, is_final=not is_cube)
-    job = Run(
-        Workplace(archive, settings, runner, scratch, guide=guide),
-        sink,
-        overwrite=arguments.overwrite or is_cube,
-        tell=lambda report: None if arguments.json else console.result(shown(report)),
-        tracer=Tracer.of(plot, arguments.coordinates, archive.grid),
-        session=Session(sink.lock),
-    )
-    folder.mkdir(parents=True, exist_ok=True)
-    with exclusive(sink.lock, str(output) if is_cube else sink.mention(sink.name)):
+        folder.mkdir(exist_ok=True)
         reports = job.fill(requests)
-        if plot:
-            from grass_gapfill.series.plot import picture  # Only this needs matplotlib.
-
-            write_file(plot, picture(job, reports))
-        files = [sink.paths(report.request) for report in reports if report.names]
-        if not is_cube:
-            write_catalogue(files, runner, scratch)
-        elif dates := [stored_date(own, runner, scratch)[0] for own in files]:
-            write_cube(
-                output,
-                dates,
-                grid,
-                scratch,
-                runner.progress,
-                overwrite=arguments.overwrite,
-            )
-        shutil.rmtree(kept, ignore_errors=True)
+        _finish(job, sink, reports, output)
     if arguments.json:
         figures = [shown(report).figures("files") for report in reports]
-        console.json({"products": products, "dates": figures})
+        console.json({"products": downloads.reports, "dates": figures})
+    for each in sources:
+        each.check_all()
+
+
+def _requests(
+    archive: PreparedArchive, settings: Settings, chosen: Chosen
+) -> list[Request]:
+    if requests := make_requests(archive, settings.times, chosen.among(archive.dates)):
+        return requests
+    message = _("No date is selected: those there are go from {} to {}")
+    raise OptionError(
+        message.format(*(archive.dates[end].time.text for end in (0, -1)))
+    )
+
+
+def _finish(
+    job: Run, sink: FolderSink, reports: list[DateReport], output: Destination
+) -> None:
+    """Write the plot, and the catalogue or the cube."""
+    runner, scratch = job.place.runner, sink.scratch
+    if output.plot:
+        from grass_gapfill.series.plot import picture  # Only this needs matplotlib.
+
+        write_file(output.plot, picture(job, reports))
+    files = [sink.paths(report.request) for report in reports if report.names]
+    if output.is_cube:
+        dates = [date for date, _grid in stored_dates(files, runner, scratch)]
+        layout = output.path, dates, sink.grid, scratch, runner.progress
+        write_cube(*layout, overwrite=output.overwrite)
+    else:
+        write_catalogue(files, runner, scratch)
+    shutil.rmtree(output.kept, ignore_errors=True)
 
 
 def _settings(arguments: Namespace) -> Settings:
@@ -120,46 +120,3 @@ def _settings(arguments: Namespace) -> Settings:
             kind for kind in KINDS if kind == OUTPUT or getattr(arguments, kind)
         ),
     )
-
-
-def _check_outputs(arguments: Namespace) -> Path | None:
-    """Gives the file of the plot."""
-    output, basename = arguments.output.absolute(), arguments.basename
-    if not re.fullmatch(r"\w[\w.-]{0,150}", basename):
-        raise OptionError(
-            _("--basename {} must be letters, digits and _ . -").format(basename)
-        )
-    if output.suffix.lower() in (
-        ".tif",
-        ".tiff",
-        ".tar",
-        ".zip",
-        ".hdf",
-        ".h5",
-        ".json",
-        ".csv",
-    ):
-        message = _(
-            "{} must be a folder, or end in .nc or .zarr: name the results last"
-        )
-        raise OptionError(message.format(arguments.output))
-    if recognise(output.name):
-        message = _("{} is a product: name a folder for the results last")
-        raise OptionError(message.format(arguments.output))
-    if bool(arguments.plot) != bool(arguments.coordinates):
-        raise OptionError(_("--plot and --coordinates go together"))
-    if output.suffix.lower() not in CUBE_ENDINGS:
-        check_files([output / f".{basename}.json"])
-    elif output.resolve() in (Path(each).resolve() for each in arguments.input):
-        raise OptionError(
-            _("{} is an input: give the results another name").format(output)
-        )
-    else:
-        check_cube(output, overwrite=arguments.overwrite)
-    if (
-        (plot := output_file("plot", arguments.plot))
-        and plot.exists()
-        and not arguments.overwrite
-    ):
-        raise exists(str(plot))
-    return plot

@@ -10,17 +10,17 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.derive.summary import Summary
 from grass_gapfill.derive.zones import Zones, points
 from grass_gapfill.io.gdal import using_gdal
+from grass_gapfill.io.guard import check_outputs
 from grass_gapfill.io.series_files import read_series
 from grass_gapfill.io.summaries import CompositeFiles, TableFiles
-from grass_gapfill.io.vectors import read_features
+from grass_gapfill.io.vectors import read_zones
+from grass_gapfill.series.selection import Chosen
 
 
 def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -> None:
-    files = TableFiles.of(
-        "output", arguments.output, arguments.plot, overwrite=arguments.overwrite
-    )
-    shapes = points(arguments.coordinates)
-    dates, grid = read_series(arguments.input, runner, scratch)
+    files = TableFiles.of("output", arguments.output, arguments.plot)
+    shapes, chosen = points(arguments.coordinates), Chosen.parse(arguments.dates)
+    dates, grid, inputs = read_series(arguments.input, chosen, runner, scratch)
     wanted = (
         arguments.index,
         arguments.expression,
@@ -28,19 +28,18 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
         arguments.draws,
         arguments.seed,
     )
-    summary, take = Summary.of(dates, grid.extent.shape, *wanted), None
+    summary = Summary.of(dates, grid.extent.shape, *wanted)
+    outputs, take = files.paths, None
     if arguments.maps:
-        (
-            maps := CompositeFiles(arguments.maps, summary, grid, arguments.overwrite)
-        ).check()
+        maps = CompositeFiles(arguments.maps, summary, grid, arguments.overwrite)
+        outputs += maps.paths
         take = partial(maps.write, runner, scratch)
+    check_outputs(outputs, [*inputs, arguments.zones], overwrite=arguments.overwrite)
+    if arguments.zones:
+        shapes[:0] = read_zones(arguments.zones, grid.crs, scratch, arguments.column)
     with using_gdal(runner):
-        if arguments.zones:
-            shapes[:0] = read_features(
-                arguments.zones, "zones", grid.crs, scratch, arguments.column
-            )
         zones = (
-            Zones.of_shapes(shapes, grid.extent, runner)
+            Zones.of_shapes(shapes, grid.extent)
             if shapes
             else Zones.whole(summary.shape)
         )

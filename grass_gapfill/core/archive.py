@@ -23,6 +23,8 @@ class BandInfo:
     extent: Extent
     label: str = ""
     """Bands of different dates with one label measure the same."""
+    long_name: str = ""
+    """The name that the band came with, if its label cannot spell that."""
     encoding: BandEncoding | None = None
     units: str = ""
     """Of scale * value + offset."""

@@ -2,10 +2,13 @@
 
 import logging
 import os
+import re
 import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Literal
 
 from grass_gapfill.translation import _
@@ -18,10 +21,22 @@ _PACKAGES = {
     "sklearn": "scikit-learn",
     "dask": "distributed",
 }
+_ADDRESS = re.compile(
+    r"""(?P<scheme>\b[a-z][a-z\d]+:/+)
+    (?:[^/\s:]*:(?!\d*[/?])[^\s?]*@|[^/\s]*@)?  # The user and the password.
+    (?P<place>[^\s?]*)
+    (?:\?\S*?(?=['")]*[,.:]?(?:\s|$)))?  # The query, less a sentence's punctuation.
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_OTHER_SECRETS = re.compile(r"(?<=/vsicurl)\?\S*|\bpassword=('[^']*'|\S*)")
 
 
 class GapfillError(ValueError):
     """The base of the errors below. A message names the cause and the remedy."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(public(message))
 
 
 class InputError(GapfillError):
@@ -65,17 +80,27 @@ class EmptyBandWarning(GapfillWarning):
 
 def warn(message: str, kind: type[GapfillWarning] = GapfillWarning) -> None:
     """Issue a warning, which the tools and the command print as their own."""
-    warnings.warn(printable(message), kind, stacklevel=2)
+    warnings.warn(printable(public(message)), kind, stacklevel=2)
 
 
 def inform(message: str) -> None:
     """Log a message that is no warning, which the tools and the command print too."""
-    LOGGER.info(printable(message))
+    LOGGER.info(printable(public(message)))
+
+
+def public(text: str) -> str:
+    """Without the passwords and the query strings of the addresses in it."""
+    return _OTHER_SECRETS.sub("", _ADDRESS.sub(r"\g<scheme>\g<place>", text))
 
 
 def printable(text: str) -> str:
     """With escapes for the bytes of a file name that are not UTF-8."""
     return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def listed(items: Sequence[str]) -> str:
+    """The first few, for a message."""
+    return ", ".join(items[:3]) + (_(" and more") if items[3:] else "")
 
 
 def use_front(front: Front) -> None:
@@ -110,6 +135,16 @@ def exists(what: str) -> OutputError:
     return OutputError(
         _("{} exists: give another name, or add --overwrite").format(what)
     )
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """An error in writing to an open file does not tell which one that is."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = str(path)
+        raise
 
 
 def missing_package(error: ModuleNotFoundError) -> str:

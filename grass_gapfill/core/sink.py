@@ -5,7 +5,7 @@ up.
 import hashlib
 import json
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
@@ -16,8 +16,10 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
-_VERSION = 3
+_VERSION = 4
 _STAMP = "Series stamp"
+EDITION = "Edition {}"
+"""The line by which an exported file tells the edition of its maps."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Manifest:
     finished: bool = False
     replacing: bool = False
     """Whether the results of other editions are to go when the run ends."""
+    results: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By the start of each result that the series is to have, its images' names."""
     version: int = _VERSION
 
     @classmethod
@@ -87,6 +91,13 @@ class Stamp:
             f"{_STAMP} "
             f"{hashlib.sha256(f'{self.series} {name}'.encode()).hexdigest()[:8]}"
         )
+
+
+def edition_in(history: str | None) -> str | None:
+    """Of any series' output, or of a copy of one."""
+    line = rf"^(?:{_STAMP} \w+-|{EDITION.format('')})(\w+)$"
+    found = re.search(line, history or "", re.MULTILINE)
+    return found[1] if found else None
 
 
 class Sink(Protocol):

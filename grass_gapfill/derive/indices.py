@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.core.errors import OptionError, option
+from grass_gapfill.core.labels import spellings
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.translation import _
 
@@ -92,9 +93,7 @@ def make_formulas(
         _index(name, labels) for name in indices or ([] if expressions else labels)
     ]
     for text in expressions:
-        named = re.fullmatch(
-            r"\s*([A-Za-z]\w{0,40})\s*=(.*)", text, re.ASCII | re.DOTALL
-        )
+        named = re.fullmatch(r"\s*([^\W\d_]\w{0,40})\s*=(.*)", text, re.DOTALL)
         name, text = named.groups() if named else ("value", text)
         formulas.append(_parse(name, text, labels, option("expression")))
     names = [formula.name for formula in formulas]
@@ -179,10 +178,18 @@ def _parse(name: str, text: str, labels: Sequence[str], origin: str) -> Formula:
 
 
 def _label(word: str, labels: Sequence[str]) -> str | None:
-    """In any case of letters. A band that is called by a number has a `b` before it."""
-    patterns = [re.escape(word), *_ALIASES.get(word.lower(), "").split()]
+    """In any case of letters, or by the name that the band came with.
+
+    A band that is called by a number has a `b` before it.
+    """
+    if exact := next((x for x in spellings(word) if x in labels), None):
+        return exact
+    patterns = [
+        *map(re.escape, spellings(word)),
+        *_ALIASES.get(word.lower(), "").split(),
+    ]
     patterns += [word[1:]] if re.fullmatch(r"[bB]\d+", word) else []
     found = (
         x for own in patterns for x in labels if re.fullmatch(own, x, re.IGNORECASE)
     )
-    return word if word in labels else next(found, None)
+    return next(found, None)

@@ -5,7 +5,7 @@ index and the mean as the best estimate is. Observed cells have no error.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grass_gapfill.core.correlation import ErrorCorrelation
-from grass_gapfill.core.errors import InputError, check_range, option, warn
+from grass_gapfill.core.errors import InputError, check_range, listed, option, warn
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
@@ -35,7 +35,6 @@ COLUMNS = "zone", "time", "quantity", *FIGURES, "cells", "dates"
 _TILE_VALUES = 2**23
 _DRAWN_CELLS = 4096
 """Of one zone in one tile."""
-_MOST_NAMED = 3
 
 Row = dict[str, Any]
 
@@ -66,10 +65,11 @@ class Summary:
     ) -> "Summary":
         """Checks all settings, and reads no cell."""
         check_range("draws", draws, 10, MOST_DRAWS)
-        labels = list(
-            dict.fromkeys(info.label for date in dates for info in date.infos[OUTPUT])
-        )
-        formulas = make_formulas(indices, expressions, labels)
+        infos = (info for date in dates for info in date.infos[OUTPUT])
+        names = {info.label: info.long_name or info.label for info in infos}
+        formulas = make_formulas(indices, expressions, list(names))
+        if not (indices or expressions):
+            formulas = [replace(x, name=names[x.name]) for x in formulas]
         if bare := [date.time.text for date in dates if UNCERTAINTY not in date.infos]:
             message = _(
                 "{} has no standard errors: fill, and export, the series with {}"
@@ -106,7 +106,7 @@ class Summary:
         figures = np.array(found)
         if empty := [*compress(zones.names, figures[:, -1].sum(axis=(0, 1)) == 0)]:
             message = _("Zones that hold the centre of no cell with data ({}): {}")
-            warn(message.format(len(empty), ", ".join(empty[:_MOST_NAMED])))
+            warn(message.format(len(empty), listed(empty)))
         return [
             dict(
                 zip(
@@ -169,25 +169,24 @@ class Summary:
 
         Its composites go into the grids.
         """
-        from scipy.sparse import csr_matrix
-
-        numbers, cells = zones.members(core)
-        met, rows, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
-        places, columns = np.unique(cells, return_inverse=True)
+        met, members = zones.members(core)
+        places = np.flatnonzero(np.bincount(members.indices))
+        members, sizes = members[:, places], np.diff(members.indptr)
         wanted, is_drawn = np.zeros(core.shape, bool), np.zeros(len(places), bool)
         wanted.flat[places] = True
         # Of a large zone, a random part stands for the errors of all, unless maps need
         # each.
-        weights = (
-            np.ones(len(cells)) if grids else np.maximum(sizes / _DRAWN_CELLS, 1)[rows]
-        )
-        weights *= np.random.default_rng(0).random(wanted.size)[cells] * weights < 1
-        is_drawn[columns[weights > 0]] = True
+        drawn = members.copy()
+        if not grids:
+            weights = np.repeat(np.maximum(sizes / _DRAWN_CELLS, 1), sizes)
+            chances = np.random.default_rng(0).random(wanted.size)[places]
+            drawn.data[:] = weights * (chances[members.indices] * weights < 1)
+        is_drawn[drawn.indices[drawn.data > 0]] = True
         errors = np.zeros(
             (len(self.formulas), is_drawn.sum(), self.drawing.count), np.float32
         )
         sums = Sums.zeros(len(places), errors)
-        for date in dates if len(cells) else ():
+        for date in dates if len(places) else ():
             date.add_to(
                 sums, self.formulas, TileCells(core, wanted, is_drawn), self.drawing
             )
@@ -199,23 +198,17 @@ class Summary:
                 image = np.full(core.shape, np.nan, np.float32)
                 image[wanted] = values
                 grid[core.slices] = image
-        members, drawn = (
-            csr_matrix((own.astype("f4"), (rows, columns)), (len(met), len(places)))
-            for own in (np.ones(len(cells)), weights)
-        )
         matrices = members, members, members, drawn[:, is_drawn]
         return met, [
             [own @ x for x in part] for own, part in zip(matrices, sums, strict=True)
         ]
 
     def _tiles(self, zones: Zones) -> Iterator[Window]:
-        """Their size follows from the draws and the quantities, which bounds their
-        memory.
+        """Their size follows from the draws, the quantities and the zones that overlap,
+        which bounds their memory.
         """
-        height = min(
-            max(_TILE_VALUES // (len(self.formulas) * self.drawing.count * TILE), 4),
-            TILE,
-        )
+        depth = max(len(self.formulas) * self.drawing.count, 4 * zones.depth)
+        height = min(max(_TILE_VALUES // (depth * TILE), 4), TILE)
         for strip in zones.window.strips(height):
             yield from strip.tiles(TILE)
 

@@ -1,10 +1,10 @@
 """The sets of cells over which means are taken."""
 
-import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,26 +18,38 @@ from grass_gapfill.translation import _
 
 MOST_ZONES = 100_000
 
-Shape = tuple[str, Mapping[str, Any]]
-"""A zone's name, and a part of it as a GeoJSON geometry in the grid's coordinates."""
+Shape = tuple[str, Any]
+"""A zone's name, and a part of it in the grid's coordinates: GeoJSON, or Shapely's."""
+
+
+class Piece(NamedTuple):
+    """The cells of a zone in a window, eight to a byte."""
+
+    zone: int
+    window: Window
+    bits: Array
+
+    def cells(self, part: Window) -> Mask:
+        rows, columns = part.within(self.window)
+        return np.unpackbits(self.bits[rows], axis=1)[:, columns].view(bool)
 
 
 @dataclass(frozen=True)
 class Zones:
     names: Sequence[str]
-    layers: Sequence[Grid]
-    """The number of each cell's zone, from 1. Zones that overlap lie in different
-    layers.
-    """
+    numbers: Grid | None
+    """That of each cell's zone, from 1. Shapes may overlap, and have pieces instead."""
     window: Window
     """It holds all their cells."""
+    pieces: Mapping[Window, Sequence[Piece]] = field(default_factory=dict)
+    """By the tile of the grid in which they lie."""
 
     @classmethod
     def whole(cls, shape: tuple[int, int]) -> "Zones":
         everywhere = View(
             np.copy, np.dtype(np.int32), [np.broadcast_to(np.int32(1), shape)]
         )
-        return cls(["all"], [everywhere], Window.of(shape))
+        return cls(["all"], everywhere, Window.of(shape))
 
     @classmethod
     def of_categories(
@@ -55,7 +67,7 @@ class Zones:
             if (known := is_known(cells := grid[core.slices])).any():
                 values.update(np.unique(cells[known]).tolist())
                 windows.append(core)
-                _check_count(len(values))
+                check_count(len(values))
         if any(value % 1 for value in values):
             raise InputError(_("The zones must be whole numbers"))
         ordered = np.array(sorted(values))
@@ -66,45 +78,76 @@ class Zones:
         names = [labels.get(int(value)) or str(int(value)) for value in ordered]
         if len({*names}) < len(names):
             names = [f"{int(x)} {labels.get(int(x), '')}".strip() for x in ordered]
-        return cls(names, [layer], Window.around(windows or [Window(0, 0, 0, 0)]))
+        return cls(names, layer, Window.around(windows or [Window(0, 0, 0, 0)]))
 
     @classmethod
     def of_shapes(
-        cls, shapes: Iterable[Shape], grid: Extent, runner: Runner
+        cls, shapes: Iterable[Shape], grid: Extent, *, is_south_up: bool = False
     ) -> "Zones":
         """A polygon has the cells whose centres lie in it; a point or line those it
         meets.
         """
-        parts: defaultdict[str, list[Mapping[str, Any]]] = defaultdict(list)
+        parts: defaultdict[str, list[Any]] = defaultdict(list)
         for name, geometry in shapes:
-            parts[name] += [geometry] * bool(geometry)
-        _check_count(len(parts))
-        layers: list[Grid] = []
-        windows = []
-        for number, geometries in enumerate(parts.values(), 1):
-            pieces = [
-                piece
-                for geometry in geometries
-                for piece in _rasterised(geometry, grid)
-            ]
-            free = (
-                x
-                for x in layers
-                if not any(x[w.slices][cells].any() for w, cells in pieces)
-            )
-            if pieces and (layer := next(free, None)) is None:
-                layers.append(layer := runner.scratch(grid.shape, np.int32))
-            for window, cells in pieces:
-                assert layer is not None
-                layer[window.slices] = np.where(cells, number, layer[window.slices])
-                windows.append(window)
-        return cls(list(parts), layers, Window.around(windows or [Window(0, 0, 0, 0)]))
+            parts[name] += [geometry] if geometry else []
+        check_count(len(parts))
+        pieces: defaultdict[Window, list[Piece]] = defaultdict(list)
+        for zone, (name, geometries) in enumerate(parts.items()):
+            try:
+                for window, cells in _rasterised(geometries, grid, is_south_up):
+                    (tile,) = _tiles(window)
+                    pieces[tile].append(Piece(zone, window, np.packbits(cells, axis=1)))
+            except (LookupError, TypeError, ValueError) as error:
+                message = _("The zone {} has no valid geometry ({})")
+                raise InputError(message.format(name, error)) from None
+        windows = [piece.window for tile in pieces.values() for piece in tile]
+        around = Window.around(windows or [Window(0, 0, 0, 0)])
+        return cls(list(parts), None, around, dict(pieces))
 
-    def members(self, core: Window) -> tuple[Array, Array]:
-        """Pairs of a zone's place and a cell's in the flattened window."""
-        numbers = np.array([layer[core.slices].ravel() for layer in self.layers])
-        layers, cells = np.nonzero(numbers)
-        return numbers[layers, cells] - 1, cells
+    @property
+    def depth(self) -> int:
+        """About the most zones that lie over one another."""
+        depths = [
+            sum(math.prod(piece.window.shape) for piece in pieces)
+            // math.prod((tile & self.window).shape)
+            for tile, pieces in self.pieces.items()
+        ]
+        return max(depths, default=1)
+
+    def members(self, core: Window) -> tuple[Array, Any]:
+        """The places of the zones that meet a window, and a sparse matrix with a row of
+        ones for each, at its cells in the flattened window.
+        """
+        from scipy.sparse import csr_matrix
+
+        zones: list[Array] = [np.zeros(0, np.int32)]
+        cells = zones.copy()
+        if self.numbers is not None:
+            numbers = self.numbers[core.slices].ravel()
+            cells.append(np.flatnonzero(numbers))
+            zones.append(numbers[cells[-1]] - 1)
+        index = np.arange(math.prod(core.shape), dtype=np.int32).reshape(core.shape)
+        for piece in (x for tile in _tiles(core) for x in self.pieces.get(tile, ())):
+            if 0 not in (part := piece.window & core).shape:
+                cells.append(index[part.within(core)][piece.cells(part)])
+                zones.append(np.full(len(cells[-1]), piece.zone, np.int32))
+        pairs = np.concatenate(zones), np.concatenate(cells)
+        met = np.flatnonzero(counts := np.bincount(pairs[0]))
+        rows = (np.cumsum(counts > 0, dtype=np.int32) - 1)[pairs[0]]
+        ones = np.ones(len(rows), np.float32)
+        return met, csr_matrix((ones, (rows, pairs[1])), (len(met), index.size))
+
+
+def zone_names(names: Sequence[str], numbers: Sequence[object]) -> list[str]:
+    """Features without a name are called by their numbers, unless a name is that."""
+    taken, found = set(names), []
+    for name, number in zip(names, numbers, strict=True):
+        stand_in = str(number)
+        while stand_in in taken:
+            stand_in = _("unnamed {}").format(stand_in)
+        found.append(name if name.strip() else stand_in)
+    check_count(len(set(found)))
+    return found
 
 
 def points(coordinates: Sequence[float]) -> list[Shape]:
@@ -120,35 +163,50 @@ def points(coordinates: Sequence[float]) -> list[Shape]:
     ]
 
 
-def _rasterised(geometry: Mapping[str, Any], grid: Extent) -> list[tuple[Window, Mask]]:
+def _rasterised(
+    geometries: Sequence[Any], grid: Extent, is_south_up: bool
+) -> Iterator[tuple[Window, Mask]]:
+    """The cells of a zone, in each tile that it meets."""
     from rasterio import Affine, features
 
-    if geometry["type"] == "GeometryCollection":
-        parts = (_rasterised(each, grid) for each in geometry["geometries"])
-        return list(itertools.chain(*parts))
-    if (
-        not len(geometry["coordinates"])
-        or not np.isfinite(box := features.bounds(geometry)).all()
-    ):
-        return []
-    west, south, east, north = box
-    around = grid.covering(Extent(north, south, east, west, 1, 1)).grown(1) & Window.of(
-        grid.shape
-    )
-    pieces, (height, width) = [], grid.cell
-    for window in around.tiles(4 * TILE_SIZE):
-        own = grid.part(window)
-        transform = Affine(width, 0, own.west, 0, -height, own.north)
-        if (
-            cells := features.geometry_mask(
-                [geometry], window.shape, transform, invert=True
-            )
-        ).any():
-            pieces.append((window, cells))
-    return pieces
+    height, width = grid.cell
+    edge = grid.south if is_south_up else grid.north
+    steps = width, height if is_south_up else -height
+    parts: defaultdict[Window, list[tuple[Window, Any]]] = defaultdict(list)
+    for geometry in _simple(geometries):
+        if np.isfinite(box := features.bounds(geometry)).all():
+            corners = np.floor((np.reshape(box, (2, 2)) - (grid.west, edge)) / steps)
+            (left, top), (right, bottom) = np.sort(corners, axis=0).tolist()
+            around = Window(*map(int, (top, left, bottom + 1, right + 1))).grown(1)
+            for tile in _tiles(around := around & Window.of(grid.shape)):
+                parts[tile].append((around & tile, geometry))
+    for pairs in parts.values():
+        windows, shapes = zip(*pairs, strict=True)
+        window = Window.around(windows)
+        x, y = grid.west + steps[0] * window.left, edge + steps[1] * window.top
+        moved = Affine(steps[0], 0, x, 0, steps[1], y)
+        cells = features.rasterize(
+            shapes, window.shape, transform=moved, dtype="uint8", skip_invalid=False
+        )
+        if cells.any():
+            yield window, cells.view(bool)
 
 
-def _check_count(count: int) -> None:
+def _simple(geometries: Iterable[Any]) -> Iterator[Mapping[str, Any]]:
+    """As GeoJSON, without collections and without empty ones."""
+    for geometry in (getattr(x, "__geo_interface__", x) for x in geometries):
+        if geometry["type"] == "GeometryCollection":
+            yield from _simple(geometry["geometries"])
+        elif len(geometry["coordinates"]):
+            yield geometry
+
+
+def _tiles(window: Window) -> list[Window]:
+    """Those of the grid that it meets."""
+    return [] if 0 in window.shape else window.grown(0, TILE_SIZE).tiles(TILE_SIZE)
+
+
+def check_count(count: int) -> None:
     if count > MOST_ZONES:
         raise InputError(
             _("There are more than {} zones: give fewer").format(MOST_ZONES)

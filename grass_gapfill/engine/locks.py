@@ -46,21 +46,24 @@ def is_old(path: Path) -> bool:
 @contextmanager
 def exclusive(path: Path, what: str) -> Iterator[None]:
     """Wait for any other run that holds this file, which is gone afterwards."""
-    has_waited = False
-    while True:
-        with path.open("a") as file:
-            # The run before has removed its file, and a third may have made another.
-            if try_lock(file) is not False and os.fstat(file.fileno()).st_nlink:
-                try:
-                    yield
-                    return
-                finally:
-                    with suppress(OSError):
-                        path.unlink()
-        if not has_waited:
-            inform(_("Waiting for another run that writes {}...").format(what))
-        has_waited = True
-        time.sleep(0.2)
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        inform(_("Waiting for another run that writes {}...").format(what))
+        lock.acquire()
+    # The run before removes its file, and a lock on that would stop no third run.
+    while not path.exists():
+        lock.release()
+        lock.acquire()
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
 
 
 @contextmanager

@@ -5,6 +5,7 @@ Imports nothing beyond the standard library, so that it can report what is missi
 
 import ctypes
 import errno
+import io
 import logging
 import os
 import sys
@@ -22,12 +23,14 @@ from grass_gapfill.core.errors import (
     missing_package,
     option,
     printable,
+    public,
     use_front,
 )
 from grass_gapfill.engine.interrupts import Interrupts
 from grass_gapfill.translation import _
 
 INTERRUPTED = _("Interrupted: no unfinished output was kept")
+RESUMABLE = _("Interrupted: the same command resumes, and keeps what is finished")
 _NO_THREADS = _(
     "The system refused a new thread or process: lower {}, or raise ulimit -u or -v"
 )
@@ -58,6 +61,10 @@ def set_up(
             alert(str(message))
 
     use_front(front)
+    # The command goes into histories and reports.
+    sys.argv[1:] = map(public, sys.argv[1:])
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A table is printed as it is written.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     # Tiles are the unit of parallel work; more threads inside them would only compete.
     os.environ.update(
         OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1"
@@ -69,20 +76,23 @@ def set_up(
     LOGGER.handlers, LOGGER.propagate = [_Handler(tell, alert)], False
 
 
-def attempt(work: Callable[[], None], interrupts: Interrupts) -> str | None:
+def attempt(
+    work: Callable[[], None], interrupts: Interrupts, *, resumes: bool
+) -> str | None:
     """The line that tells why the work failed.
 
     A fault of the program's own is raised.
     """
+    interrupted = RESUMABLE if resumes else INTERRUPTED
     try:
         work()
     except KeyboardInterrupt:
-        return INTERRUPTED
+        return interrupted
     except Exception as error:
         # An interrupt comes out of an import, or of a child process, as any other
         # error.
-        if failure := INTERRUPTED if interrupts.came else _explain(error):
-            return printable(failure)
+        if failure := interrupted if interrupts.came else _explain(error):
+            return printable(public(failure))
         raise
     finally:
         interrupts.are_admitted = False

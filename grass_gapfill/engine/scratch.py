@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from grass_gapfill.core.errors import naming
 from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Array
 
@@ -37,16 +38,15 @@ class DiskGrid:
     def create(cls, path: Path, shape: tuple[int, int], dtype: DTypeLike) -> "DiskGrid":
         """A new grid of zeros."""
         grid = cls(path, shape, np.dtype(dtype))
-        with path.open("wb") as file:
-            file.truncate(
-                shape[0] * -(-shape[1] // _PANEL) * _PANEL * grid.dtype.itemsize
-            )
+        with naming(path), path.open("wb") as file:
+            columns = -(-shape[1] // grid._width) * grid._width
+            file.truncate(shape[0] * columns * grid.dtype.itemsize)
         return grid
 
     def __getitem__(self, index: tuple[slice, slice]) -> Array:
         window = self._window(index)
         cells = np.empty(window.shape, self.dtype)
-        buffer = np.empty((window.shape[0], _PANEL), self.dtype)
+        buffer = np.empty((window.shape[0], self._width), self.dtype)
         with open(self.path, "rb") as file:  # noqa: PTH123 It is much faster.
             for offset, panel in self._panels(window):
                 file.seek(offset)
@@ -57,13 +57,14 @@ class DiskGrid:
 
     def __setitem__(self, index: tuple[slice, slice], values: Array) -> None:
         window = self._window(index)
-        buffer = np.empty((window.shape[0], _PANEL), self.dtype)
+        buffer = np.empty((window.shape[0], self._width), self.dtype)
         # Only a panel that is written in part is read first, and must not change
         # meanwhile.
-        is_part = window.left % _PANEL or (
-            window.right % _PANEL and window.right < self.shape[1]
+        is_part = window.left % self._width or (
+            window.right % self._width and window.right < self.shape[1]
         )
-        with _WRITING if is_part else nullcontext(), open(self.path, "r+b") as file:  # noqa: PTH123
+        lock = _WRITING if is_part else nullcontext()
+        with lock, naming(self.path), open(self.path, "r+b") as file:  # noqa: PTH123
             for offset, panel in self._panels(window):
                 part = panel & window
                 if part != panel and is_part:
@@ -72,6 +73,11 @@ class DiskGrid:
                 buffer[part.within(panel)] = values[part.within(window)]
                 file.seek(offset)
                 file.write(buffer.data)
+
+    @property
+    def _width(self) -> int:
+        """Of a panel."""
+        return min(_PANEL, self.shape[1]) or 1
 
     def _window(self, index: tuple[slice, slice]) -> Window:
         top, bottom, _ = index[0].indices(self.shape[0])
@@ -84,9 +90,10 @@ class DiskGrid:
         """
         if 0 in window.shape:
             return
-        for left in range(window.left // _PANEL * _PANEL, window.right, _PANEL):
-            offset = (left * self.shape[0] + window.top * _PANEL) * self.dtype.itemsize
-            yield offset, Window(window.top, left, window.bottom, left + _PANEL)
+        width = self._width
+        for left in range(window.left // width * width, window.right, width):
+            offset = (left * self.shape[0] + window.top * width) * self.dtype.itemsize
+            yield offset, Window(window.top, left, window.bottom, left + width)
 
 
 def new_grid(folder: Path, shape: tuple[int, int], dtype: DTypeLike) -> DiskGrid:

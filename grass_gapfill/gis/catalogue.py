@@ -6,9 +6,10 @@ The maps are the only record: the title of each begins with the name of its prod
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import astuple
 from datetime import datetime
+from pathlib import Path
 from typing import Any, cast
 
 import grass.script as gs
@@ -23,6 +24,7 @@ from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.series.database import open_database
 from grass_gapfill.gis.series.datasets import Dataset, dataset_name
 from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.io.guard import check_apart
 from grass_gapfill.io.products.decoding import Decoded
 from grass_gapfill.io.products.downloads import lie_far_apart, warn_of_levels
 from grass_gapfill.translation import _
@@ -31,7 +33,7 @@ _DESCRIPTION = "Imported by r.gapfill.import"
 
 
 class Catalogue:
-    def __init__(self, space: Workspace, name: str) -> None:
+    def __init__(self, space: Workspace, name: str, inputs: Collection[Path]) -> None:
         """Waits for any other import.
 
         The dataset and the saved region must be an import's, or may give way.
@@ -42,6 +44,7 @@ class Catalogue:
             dataset_name(space.mapset, name),
         )
         self._dataset = Dataset(f"{self.name}@{self._mapset.name}", "", _DESCRIPTION)
+        self._inputs = inputs
         self._database = open_database(space.cleanups)
         space.lock(self.name)
         self.maps: defaultdict[str, list[MapInfo]] = defaultdict(list)
@@ -102,6 +105,8 @@ class Catalogue:
             [f"{group}.{b.label}" for b in decoded.bands],
             self.maps.pop(before, []),
         )
+        if files := list(filter(None, map(self._mapset.external_file, names))):
+            check_apart(files, self._inputs)
         outputs = Outputs(self._space)
         outputs.claim_group(group, names, replace=True)
         for name, band in zip(names, decoded.bands, strict=True):
@@ -109,6 +114,7 @@ class Catalogue:
                 band.name, band.label, band.units, history=history,
                 encoding=band.encoding, footprint=band.footprint, extent=band.extent,
                 excluded=band.excluded, lacking=decoded.chosen.lacking,
+                long_name=band.long_name,
             )  # fmt: skip
             outputs.claim_map(name, replace=any(info.name == name for info in old))
             outputs.add(name, disposable(cast(DiskGrid, band.cells)), metadata)

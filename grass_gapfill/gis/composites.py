@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import grass.script as gs
 
 from grass_gapfill.core.errors import OutputError, exists
+from grass_gapfill.core.labels import labels_for
 from grass_gapfill.derive.periods import Period
 from grass_gapfill.derive.summary import FIGURES, Composite, Summary
 from grass_gapfill.gis.maps import MapInfo, Metadata
@@ -36,6 +37,7 @@ class CompositeMaps:
             dataset_name(space.mapset, name),
             Outputs(space, inputs),
         )
+        self._labels = labels_for(formula.name for formula in summary.formulas)
         used = {info.full_name for info in inputs}
         for dataset in (
             self._full(self._name + suffix) for suffix in _SUFFIXES.values()
@@ -62,7 +64,11 @@ class CompositeMaps:
                 names, grids, self._summary.formulas, strict=True
             ):
                 title = f"{_TITLES[figure]} of {formula.name}, {composite.period.name}"
-                self._outputs.add(name, grid, Metadata(title, formula.name))
+                label = self._labels[formula.name]
+                long_name = "" if label == formula.name else formula.name
+                self._outputs.add(
+                    name, grid, Metadata(title, label, long_name=long_name)
+                )
         self._outputs.write(quietly=True)
 
     def close(self) -> None:
@@ -82,7 +88,7 @@ class CompositeMaps:
 
     def _names(self, period: Period, figure: str) -> list[str]:
         stem = f"{self._name}_{period.suffix}"
-        return [f"{stem}_{x.name}{_SUFFIXES[figure]}" for x in self._summary.formulas]
+        return [f"{stem}_{x}{_SUFFIXES[figure]}" for x in self._labels.values()]
 
     def _full(self, name: str) -> str:
         return f"{name}@{self._space.mapset.name}"

@@ -15,7 +15,6 @@ from grass_gapfill.core.errors import GapfillError, InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import View, as_floats, cropped
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
-from grass_gapfill.core.sink import Manifest
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import Window
@@ -24,6 +23,7 @@ from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.series.database import Database, open_database
 from grass_gapfill.gis.series.datasets import Entry
+from grass_gapfill.gis.series.finished import check_whole, manifest_of
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
@@ -161,25 +161,25 @@ class Finder:
                     message = _("{}={} has no map for {}")
                     raise InputError(message.format(kind, names[kind], time.start))
                 own[kind] = others[time.start]
+        maps = {
+            str(time.start): [info for each in kinds.values() for info in each.maps]
+            for time, kinds in dates.items()
+        }
+        check_whole(self._space.mapset, self.database, name, maps, where)
         return dict(dates)
 
     def errors_of(self, name: str) -> str:
         """The dataset of standard errors that r.gapfill.series has made with that of
         results.
         """
-        own, _at, mapset = self.database.require(name).name.partition("@")
-        path = (
-            self._space.mapset.path.with_name(mapset)
-            / "r.gapfill.series"
-            / f"{own}.json"
-        )
-        manifest = Manifest.parse(path.read_bytes(), name) if path.is_file() else None
+        dataset = self.database.require(name)
+        manifest = manifest_of(self._space.mapset, dataset)
         if not (manifest and UNCERTAINTY in manifest.settings):
             message = _(
                 "<{}> has no standard errors: fill the series with uncertainty="
             )
             raise InputError(message.format(name))
-        return f"{manifest.settings[UNCERTAINTY]}@{mapset}"
+        return f"{manifest.settings[UNCERTAINTY]}@{dataset.name.partition('@')[2]}"
 
     def _bands(self, entries: Sequence[Entry]) -> list[tuple[str, Sequence[MapInfo]]]:
         bands: defaultdict[str, list[MapInfo]] = defaultdict(list)

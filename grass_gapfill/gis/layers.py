@@ -25,7 +25,7 @@ class Layer:
             own = Metadata(
                 title, band.label, band.units, timestamp_of=band, encoding=encoding
             )
-            return replace(own, correlation=band.correlation)
+            return replace(own, correlation=band.correlation, long_name=band.long_name)
         return Metadata(self.title, timestamp_of=band, categories=self.categories)
 
 

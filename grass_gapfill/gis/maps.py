@@ -1,7 +1,7 @@
 """Descriptions of raster maps, which pass between processes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.band_encoding import BandEncoding
@@ -48,12 +48,12 @@ class Metadata:
     """The files that its product did not have."""
     extent: Extent | None = None
     """Its own, if that is not the region."""
+    long_name: str = ""
 
     @classmethod
     def like(cls, original: MapInfo, history: tuple[str, ...] = ()) -> "Metadata":
         """For a restored copy of a map."""
         title = original.title or f"{original.name}, restored"
         label, units = original.label, original.units
-        return cls(
-            title, label, units, original, original, {}, history, original.encoding
-        )
+        own = cls(title, label, units, original, original, {}, history)
+        return replace(own, encoding=original.encoding, long_name=original.long_name)

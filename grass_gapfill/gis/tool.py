@@ -5,9 +5,13 @@ is missing.
 """
 
 import gc
+import os
+import shlex
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
 
 import grass.script as gs
 from grass.exceptions import CalledModuleError
@@ -24,9 +28,12 @@ def run(
     main: Callable[[Options, Workspace], None],
     values: dict[str, str],
     flags: dict[str, bool],
+    *,
+    resumes: bool = False,
 ) -> None:
     """Run a tool's main function, and end any failure of the user's in one line."""
-    set_up("grass", gs.message, gs.warning)
+    set_up("grass", partial(_show, gs.message), partial(_show, gs.warning))
+    os.environ["CMDLINE"] = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
     options, interrupts = Options(values, flags), Interrupts()
 
     def work() -> None:
@@ -41,10 +48,15 @@ def run(
             ) from None
 
     with ExitStack() as cleanups:
-        failure = attempt(work, interrupts)
+        failure = attempt(work, interrupts, resumes=resumes)
     if failure:
         try:
-            gs.fatal(failure)
+            _show(gs.fatal, failure)
         except OSError:  # That takes a new process too.
             sys.exit(f"ERROR: {failure}")
     gc.freeze()  # Spares the exit a collection of all of numba's objects.
+
+
+def _show(show: Callable[[str], None], message: str) -> None:
+    """It goes to g.message as an argument, which the locale must be able to spell."""
+    show(os.fsdecode(message.encode(sys.getfilesystemencoding(), "backslashreplace")))

@@ -7,6 +7,7 @@ starts early, and a missing package can be reported.
 
 import itertools
 import os
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import astuple
 from functools import cached_property
@@ -25,6 +26,7 @@ from grass_gapfill.gis.workers import RasterWorkers
 from grass_gapfill.translation import _
 
 if TYPE_CHECKING:
+    from grass_gapfill.core.archive import BandInfo
     from grass_gapfill.core.runner import Runner
 
 
@@ -80,6 +82,11 @@ class Workspace:
 
     def temporary_file(self) -> Path:
         return self.folder / str(next(self._numbers))
+
+    def linked_files(self, maps: Iterable["BandInfo"]) -> list[Path]:
+        """The files outside the database that are read with these maps."""
+        names = self.mapset.mask_name(), *(info.full_name for info in maps)
+        return self.mapset.linked_files(names)
 
     def lock(self, dataset: str) -> None:
         """Wait for any other run that writes a dataset, and keep later ones waiting."""

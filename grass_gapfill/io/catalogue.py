@@ -17,9 +17,11 @@ from grass_gapfill.core.band_encoding import CELL_TYPES
 from grass_gapfill.core.errors import printable, warn
 from grass_gapfill.core.result import OUTPUT, has_bands
 from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.sink import edition_in
 from grass_gapfill.core.stored import StoredDate
-from grass_gapfill.io.files import write_file
+from grass_gapfill.io.files import series_of, write_file
 from grass_gapfill.io.gdal import Placed, using_gdal
+from grass_gapfill.io.geotiff import history_of
 from grass_gapfill.io.products.sensors import stac_name
 from grass_gapfill.io.results import stored_date
 from grass_gapfill.translation import _
@@ -37,16 +39,27 @@ def is_our_catalogue(text: str) -> bool:
     return f'"{_MARK}"' in text
 
 
+def our_catalogue(folder: Path) -> Path | None:
+    """The file that `write_catalogue` would write there."""
+    return folder / _ROOT if _may_write(folder / _ROOT) else None
+
+
+def listed_images(folder: Path) -> list[Path]:
+    """Those that our catalogue has an item for."""
+    items = sorted((folder / _ITEMS).glob("*.json"))
+    return [folder / f"{item.stem}.tif" for item in items if _may_write(item)]
+
+
 def write_catalogue(
     dates: Iterable[Mapping[str, Path]], runner: Runner, scratch: Path
 ) -> None:
     """For the files of each date, by kind.
 
-    The items of other runs in the folder stay listed.
+    The other results in the folder stay listed, unless they are out of date.
     """
     if not (dates := list(dates)):
         return
-    root = dates[0][OUTPUT].with_name(_ROOT)
+    root = (first := dates[0][OUTPUT]).with_name(_ROOT)
     if not _may_write(root) or root.with_name(_ITEMS).is_file():
         warn(_("{} is not ours, and stays: the results get no catalogue").format(root))
         return
@@ -57,11 +70,18 @@ def write_catalogue(
             path.parent.mkdir(exist_ok=True)
             with using_gdal(runner):
                 _write(path, _item(files, date, grid))
-    found = sorted(root.with_name(_ITEMS).glob("*.json"))
-    listed = [
-        x for x in found if _may_write(x) and root.with_name(f"{x.stem}.tif").exists()
-    ]
-    links = [_link("item", f"./{_ITEMS}/{path.name}") for path in listed]
+    edition, links = edition_in(history_of(first, scratch)), []
+    new = {files[OUTPUT].name for files in dates}
+    for image in listed_images(root.parent):
+        is_stale = (
+            image.name not in new
+            and series_of(image) == series_of(first)
+            and edition_in(history_of(image, scratch)) != edition
+        )
+        if is_stale or not image.exists():
+            root.with_name(_ITEMS).joinpath(f"{image.stem}.json").unlink()
+        else:
+            links.append(_link("item", f"./{_ITEMS}/{image.stem}.json"))
     about = {
         "id": printable(root.parent.name) or "results",
         "description": "Filled by r.gapfill",
@@ -129,7 +149,7 @@ def _raster_band(info: BandInfo) -> dict[str, Any]:
 
 
 def _eo_band(info: BandInfo, kind: str) -> dict[str, str]:
-    name = info.label if has_bands(kind) else kind
+    name = info.long_name if has_bands(kind) else kind
     common = stac_name(name) if kind == OUTPUT else None
     return {"name": name, **({"common_name": common} if common else {})}
 

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -31,10 +32,13 @@ from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.engine.locks import temporary_folder
 from grass_gapfill.io.cell_types import Values
 from grass_gapfill.io.cube_stores import (
+    SOURCE,
     CubeStore,
     NetcdfStore,
     ZarrStore,
+    foreign_files,
     import_libraries,
+    is_as_written,
 )
 from grass_gapfill.io.files import check_files
 from grass_gapfill.io.gdal import HDF_LOCK, Placed, address
@@ -58,10 +62,16 @@ class _Variable:
 
 
 def check_cube(path: Path, *, overwrite: bool) -> None:
-    """Before the work. A folder that is no Zarr cube never gives way."""
+    """Before the work. A folder gives way only if the suite has made all of it."""
     import_libraries(path)
     is_cube = any((path / name).is_file() for name in (".zgroup", "zarr.json"))
     check_files([path / ".zgroup" if is_cube else path])
+    if is_cube and not is_as_written(path):
+        message = _("{} was not made by r.gapfill, and stays: give another name")
+        raise OutputError(message.format(path))
+    if is_cube and (other := next(foreign_files(path), None)):
+        message = _("Replacing {} would delete {}: move that, or give another name")
+        raise OutputError(message.format(path, other))
     if path.exists() and not overwrite:
         raise exists(str(path))
 
@@ -78,7 +88,7 @@ def write_cube(
     """Whole or not at all. A band is packed as its dates are, if they are all alike."""
     encodings = {label: _common(infos) for label, infos in _bands(dates).items()}
     store = ZarrStore if path.suffix.lower() == ".zarr" else NetcdfStore
-    attributes = {"Conventions": "CF-1.8", "source": f"r.gapfill {__version__}"}
+    attributes = {"Conventions": "CF-1.8", "source": f"{SOURCE} {__version__}"}
     path.parent.mkdir(parents=True, exist_ok=True)
     with temporary_folder(path.parent, ".r.gapfill.") as drafts, HDF_LOCK:
         while True:
@@ -108,9 +118,33 @@ def _write(
     encodings: Mapping[str, BandEncoding],
     progress: Callable[[str, int, int], None],
 ) -> None:
-    place, whole = _write_coordinates(cube, dates, grid), Window.of(grid.extent.shape)
+    variables = _create_variables(cube, dates, grid, encodings)
+    whole = Window.of(grid.extent.shape)
+    for number, date in enumerate(dates):
+        for kind, own in date.infos.items():
+            for band in date.load(kind, range(len(own)), whole):
+                variable = variables[kind, band.info.label if has_bands(kind) else ""]
+                variable.categories |= band.categories
+                _put(variable, number, band)
+        progress(_("Writing the cube"), number + 1, len(dates))
+    for variable in (each for each in variables.values() if each.categories):
+        codes, names = zip(*sorted(variable.categories.items()), strict=True)
+        meanings = " ".join(re.sub(r"\W+", "_", name) for name in names)
+        cube.describe(
+            variable.cells, flag_values=np.array(codes, "i2"), flag_meanings=meanings
+        )
+
+
+def _create_variables(
+    cube: CubeStore,
+    dates: Sequence[StoredDate],
+    grid: Placed,
+    encodings: Mapping[str, BandEncoding],
+) -> dict[tuple[str, str], _Variable]:
+    """By kind and label. That of a kind without bands is empty."""
+    place = _write_coordinates(cube, dates, grid)
     kinds = list(dict.fromkeys(kind for date in dates for kind in date.infos))
-    sizes = {"time": len(dates), "y": whole.bottom, "x": whole.right}
+    sizes = {"time": len(dates), "y": grid.extent.rows, "x": grid.extent.columns}
     variables: dict[tuple[str, str], _Variable] = {}
 
     def create(name: str, own: BandEncoding, attributes: dict[str, Any]) -> _Variable:
@@ -121,8 +155,10 @@ def _write(
         return _Variable(own, cube.create(name, sizes, dtype, fill, attributes | place))
 
     shared = [kind for kind in kinds if not has_bands(kind)]
+    taken = {*shared, *sizes, _MAPPING}
     for label, infos in _bands(dates).items():
-        name = _variable_name(label, shared)
+        long_name = infos[0].long_name or label
+        name = _variable_name(long_name, taken)
         units = {"units": infos[0].units} if infos[0].units else {}
         draws = {kind: f"{name}_{kind}" for kind in kinds if is_draw(kind)}
         others = (
@@ -130,33 +166,24 @@ def _write(
             + shared
             + [*draws.values()]
         )
-        about = {"long_name": label, **units}
+        taken.update(each.casefold() for each in (name, *others))
+        about = {"long_name": long_name, **units}
         about |= {"ancillary_variables": " ".join(others)} if others else {}
         variables[OUTPUT, label] = create(name, encodings[label], about)
         if UNCERTAINTY in kinds:
-            about = {"long_name": f"standard error of filled cells of {label}", **units}
+            about = {
+                "long_name": f"standard error of filled cells of {long_name}",
+                **units,
+            }
             about[CORRELATION] = _correlations(dates, label)
             variables[UNCERTAINTY, label] = create(others[0], _SINGLE, about)
         for kind, own_name in draws.items():
-            about = {"long_name": f"{label}, {kind}", **units}
+            about = {"long_name": f"{long_name}, {kind}", **units}
             variables[kind, label] = create(own_name, encodings[label], about)
     for kind in shared:
         units = {"units": "percent"} if kind == PROBABILITY else {}
         variables[kind, ""] = create(kind, _CATEGORIES, {"long_name": kind, **units})
-
-    for number, date in enumerate(dates):
-        for kind, own in date.infos.items():
-            for band in date.load(kind, range(len(own)), whole):
-                variable = variables[kind, "" if kind in shared else band.info.label]
-                variable.categories |= band.categories
-                _put(variable, number, band)
-        progress(_("Writing the cube"), number + 1, len(dates))
-    for variable in (each for each in variables.values() if each.categories):
-        codes, names = zip(*sorted(variable.categories.items()), strict=True)
-        meanings = " ".join(re.sub(r"\W+", "_", name) for name in names)
-        cube.describe(
-            variable.cells, flag_values=np.array(codes, "i2"), flag_meanings=meanings
-        )
+    return variables
 
 
 def _correlations(dates: Sequence[StoredDate], label: str) -> str:
@@ -258,7 +285,12 @@ def _common(infos: Sequence[BandInfo]) -> BandEncoding:
     return BandEncoding("Float32", None, only.scale, only.offset) if is_bare else only
 
 
-def _variable_name(label: str, taken: Sequence[str]) -> str:
-    name = re.sub(r"\W+", "_", label, flags=re.ASCII)
-    is_free = name[:1].isalpha() and name not in (*taken, "time", "y", "x", _MAPPING)
-    return name if is_free else f"band_{name}"
+def _variable_name(band: str, taken: Collection[str]) -> str:
+    """The band's own, as far as NetCDF and the name of a Zarr folder can hold it."""
+    name = re.sub(r"(?:[^\w.+\x80-\U0010ffff-]|\s)+", "_", band)
+    name = unicodedata.normalize("NFC", name)
+    while not name[:1].isalpha() or any(
+        each.casefold() in taken for each in (name, STANDARD_ERROR.format(name))
+    ):
+        name = f"band_{name}"
+    return name

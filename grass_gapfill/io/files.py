@@ -5,15 +5,18 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from grass_gapfill.core.errors import OutputError, option
+from grass_gapfill.core.errors import OutputError, naming, option
 from grass_gapfill.core.result import KINDS
 from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.engine.locks import temporary_folder
 from grass_gapfill.translation import _
 
 HISTORY_TAG = "GAPFILL_HISTORY"
+COMPOSITE = "Composite"
+"""That tag in the maps of a summary."""
 SIDECARS = (".aux.xml", ".ovr", ".msk")
 """What GDAL keeps beside a file of any format."""
+_BESIDE = rf"(_({'|'.join(KINDS[1:])}|draw\d+))"
 
 
 def output_file(key: str, name: str) -> Path | None:
@@ -35,7 +38,8 @@ def output_file(key: str, name: str) -> Path | None:
 def write_file(path: Path, content: bytes) -> None:
     draft = path.with_name(f".r.gapfill.{os.getpid()}.part")
     try:
-        draft.write_bytes(content)
+        with naming(path):
+            draft.write_bytes(content)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -92,9 +96,17 @@ def check_files(paths: Iterable[Path]) -> None:
 
 def is_beside(stem: str) -> bool:
     """Whether a name is that of such a file."""
-    return bool(re.search(rf"_({'|'.join(KINDS[1:])}|draw\d+)$", stem))
+    return bool(re.search(f"{_BESIDE}$", stem))
 
 
 def beside(path: Path, kind: str) -> Path:
     """The file of standard errors, sources or suspects that goes with an image's."""
     return path if kind == "output" else path.with_stem(f"{path.stem}_{kind}")
+
+
+def series_of(path: Path) -> str:
+    """The beginning of the name of a date's file; empty if it is named otherwise."""
+    found = re.fullmatch(
+        rf"(.+?)_\d{{4}}_\d\d_\d\d(T[\d_]+)?{_BESIDE}?\.tif", path.name, re.DOTALL
+    )
+    return found[1] if found else ""

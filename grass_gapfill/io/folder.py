@@ -12,12 +12,13 @@ import rasterio
 
 from grass_gapfill.core.errors import warn
 from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.result import Request, Result
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.sink import Manifest, Stamp
+from grass_gapfill.core.sink import Manifest, Stamp, edition_in
 from grass_gapfill.core.window import Window
-from grass_gapfill.io.files import beside, check_files, publish, write_file
-from grass_gapfill.io.gdal import Placed, address
+from grass_gapfill.io.files import beside, check_files, publish, series_of, write_file
+from grass_gapfill.io.gdal import Placed, address, has_crs
 from grass_gapfill.io.geotiff import Geotiff, history_of, in_spectral_order
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
@@ -35,10 +36,6 @@ class FolderSink:
     is_final: bool = True
     """Else the files are only read again, and so are not compressed."""
     is_thread_safe = True
-
-    @property
-    def lock(self) -> Path:
-        return self.path / f".{self.name}.lock"
 
     def mention(self, name: str) -> str:
         return str(self.path / name) if name != self.name else f"{self.path / name}_*"
@@ -61,7 +58,7 @@ class FolderSink:
             bands = (
                 file.read(window=part, masked=True).astype(float).filled(null_of(float))
             )
-            labels = file.descriptions
+            labels = list(labels_for(filter(None, file.descriptions)).values())
         return [bands[labels.index(k)] for k in request.labels if k in labels] or list(
             bands
         )
@@ -69,7 +66,10 @@ class FolderSink:
     def load(self, _settings: Mapping[str, Any]) -> Manifest | None:
         if not (self._manifest.is_file() and self._files()):
             return None
-        return Manifest.parse(self._manifest.read_bytes(), self.mention(self.name))
+        stored = Manifest.parse(self._manifest.read_bytes(), self.mention(self.name))
+        if stored and self._has_other_crs(stored.edition):
+            return replace(stored, inputs={**stored.inputs, "crs": 0})
+        return stored
 
     def check(self, names: Collection[str]) -> None:
         check_files(self.path / name for name in names)
@@ -111,9 +111,27 @@ class FolderSink:
             )
             warn(message.format(len(stale), self.path / stale[0]))
 
+    def _has_other_crs(self, edition: str) -> bool:
+        """Than the results that are up to date."""
+        for name in self._files():
+            if edition_in(self.history(name)) == edition:
+                return not has_crs(
+                    address(self.path / name, self.scratch), self.grid.crs
+                )
+        return False
+
     @property
     def _manifest(self) -> Path:
-        return self.path / f".{self.name}.json"
+        return manifest_file(self.path, self.name)
 
     def _files(self) -> list[str]:
-        return sorted(path.name for path in self.path.glob(f"{self.name}_*.tif"))
+        return [path.name for path in result_files(self.path, self.name)]
+
+
+def manifest_file(folder: Path, series: str) -> Path:
+    return folder / f".{series}.json"
+
+
+def result_files(folder: Path, series: str) -> list[Path]:
+    """Those that are named like its results, whoever made them."""
+    return sorted(path for path in folder.glob("*.tif") if series_of(path) == series)

@@ -1,5 +1,6 @@
 """Opening and reading raster files, with rasterio."""
 
+import errno
 import os
 import threading
 import warnings
@@ -19,7 +20,7 @@ from rasterio.vrt import WarpedVRT
 from grass_gapfill.core.errors import GapfillError, InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.window import Window
+from grass_gapfill.core.window import TILE_SIZE, Window
 
 Raster = Any
 """An open dataset."""
@@ -107,6 +108,15 @@ def address(path: Path, folder: Path) -> str:
     return link.as_posix()
 
 
+def files_of(path: Path, folder: Path) -> list[Path]:
+    """A file, and those that GDAL reads with it, such as the sources of a VRT."""
+    files = [path.resolve()]
+    for file in files:
+        with suppress(*GDAL_FAULTS), rasterio.open(address(file, folder)) as raster:
+            files += {Path(name).resolve() for name in raster.files}.difference(files)
+    return files
+
+
 def warped(
     raster: Raster, onto: Placed, fill: float | None, method: str = "nearest"
 ) -> Raster:
@@ -116,6 +126,34 @@ def warped(
     return WarpedVRT(
         raster, tolerance=0.01, add_alpha=has_alpha, **settings, **onto.profile
     )
+
+
+@contextmanager
+def creating(path: Path, **layout: Any) -> Iterator[Raster]:
+    """A new GeoTIFF in the scratch folder, where little but a full disk can fail."""
+    try:
+        with rasterio.open(path, "w", "GTiff", **layout) as file:
+            yield file
+    except GDAL_FAULTS as error:
+        raise OSError(errno.EIO, cause_of(error), str(path)) from None
+
+
+def tiled(shape: Sequence[int]) -> dict[str, Any]:
+    """The layout of an uncompressed GeoTIFF, whose every block is stored whole.
+
+    GDAL's threads read many small blocks very slowly.
+    """
+    height, width = (min(TILE_SIZE, -(-side // 16) * 16) for side in shape)
+    return {"tiled": True, "blockxsize": width, "blockysize": height}
+
+
+def has_crs(address: str, crs: str) -> bool:
+    """Whether a GeoTIFF has what a new one would keep of that coordinate system."""
+    layout = Placed(Extent(0, -2, 2, 0, 1, 1), crs).profile
+    with rasterio.MemoryFile() as memory, rasterio.open(address) as file:
+        memory.open("GTiff", count=1, dtype="uint8", **layout).close()
+        with memory.open() as model:
+            return bool(model.crs == file.crs)
 
 
 def strips_of(

@@ -24,7 +24,7 @@ from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.io.cell_types import Values
 from grass_gapfill.io.files import HISTORY_TAG
-from grass_gapfill.io.gdal import Placed, Raster, address, using_gdal
+from grass_gapfill.io.gdal import Placed, Raster, address, creating, tiled, using_gdal
 from grass_gapfill.io.products.sensors import LABELS
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
@@ -66,15 +66,12 @@ class Geotiff:
             "nodata": nodata,
             "interleave": "band",
         }
-        # GDAL's threads read many small blocks very slowly.
-        layout |= {"tiled": True, "blockxsize": TILE_SIZE, "blockysize": TILE_SIZE}
+        layout |= tiled(self.grid.extent.shape)
         method = Resampling.nearest if self._has_categories else Resampling.average
         final = f"{address(path.parent, folder)}/{path.name}"
         with ExitStack() as stack, using_gdal(runner, OutputError):
             stack.callback(plain.unlink, missing_ok=True)
-            with rasterio.open(
-                plain, "w", "GTiff", **layout, **self.grid.profile
-            ) as file:
+            with creating(plain, **layout, **self.grid.profile) as file:
                 self._describe(file, present)
                 for number, band in enumerate(self.bands, 1):
                     for part, cells in _parts(band.cells):
@@ -131,7 +128,9 @@ class Geotiff:
 
     def _describe(self, file: Raster, present: frozenset[float]) -> None:
         infos = [band.info for band in self.bands]
-        file.descriptions = [info.label or info.name for info in infos]
+        file.descriptions = [
+            info.long_name or info.label or info.name for info in infos
+        ]
         file.units = [info.units for info in infos]
         if any(info.encoding for info in infos):
             file.scales = [
@@ -157,12 +156,14 @@ class Geotiff:
 
 def history_of(path: Path, folder: Path) -> str | None:
     """None if there is no such file."""
+    if not path.exists():
+        return None
     with (
         suppress(RasterioError),
         rasterio.open(address(path, folder), driver="GTiff") as file,
     ):
         return file.tags().get(HISTORY_TAG, "")
-    return "" if path.exists() else None
+    return ""
 
 
 def in_spectral_order(bands: Iterable[ResultBand]) -> list[ResultBand]:

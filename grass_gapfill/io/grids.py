@@ -23,8 +23,14 @@ class GridBand(BandInfo):
     cells: Grid
     footprint: Spans | None = None
     excluded: Bitmap | None = None
+    title: str = ""
+    """What the user knows it by, if that is not its name."""
 
     __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @property
+    def mention(self) -> str:
+        return self.title or self.name
 
 
 @dataclass(frozen=True)

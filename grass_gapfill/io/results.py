@@ -1,9 +1,13 @@
 """Reading the GeoTIFFs of a series again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import rasterio
@@ -13,6 +17,7 @@ from grass_gapfill.core.band_encoding import TYPE_NAMES, BandEncoding
 from grass_gapfill.core.correlation import CORRELATION
 from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.grid import discard
+from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.result import OUTPUT, ResultBand
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate
@@ -26,20 +31,44 @@ def stored_date(
     files: Mapping[str, Path], runner: Runner, scratch: Path
 ) -> tuple[StoredDate, Placed]:
     """Of the files of one date, by kind."""
-    addresses, infos = (
-        {kind: address(path, scratch) for kind, path in files.items()},
-        {},
-    )
-    for kind, own in addresses.items():
-        with using_gdal(runner), rasterio.open(own, driver="GTiff") as file:
+    infos = {}
+    for kind, path in files.items():
+        with opened(path, runner, scratch) as file:
             if not ((grid := Placed.of(file)) and (time := time_of(file))):
-                raise InputError(_("{} is no result of a series").format(files[kind]))
+                raise InputError(_("it has no grid, or no time"))
             infos[kind] = [_info(file, number, grid) for number in file.indexes]
             if kind == OUTPUT:
                 found = time, grid
-    return StoredDate(found[0], infos, partial(_load, addresses, infos, runner)), found[
-        1
+    load = partial(_load, files, infos, runner, scratch)
+    return StoredDate(found[0], infos, load), found[1]
+
+
+def stored_dates(
+    files: Sequence[Mapping[str, Path]], runner: Runner, scratch: Path
+) -> list[tuple[StoredDate, Placed]]:
+    """A band keeps its label on the dates that lack the others with a name like its."""
+    found = [stored_date(kinds, runner, scratch) for kinds in files]
+    lists = [
+        cast(list[BandInfo], x) for date, _grid in found for x in date.infos.values()
     ]
+    bands = sorted(chain(*lists), key=lambda info: len(info.label))
+    labels = {info.long_name: info.label for info in bands}
+    for infos in lists:
+        infos[:] = [replace(info, label=labels[info.long_name]) for info in infos]
+    return found
+
+
+@contextmanager
+def opened(path: Path, runner: Runner, scratch: Path) -> Iterator[Raster]:
+    try:
+        with (
+            using_gdal(runner),
+            rasterio.open(address(path, scratch), driver="GTiff") as file,
+        ):
+            yield file
+    except InputError as error:
+        message = _("{} is cut off or damaged ({}): remove it, and make it again")
+        raise InputError(message.format(path, error)) from None
 
 
 def time_of(file: Raster) -> Time | None:
@@ -63,7 +92,8 @@ def _info(file: Raster, number: int, grid: Placed) -> BandInfo:
     return BandInfo(
         name=label,
         extent=grid.extent,
-        label=label,
+        label=labels_for(filter(None, file.descriptions)).get(label, label),
+        long_name=label,
         encoding=encoding,
         units=file.units[n] or "",
         correlation=file.tags(number).get(CORRELATION.upper(), ""),
@@ -71,15 +101,16 @@ def _info(file: Raster, number: int, grid: Placed) -> BandInfo:
 
 
 def _load(
-    addresses: Mapping[str, str],
+    files: Mapping[str, Path],
     infos: Mapping[str, Sequence[BandInfo]],
     runner: Runner,
+    scratch: Path,
     kind: str,
     places: Sequence[int],
     window: Window,
 ) -> list[ResultBand]:
     numbers = [place + 1 for place in places]
-    with using_gdal(runner), rasterio.open(addresses[kind], driver="GTiff") as file:
+    with opened(files[kind], runner, scratch) as file:
         dtype = np.result_type(file.dtypes[0], np.float32)
         grids = [runner.scratch(window.shape, dtype) for _number in numbers]
         for rows, part in strips_of(window, file, len(numbers)):

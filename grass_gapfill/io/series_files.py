@@ -4,18 +4,18 @@ import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.band_encoding import BandEncoding
 from grass_gapfill.core.correlation import CORRELATION
-from grass_gapfill.core.errors import InputError, warn
+from grass_gapfill.core.errors import InputError, listed, option
 from grass_gapfill.core.grid import discard
+from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.sink import Manifest, Stamp
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import TILE_SIZE, Window
@@ -29,66 +29,48 @@ from grass_gapfill.io.cf import (
     times_of,
 )
 from grass_gapfill.io.cube import STANDARD_ERROR
-from grass_gapfill.io.files import beside, is_beside
+from grass_gapfill.io.cube_stores import absent_chunks, is_as_written
+from grass_gapfill.io.editions import current_results
 from grass_gapfill.io.gdal import HDF_LOCK, Placed, address
-from grass_gapfill.io.geotiff import history_of
-from grass_gapfill.io.results import stored_date
+from grass_gapfill.io.results import stored_dates
+from grass_gapfill.series.selection import Chosen
 from grass_gapfill.translation import _
 
 
-def read_series(
-    path: Path, runner: Runner, scratch: Path
-) -> tuple[list[StoredDate], Placed]:
+class StoredSeries(NamedTuple):
+    dates: list[StoredDate]
     """In order of time, with their standard errors if they have any."""
+    grid: Placed
+    inputs: list[Path]
+
+
+def read_series(
+    path: Path, chosen: Chosen, runner: Runner, scratch: Path
+) -> StoredSeries:
+    """The chosen dates, of which none may be missing."""
     if not path.exists():
         raise InputError(
             _("{} does not exist: give the results of a series").format(path)
         )
     if path.suffix.lower() in CUBE_ENDINGS:
         with cube_faults(path.name):
-            return _of_cube(path, runner, scratch)
-    found, current = [], _current_files(path, scratch)
-    for image in (x for x in sorted(current) if not is_beside(x.stem)):
-        files = {
-            kind: own
-            for kind in (OUTPUT, UNCERTAINTY)
-            if (own := beside(image, kind)) in current
-        }
-        found.append(stored_date(files, runner, scratch))
-    if not found:
-        raise InputError(
-            _("{} holds no results: make them with gapfill series").format(path)
-        )
-    dates = sorted((date for date, _grid in found), key=lambda date: date.time.day)
-    if len({grid for _date, grid in found}) > 1 or len({x.time for x in dates}) < len(
-        dates
-    ):
-        raise InputError(
-            _("{} holds several series: give each a folder of its own").format(path)
-        )
-    return dates, found[0][1]
-
-
-def _current_files(folder: Path, scratch: Path) -> set[Path]:
-    """The GeoTIFFs, less those that are left of a run which was overwritten."""
-    files, stale = set(folder.glob("*.tif")), set()
-    for path in folder.glob(".*.json"):
-        if manifest := Manifest.parse(path.read_bytes(), str(path)):
-            stamp = Stamp(path.stem[1:], manifest.edition)
-            stale |= {
-                own
-                for own in files
-                if stamp.edition_of(own.name, history_of(own, scratch))
-                not in (None, manifest.edition)
-            }
-    if stale:
-        message = _("{} files of an earlier run are left out. The first is {}")
-        warn(message.format(len(stale), min(stale)))
-    return files - stale
+            dates, grid = _of_cube(path, chosen, runner, scratch)
+        inputs = [path]
+    else:
+        files = current_results(path, chosen, runner, scratch)
+        found = stored_dates(files, runner, scratch)
+        dates, grid = [date for date, _grid in found], found[0][1]
+        if {x for _date, x in found} != {grid} or len({x.time for x in dates}) < len(
+            dates
+        ):
+            message = _("{} holds several series: give each a folder of its own")
+            raise InputError(message.format(path))
+        inputs = [*path.glob(".*.json"), *(x for own in files for x in own.values())]
+    return StoredSeries(chosen.of_results(dates), grid, inputs)
 
 
 def _of_cube(
-    path: Path, runner: Runner, scratch: Path
+    path: Path, chosen: Chosen, runner: Runner, scratch: Path
 ) -> tuple[list[StoredDate], Placed]:
     cube = open_cube(Path(address(path, scratch)))
     grid = placed(cube, axes := find_axes(cube))
@@ -102,25 +84,59 @@ def _of_cube(
         k: json.loads(cube[k].attrs.get(CORRELATION, "{}"))
         for k in variables[UNCERTAINTY]
     }
-    dates = []
-    for number, time in enumerate(map(Time, times_of(cube[axes.time], path.name))):
+    times, dates = list(map(Time, times_of(cube[axes.time], path.name))), []
+    if is_as_written(path):
+        _check_chunks(path, times, names, notes, chosen)
+    long_names = [cube[name].attrs.get("long_name", name) for name in names]
+    labels = labels_for(long_names)
+    for number, time in enumerate(times):
         infos = {
             kind: [
                 BandInfo(
                     name=key,
-                    label=cube[name].attrs.get("long_name", name),
+                    label=labels[name],
+                    long_name=name,
                     extent=grid.extent,
                     encoding=_encoding(cube[key].attrs),
                     correlation=notes.get(key, {}).get(time.text, ""),
                 )
-                for name, key in zip(names, keys, strict=True)
+                for name, key in zip(long_names, keys, strict=True)
             ]
             for kind, keys in variables.items()
         }
         dates.append(
-            StoredDate(time, infos, partial(_load, cube, axes, number, infos, runner))
+            StoredDate(
+                time,
+                infos,
+                partial(_load, path.name, cube, axes, number, infos, runner),
+            )
         )
-    return sorted(dates, key=lambda date: date.time.day), grid
+    return dates, grid
+
+
+def _check_chunks(
+    path: Path,
+    times: Sequence[Time],
+    names: Sequence[str],
+    notes: Mapping[str, Mapping[str, str]],
+    chosen: Chosen,
+) -> None:
+    """The notes of a band's standard errors have the times at which it was written."""
+    missing = {
+        f"{key}/{'.'.join(map(str, place))}": time.text
+        for name in names
+        for key in (name, STANDARD_ERROR.format(name))
+        for place in absent_chunks(path / key)
+        if (time := times[place[0]]).text in notes[STANDARD_ERROR.format(name)]
+        and chosen.covers(time.text)
+    }
+    if missing:
+        message = _(
+            "{} lacks {} chunks ({}), of {}: copy or make it again, or select other "
+            "dates with {}"
+        )
+        texts = listed(list(missing)), listed(sorted(set(missing.values())))
+        raise InputError(message.format(path, len(missing), *texts, option("dates")))
 
 
 def _encoding(attributes: Mapping[str, Any]) -> BandEncoding:
@@ -131,6 +147,7 @@ def _encoding(attributes: Mapping[str, Any]) -> BandEncoding:
 
 
 def _load(
+    file: str,
     cube: Any,
     axes: Axes,
     date: int,
@@ -142,11 +159,12 @@ def _load(
 ) -> list[ResultBand]:
     bands = []
     for info in (infos[kind][place] for place in places):
-        values = cube[info.name].variable.transpose(axes.time, axes.y, axes.x)
+        values = cube[info.name].variable.transpose(..., axes.y, axes.x)
+        values = values[date] if values.ndim > 2 else values  # It may be of one time.
         grid = runner.scratch(window.shape, np.result_type(values.dtype, np.float32))
         for strip in window.strips(2 * TILE_SIZE):
-            with HDF_LOCK, cube_faults(info.name):
-                cells = axes.north_up(values[(date, *axes.stored(strip).slices)].values)
+            with HDF_LOCK, cube_faults(file):
+                cells = axes.north_up(values[axes.stored(strip).slices].values)
             fill = info.encoding.fill if info.encoding else None
             grid[strip.within(window)] = discard(
                 cells.astype(grid.dtype), [fill or 0] * (fill is not None)

@@ -7,18 +7,25 @@ from pathlib import Path
 
 from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.band_encoding import BandEncoding
-from grass_gapfill.core.errors import OptionError, exists, option
+from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.derive.periods import Period
 from grass_gapfill.derive.rows import as_csv, as_json
 from grass_gapfill.derive.summary import FIGURES, Composite, Row, Summary
-from grass_gapfill.io.files import beside, check_files, output_file, publish, write_file
+from grass_gapfill.io.files import (
+    COMPOSITE,
+    beside,
+    output_file,
+    publish,
+    write_file,
+)
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.geotiff import Geotiff
 from grass_gapfill.translation import _
 
 _PICTURES = ".png", ".svg", ".pdf"
+_TABLES = ".csv", ".json", ".txt", ""
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class TableFiles:
     plot: Path | None
 
     @classmethod
-    def of(cls, key: str, table: str, plot: str, *, overwrite: bool) -> "TableFiles":
+    def of(cls, key: str, table: str, plot: str) -> "TableFiles":
         """Before the work. `key` is the option of the table."""
         own = cls(
             output_file(key, "" if table == "-" else table), output_file("plot", plot)
@@ -39,12 +46,16 @@ class TableFiles:
             raise OptionError(
                 message.format(option("plot", plot), ", ".join(_PICTURES))
             )
-        for path in (path for path in (own.table, own.plot) if path and path.exists()):
-            if not overwrite:
-                raise exists(str(path))
+        if own.table and Path(table).suffix.lower() not in _TABLES:
+            message = _("{} would be written as CSV: name it .csv, or .json")
+            raise OptionError(message.format(table))
         if own.plot:
             import matplotlib  # noqa: F401
         return own
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.table, self.plot) if path]
 
     def write(self, rows: Sequence[Row], summary: Summary, *, is_json: bool) -> str:
         """Gives the table if it has no file."""
@@ -71,12 +82,9 @@ class CompositeFiles:
     grid: Placed
     overwrite: bool
 
-    def check(self) -> None:
-        check_files(
-            paths := [x for period in self.summary.periods for x in self._paths(period)]
-        )
-        for path in (path for path in paths if path.exists() and not self.overwrite):
-            raise exists(str(path))
+    @property
+    def paths(self) -> list[Path]:
+        return [x for period in self.summary.periods for x in self._paths(period)]
 
     def write(self, runner: Runner, scratch: Path, composite: Composite) -> None:
         encoding, files = BandEncoding("Float32", None), {}
@@ -88,7 +96,7 @@ class CompositeFiles:
         ]
         for path, figure in zip(self._paths(composite.period), FIGURES, strict=True):
             bands = list(map(ResultBand, composite.grids[figure], infos))
-            image = Geotiff(bands, self.grid, composite.period.time)
+            image = Geotiff(bands, self.grid, composite.period.time, [COMPOSITE])
             files[path] = partial(image.write, runner, scratch, path.name)
         publish(files, lambda _path: self.overwrite)
 

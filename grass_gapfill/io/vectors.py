@@ -1,64 +1,148 @@
 """The features of a vector file."""
 
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rasterio import warp
+import numpy as np
 
-from grass_gapfill.core.errors import InputError, option
+from grass_gapfill.core.errors import InputError, listed, option
+from grass_gapfill.derive.zones import Shape, zone_names
 from grass_gapfill.io.gdal import address
+from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
+_EXACT = 2**53
+"""Beyond it, a floating-point number stands for several whole ones."""
+_EDGE_METRES, _DEGREE = 1000, 111_320
+"""A longer edge is a curve in another projection."""
 
-def read_features(
-    path: Path, key: str, crs: str, scratch: Path, column: str = ""
-) -> list[tuple[str, dict[str, Any]]]:
-    """The name and the GeoJSON geometry of each in the first layer. `key` is the file's
-    option.
 
-    Without a column, that called `name` serves, or else the features are numbered.
+def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Shape]:
+    """Of all layers that have the column.
+
+    Without one, that called `name` serves, or else the features are numbered. A name
+    that several layers have gets the layer's before it.
     """
-    import pyogrio
-    import shapely
-
-    given = option(key, path)
-    try:
-        info, _ids, shapes, fields = pyogrio.raw.read(
-            address(path, scratch), layer=0, force_2d=True
-        )
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(
-            _("{} cannot be read as a vector file ({})").format(given, error)
-        ) from None
-    if shapes is None or not len(shapes):
-        raise InputError(_("{} has no features").format(given))
-    if crs and not info["crs"]:
-        raise InputError(_("{} has no coordinate system: give it one").format(given))
-    columns = {
-        name.lower(): values
-        for name, values in zip(info["fields"], fields, strict=True)
-    }
-    if column and column.lower() not in columns:
+    layers = _layers(path, "zones", scratch)
+    if column and not (layers := [x for x in layers if x.column(column)]):
+        fields = _layers(path, "zones", scratch)[0].info["fields"]
         message = _("{} has no column {}, but {}")
         raise InputError(
-            message.format(given, column, ", ".join(info["fields"]) or _("none"))
+            message.format(
+                option("zones", path), column, ", ".join(fields) or _("none")
+            )
         )
-    names = columns.get(column.lower() or "name", [None] * len(shapes))
-
-    def placed(shape: Any) -> dict[str, Any]:
-        if shape is None or shape.is_empty:
-            return {}
-        # A long edge is a curve in another projection.
-        dense = shapely.segmentize(shape, shape.length / 200) if shape.length else shape
-        return dict(
-            warp.transform_geom(info["crs"], crs, dense)
-            if crs
-            else shape.__geo_interface__
-        )
-
-    return [
-        (f"{number if name is None or name != name else name}", placed(shape))
-        for number, (name, shape) in enumerate(
-            zip(names, shapely.from_wkb(shapes), strict=True), 1
-        )
+    texts = [layer.texts(column or "name") for layer in layers]
+    counts = Counter(name for names in texts for name in set(names) if name.strip())
+    given = [
+        f"{layer.name}/{name}" if counts[name] > 1 else name
+        for layer, names in zip(layers, texts, strict=True)
+        for name in names
     ]
+    # Too many zones are refused before any geometry is read.
+    names = zone_names(given, range(1, len(given) + 1))
+    shapes = (shape for layer in layers for shape in layer.shapes(crs))
+    return list(zip(names, shapes, strict=True))
+
+
+def read_area(path: Path, crs: str, scratch: Path) -> list[Any]:
+    """The polygons of the first layer, or of all folders of a KML."""
+    layers = _layers(path, "area", scratch)
+    layers = layers if "KML" in layers[0].info["driver"] else layers[:1]
+    shapes = (shape for layer in layers for shape in layer.shapes(crs))
+    return [shape for shape in shapes if shape and shape.area]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    address: str
+    name: str
+    given: str
+    """The file's option, for messages."""
+    info: dict[str, Any]
+
+    def column(self, name: str) -> str | None:
+        return next((x for x in self.info["fields"] if x.lower() == name.lower()), None)
+
+    def texts(self, name: str) -> list[str]:
+        """A column's values. Those that are missing are empty."""
+        if not (column := self.column(name)):
+            return [""] * self.info["features"]
+        options = {"columns": [column], "read_geometry": False}
+        _info, ids, _shapes, (values,) = self._read(**options, return_fids=True)
+        known = np.array([x is not None and x == x for x in values.tolist()], bool)
+        values = values[known]
+        if self.info["dtypes"][list(self.info["fields"]).index(column)] != values.dtype:
+            # Beside a NULL, whole numbers came as floating point.
+            values = self._read(**options, fids=ids[known])[3][0] if known.any() else []
+        elif values.dtype.kind == "f" and (abs(values) > _EXACT).any():
+            message = _(
+                "The {} of {} are too long to be told apart: store them as text"
+            )
+            raise InputError(message.format(column, self.given))
+        texts = np.full(len(known), "", object)
+        texts[known] = [
+            str(x) if isinstance(x, str) else str(x).removesuffix(".0") for x in values
+        ]
+        return texts.tolist()
+
+    def shapes(self, crs: str) -> Array:
+        """In that coordinate system, if there is one. Open rings are closed."""
+        import pyproj
+        import shapely
+
+        blobs = self._read(columns=[], force_2d=True)[2]
+        shapes = shapely.from_wkb(blobs, on_invalid="fix")
+        if len(bad := np.flatnonzero(shapely.is_missing(shapes) & blobs.astype(bool))):
+            message = _("{} has features without a valid geometry: number {}")
+            raise InputError(message.format(self.given, listed([*map(str, bad + 1)])))
+        if not crs:
+            return shapes
+        source = pyproj.CRS(self.info["crs"]) if self.info["crs"] else None
+        points = shapely.get_coordinates(shapes)
+        if not source or (source.is_geographic and (abs(points) > (360, 90)).any()):
+            message = _(
+                "{} has no coordinate system, or not that of its numbers: give it one"
+            )
+            raise InputError(message.format(self.given))
+        if source == (target := pyproj.CRS(crs)):
+            return shapes
+        edge = _EDGE_METRES / (_DEGREE if source.is_geographic else 1)
+        dense = shapely.segmentize(shapes, np.fmax(shapely.length(shapes) / 200, edge))
+        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+        return shapely.transform(dense, transformer.transform, interleaved=False)
+
+    def _read(self, **options: Any) -> Any:
+        import pyogrio
+
+        with _faults(self.given):
+            return pyogrio.raw.read(self.address, layer=self.name, **options)
+
+
+def _layers(path: Path, key: str, scratch: Path) -> list[_Layer]:
+    """Those with features. `key` is the file's option."""
+    import pyogrio
+
+    file, given, layers = address(path, scratch), option(key, path), []
+    with _faults(given):
+        for name in (name for name, kind in pyogrio.list_layers(file) if kind):
+            info = pyogrio.read_info(file, name, force_feature_count=True)
+            layers += [_Layer(file, name, given, info)] if info["features"] else []
+    if not layers:
+        raise InputError(_("{} has no features").format(given))
+    return layers
+
+
+@contextmanager
+def _faults(given: str) -> Iterator[None]:
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        yield
+    except (DataSourceError, DataLayerError) as error:
+        message = _("{} cannot be read as a vector file ({})")
+        raise InputError(message.format(given, error)) from None

@@ -164,7 +164,9 @@ class Draft:
             )
             bands[UNCERTAINTY].append(ResultBand(errors, info))
 
-        plain = replace(bands[OUTPUT][0].info, label="", encoding=None, units="")
+        plain = replace(
+            bands[OUTPUT][0].info, label="", long_name="", encoding=None, units=""
+        )
         unused = [Source.CORRECTED, Source.FIRST_BASE] + [Source.GUIDED] * (
             not place.guide
         )

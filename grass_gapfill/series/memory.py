@@ -86,7 +86,8 @@ class MemorySink:
 
 def fill_in_memory(place: Workplace, requests: Sequence[Request]) -> list[StoredDate]:
     """The results that are not skipped, in the runner's scratch grids."""
-    Run(place, sink := MemorySink(place.settings.kinds)).fill(requests)
+    sink = MemorySink(place.settings.kinds)
+    Run(place, sink, needs_result=False).fill(requests)
     return sink.dates()
 
 

@@ -9,12 +9,12 @@ replaces it.
 import json
 import secrets
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
 from grass_gapfill.core.archive import Archive
-from grass_gapfill.core.errors import OutputError, exists, warn
+from grass_gapfill.core.errors import OutputError, exists, listed, warn
 from grass_gapfill.core.result import OUTPUT, Request
 from grass_gapfill.core.sink import Manifest, Sink, Stamp
 from grass_gapfill.core.window import Window
@@ -23,7 +23,6 @@ from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
-_MOST_NAMED = 3
 _MASK_ROWS = 64
 """The stored checksum of a mask is that of such strips."""
 
@@ -62,6 +61,15 @@ class Resumption:
         for name in () if overwrite else names:
             if self._is_foreign(name) if stored else sink.history(name) is not None:
                 raise exists(sink.mention(name))
+
+    def expect(self, requests: Sequence[Request], tasks: Collection[Request]) -> None:
+        """Enter the results that are kept or to be made. The others are skipped."""
+        results = dict(self._manifest.results)
+        for request in requests:
+            results.pop(start := str(request.time.start), None)
+            if request in tasks or request in self.kept:
+                results[start] = self._sink.names(request)[OUTPUT]
+        self._manifest = replace(self._manifest, results=results)
 
     def begin(self) -> None:
         if not self._begun:
@@ -102,7 +110,7 @@ class Resumption:
                 "or add --overwrite"
             )
             raise OutputError(
-                message.format(self._title, f" ({_listed(keys)})" if keys else "")
+                message.format(self._title, f" ({listed(keys)})" if keys else "")
             )
         return stored
 
@@ -123,21 +131,26 @@ class Resumption:
             key: inputs.get(key) for key, own in stored.inputs.items() if own is None
         }
         if not (changed := _differing({**stored.inputs, **unknown}, inputs)):
-            return replace(fresh, edition=stored.edition, replacing=stored.replacing)
+            same = replace(fresh, edition=stored.edition, results=stored.results)
+            return replace(same, replacing=stored.replacing)
         words = {"mask": _("the mask"), "grid": _("the grid"), "guide": _("the guide")}
-        changes = _listed(
+        words["crs"] = _("the coordinate system")
+        changes = listed(
             [words.get(key) or _("the input of {}").format(key) for key in changed]
         )
         message = _(
             "Changed since {} was made: {}. Each date draws on the others, so all are "
             "made again"
         )
-        if is_part := list(requests) != make_requests(
-            archive, self._place.settings.times
-        ):
+        possible = make_requests(archive, self._place.settings.times)
+        if is_part := list(requests) != possible:
             message += _(", each when it is selected")
         warn(message.format(self._title, changes))
-        return replace(fresh, replacing=stored.replacing or not is_part)
+        starts = {str(request.time.start) for request in possible}
+        results = {k: names for k, names in stored.results.items() if k in starts}
+        return replace(
+            fresh, results=results, replacing=stored.replacing or not is_part
+        )
 
     def _is_finished(self, request: Request) -> bool:
         if not (
@@ -200,7 +213,3 @@ def _differing(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
 
 def _checksum(item: object) -> int:
     return zlib.crc32(json.dumps(item).encode())
-
-
-def _listed(items: Sequence[str]) -> str:
-    return ", ".join(items[:_MOST_NAMED]) + _(" and more") * (len(items) > _MOST_NAMED)

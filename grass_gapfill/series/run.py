@@ -7,7 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
-from grass_gapfill.core.errors import BaseWarning, EmptyBandWarning, flag, inform, warn
+from grass_gapfill.core.errors import (
+    BaseWarning,
+    EmptyBandWarning,
+    InputError,
+    flag,
+    inform,
+    option,
+    warn,
+)
 from grass_gapfill.core.result import OUTPUT, Request
 from grass_gapfill.core.sink import Sink, Stamp
 from grass_gapfill.engine.session import Session
@@ -38,6 +46,8 @@ class Run:
     tracer: Tracer = field(default_factory=Tracer)
     session: Session = field(default_factory=Session)
     """In which a cluster's workers run whole dates."""
+    needs_result: bool = True
+    """Whether it is a failure if every date is skipped."""
 
     def fill(self, requests: Sequence[Request]) -> list[DateReport]:
         """Make the results that the sink lacks. Requests are in order of time."""
@@ -61,8 +71,7 @@ class Run:
             # The series chooses its bases itself, and has the last word on empty bands.
             warnings.simplefilter("ignore", BaseWarning)
             warnings.simplefilter("ignore", EmptyBandWarning)
-            missing = [each for each in requests if each not in resumption.kept]
-            self._make(Series(self.place, executor), missing, resumption, made)
+            self._make(Series(self.place, executor), requests, resumption, made)
         resumption.close()
         for request in waiting:
             add(self._passed_over(request, resumption))
@@ -76,8 +85,12 @@ class Run:
         resumption: Resumption,
         made: Callable[[Task, Tally], None],
     ) -> None:
-        batches, counter = series.schedule(requests), itertools.count(1)
-        total = sum(len(batch.tasks) for batch in batches)
+        batches = series.schedule([x for x in requests if x not in resumption.kept])
+        tasks = {task.request for batch in batches for task in batch.tasks}
+        if self.needs_result and not (tasks or resumption.kept):
+            raise self._nothing_to_write()
+        resumption.expect(requests, tasks)
+        counter, total = itertools.count(1), len(tasks)
         if batches and self.place.guide:
             learn(self.place, series.executor, self.place.guide)
         for wave in series.fitted(batches):
@@ -90,6 +103,14 @@ class Run:
             self.tracer.note_suspects(
                 FittedBatch.at(self.place, batch.name) for batch in wave
             )
+
+    def _nothing_to_write(self) -> InputError:
+        message = _(
+            "No selected date has enough observed cells on the grid of {} x {}: check "
+            "the grid, lower {}, or add {}"
+        )
+        remedies = option("min_observed"), flag("empty")
+        return InputError(message.format(*self.place.shape, *remedies))
 
     @contextmanager
     def _executor(self) -> Iterator[Executor]:

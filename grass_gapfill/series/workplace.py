@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from grass_gapfill.core.errors import OptionError, check_range, flag
+from grass_gapfill.core.errors import OptionError, check_range, flag, naming
 from grass_gapfill.core.image import Band
 from grass_gapfill.core.result import OUTPUT, PROBABILITY, SUSPECT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
@@ -122,7 +122,8 @@ class Workplace:
     def save(self, name: str, item: object) -> None:
         # A job that is thought lost is started again, and may run twice at once.
         draft = self.folder / f"{name}.{os.urandom(8).hex()}"
-        draft.write_bytes(pickle.dumps(item))
+        with naming(draft):
+            draft.write_bytes(pickle.dumps(item))
         draft.replace(self.folder / name)
 
     def load(self, name: str) -> Any:

@@ -106,7 +106,7 @@ def run_trial(
     composites: list[Composite] = []
     periods, zones = (
         make_periods(filled, "date"),
-        Zones(["all"], [scored.astype("i4")], Window.of(scored.shape)),
+        Zones(["all"], scored.astype("i4"), Window.of(scored.shape)),
     )
     summary = Summary(
         sample.archive.grid.shape, periods, formulas, Drawing(DRAWS, settings.seed)

@@ -1,5 +1,6 @@
 """The command `gapfill`, in an environment that knows nothing of GRASS."""
 
+import json
 import os
 import sys
 
@@ -13,6 +14,7 @@ KEPT = {
     k: v for k, v in os.environ.items() if "CACHE" in k or "BLAS" in k or k == "HOME"
 }
 ENV = {**KEPT, "PYTHONPATH": str(LIBRARY), "PATH": "", "LANG": "C.UTF-8"}
+ENV["PYTHONSAFEPATH"] = "1"  # The current folder may be a checkout.
 
 
 def words(*arguments):
@@ -66,3 +68,13 @@ def _metadata(path):
                 file.tags().get("TIME"),
             )
         )
+
+
+def contents(folder):
+    """Every file under a folder, with its bytes."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def summary(*arguments):
+    """The rows of `gapfill summary`."""
+    return json.loads(gapfill("summary", *arguments, "--json").stdout)["rows"]

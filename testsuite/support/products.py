@@ -10,15 +10,11 @@ def statuses(process):
     }
 
 
-def imported(grass, folder, *flags, **options):
-    return grass.run(
-        "r.gapfill.import",
-        *flags,
-        input=folder,
-        output="scenes",
-        format="json",
-        **options,
-    )
+def imported(grass, folder, *flags, status=0, **options):
+    options = {"input": folder, "output": "scenes", "format": "json", **options}
+    process = grass.attempt("r.gapfill.import", *flags, **options)
+    assert process.returncode == status, process.stderr
+    return process
 
 
 def read(grass, group):

@@ -3,6 +3,7 @@
 It has a process of its own, since GDAL may hold the interpreter while it waits.
 """
 
+import base64
 import re
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from pathlib import Path
 
 class Handler(BaseHTTPRequestHandler):
     """The file `NAME.faults` lists the next answers for `NAME`: a status, `cut` or
-    `ok`.
+    `ok`. The file `login` has the `USER:PASSWORD` that all requests need.
     """
 
     def do_HEAD(self):
@@ -27,6 +28,8 @@ class Handler(BaseHTTPRequestHandler):
         ) or ["ok"]
         if faults.exists() and is_get:
             faults.write_text(" ".join(rest))
+        if Path("login").exists() and self.headers["Authorization"] != _login():
+            fault = "401"
         if fault.isdigit() or not path.is_file():
             self.send_error(int(fault) if fault.isdigit() else 404)
             return
@@ -49,6 +52,10 @@ class Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+def _login():
+    return f"Basic {base64.b64encode(Path('login').read_bytes()).decode()}"
 
 
 @contextmanager

@@ -39,6 +39,39 @@ def write(
             file.descriptions = names
 
 
+def write_dated(folder, names=("red", "nir"), form="{}.tif", **settings):
+    """A GeoTIFF for each of `DAYS`, with 0 under its clouds."""
+    for day, image in zip(DAYS, np.nan_to_num(MASKED).astype("u2"), strict=True):
+        bands = np.array(
+            [image[n % 2] + n // 2 * (image[0] > 0) for n in range(len(names))], "u2"
+        )
+        path = folder / form.format(day, day.replace("-", "_"))
+        write(path, bands, names, nodata=0, **settings)
+    return folder
+
+
+def as_dataset(names=("red", "nir")):
+    """The same as an xarray Dataset."""
+    import pyproj
+    import xarray as xr
+
+    coords = {
+        "time": np.array(DAYS, "M8[ns]"),
+        "y": NORTH - 15.0 - 30 * np.arange(24),
+        "x": WEST + 15.0 + 30 * np.arange(32),
+        "spatial_ref": ((), 0, pyproj.CRS(32633).to_cf()),
+    }
+    bands = {
+        name: (
+            ("time", "y", "x"),
+            MASKED[:, n % 2] + n // 2,
+            {"grid_mapping": "spatial_ref"},
+        )
+        for n, name in enumerate(names)
+    }
+    return xr.Dataset(bands, coords)
+
+
 class Read:
     def __init__(
         self, given, scratch, *, crs=None, area=None, kept=None, buffer=0, **options

@@ -1,5 +1,6 @@
 """r.gapfill.export of maps that no import made."""
 
+import os
 import shutil
 import subprocess
 
@@ -126,7 +127,7 @@ def test_no_file_is_lost_or_left_half_written(grass, tmp_path):
     grass.run(*command)
     assert sorted(path.name for path in folder.iterdir()) == ["a.tif", "a_source.tif"]
     grass.run("r.external", "-o", input=folder / "a.tif", output="link")
-    assert "linked input" in grass.fail(
+    assert "is an input" in grass.fail(
         TOOL, "--overwrite", input="link", output=folder / "a.tif"
     )
     grass.run("i.group", group="link", input="image.1")
@@ -200,3 +201,8 @@ def test_a_killed_export_goes_on_and_leaves_no_drafts(grass, tmp_path):
     )
     grass.write_map("days0", images[1, 0])
     assert "days_1.tif exists" in grass.attempt(TOOL, **options).stderr
+
+
+def test_a_name_that_grass_cannot_decode(grass, tmp_path):
+    folder = tmp_path / os.fsdecode(b"r\xe9sultats")
+    assert "the locale's encoding" in grass.fail(TOOL, input="image", output=folder)

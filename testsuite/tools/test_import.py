@@ -88,7 +88,7 @@ def test_archives_and_faulty_products(utm, tmp_path):
     (folder / "half.zip").write_bytes(b"PK\3\4")
     files = sorted(tmp_path.rglob("*"))
 
-    process = imported(utm, folder, bands="blue,green")
+    process = imported(utm, folder, bands="blue,green", status=1)
 
     good = {name for name, status in statuses(process).items() if status == "imported"}
     assert good == {whole.name, packed.name, bare.name}

@@ -44,7 +44,7 @@ def test_the_metadata_decides_the_offset(utm, tmp_path):
     next(bare.glob("MTD*")).unlink()
     next(cut.glob("MTD*")).write_text("<Product><General_Info>")
 
-    process = imported(utm, tmp_path, **RED)
+    process = imported(utm, tmp_path, **RED, status=1)
 
     days = "2022_06_01", "2019_06_02", "2022_06_03"
     offsets = [description(utm, f"scenes_{day}.red").split()[-1] for day in days]
@@ -219,7 +219,7 @@ def test_the_whole_copy_of_a_product_is_used(utm, tmp_path):
     next(half.glob("*QA_PIXEL.TIF")).unlink()
     os.truncate(next(torn.glob("*B1.TIF")), 2000)
 
-    found = statuses(imported(utm, folder, **BLUE))
+    found = statuses(imported(utm, folder, **BLUE, status=1))
 
     assert found[f"{cut.name}.tar"] == found[f"{ended.name}.tar"] == "failed"
     for day in "12":
@@ -257,7 +257,7 @@ def test_no_file_is_passed_over_in_silence(utm, tmp_path):
     command = utm.command(
         "r.gapfill.import", input=tmp_path, output="scenes", format="json", **BLUE
     )
-    process = utm.run(*as_user, *command)
+    process = utm.attempt(*as_user, *command)
 
     (tmp_path / "closed").chmod(0o700)
     found = {
@@ -265,7 +265,7 @@ def test_no_file_is_passed_over_in_silence(utm, tmp_path):
         odd.name: "imported",
         str(tmp_path / "closed"): "failed",
     }
-    assert statuses(process) == found
+    assert (process.returncode, statuses(process)) == (1, found)
     assert "Passed over 1 raster files" in said(process)
     for day in "12":
         assert_array_equal(

@@ -171,7 +171,7 @@ def test_files_of_an_earlier_run_are_left_out(job, tmp_path):
     assert [x["time"][:10] for x in json.loads(process.stdout)["rows"]] == [
         "2020-06-05"
     ]
-    assert "12 files of an earlier run are left out" in process.stderr
+    assert "6 dates of an earlier run are left out" in process.stderr
     gapfill(*series, "--keep", "--at", "2020-06-05")
     assert "no standard errors" in refusal("summary", tmp_path)
 
@@ -200,7 +200,8 @@ def test_zones_of_a_raster_map_and_mistakes(job):
         "summary", folder / "results", "--index", "ndvi"
     )
     assert "holds no results" in refusal("summary", folder / "downloads")
-    assert "exists" in refusal("summary", folder / "results", folder / "zones.gpkg")
+    (mine := folder / "mine.csv").touch()
+    assert "exists" in refusal("summary", folder / "results", mine)
 
 
 def test_a_validation_in_both(job, tmp_path):

@@ -213,6 +213,7 @@ def _describe(name: str) -> MapInfo:
     header = libgis.Cell_head()
     libraster.Rast_get_cellhd(name, mapset, byref(header))
     title = text(libraster.Rast_get_cell_title(name, mapset))
+    label = text(libraster.Rast_read_semantic_label(name, mapset))
     correlation = support.current_mapset().extra_file(f"{name}@{mapset}", CORRELATION)
     return MapInfo(
         correlation=correlation.read_text(errors="replace")
@@ -222,7 +223,8 @@ def _describe(name: str) -> MapInfo:
         mapset=mapset,
         extent=_extent(header),
         title=title,
-        label=text(libraster.Rast_read_semantic_label(name, mapset)),
+        label=label,
+        long_name=support.read_long_name(f"{name}@{mapset}", label),
         # Temperatures that were imported in format version 1 have no units.
         units=text(libraster.Rast_read_units(name, mapset)) or units_of(title),
         has_labels=support.read_categories(name, mapset).ncats > 1,

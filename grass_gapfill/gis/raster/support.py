@@ -20,6 +20,7 @@ from grass_gapfill.gis.maps import Metadata
 from grass_gapfill.gis.mapset import Mapset
 from grass_gapfill.translation import _
 
+LONG_NAME = "long_name"
 _EMPTY_IN_LINKS = ("cell", "fcell")
 _EMPTY_WITHOUT_VALUES = ("range", "f_range", "stats")
 _LISTS = ("cats", "colr", "hist")
@@ -77,6 +78,9 @@ def annotate(
         write_excluded(current_mapset(), name, metadata.excluded)
     if metadata.correlation:
         current_mapset().extra_file(name, CORRELATION).write_text(metadata.correlation)
+    if metadata.long_name:
+        file = current_mapset().extra_file(name, LONG_NAME)
+        file.write_text(f"{metadata.label}\n{metadata.long_name}", "utf-8")
     if metadata.lacking:
         current_mapset().extra_file(name, "lacking").write_text(
             "\n".join(sorted(metadata.lacking))
@@ -90,6 +94,14 @@ def read_categories(name: str, mapset: str) -> libraster.Categories:
     if libraster.Rast_read_cats(name, mapset, byref(categories)) < 0:
         libraster.Rast_init_cats("", byref(categories))
     return categories
+
+
+def read_long_name(full_name: str, label: str) -> str:
+    """It holds for as long as the map has the label that it was stored with."""
+    file = current_mapset().extra_file(full_name, LONG_NAME)
+    lines = file.read_text("utf-8", "replace") if file.is_file() else ""
+    stored, _break, long_name = lines.partition("\n")
+    return long_name if stored == label else ""
 
 
 def read_description(name: str, mapset: str) -> str:

@@ -14,6 +14,7 @@ from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file, write_file
+from grass_gapfill.io.guard import check_apart
 from grass_gapfill.prepare.pairing import pair_images
 from grass_gapfill.quality.candidates import (
     Candidate,
@@ -38,6 +39,7 @@ def compare_methods(options: Options, space: Workspace) -> None:
     if path := output_file("report", options.text("report")):
         from grass_gapfill.quality.report import html_report
 
+    check_apart([path], space.linked_files(inputs.all))
     scene = read_scene(space, inputs)
     pairs = _pairs(inputs, scene)
     candidates = [replace(candidate, pairs=pairs) for candidate in candidates]

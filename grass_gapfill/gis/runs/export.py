@@ -15,6 +15,7 @@ from grass_gapfill.core.errors import (
 )
 from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.result import KINDS, OUTPUT
+from grass_gapfill.core.sink import EDITION, edition_in
 from grass_gapfill.core.times import Time
 from grass_gapfill.gis.exports import Export, Finder, Kinds, stored_date
 from grass_gapfill.gis.inputs import covered_window
@@ -27,8 +28,9 @@ from grass_gapfill.io.catalogue import write_catalogue
 from grass_gapfill.io.cf import CUBE_ENDINGS
 from grass_gapfill.io.cube import check_cube, write_cube
 from grass_gapfill.io.files import beside, check_files, publish
-from grass_gapfill.io.gdal import Placed
+from grass_gapfill.io.gdal import Placed, address, files_of, has_crs
 from grass_gapfill.io.geotiff import Geotiff, history_of, in_spectral_order
+from grass_gapfill.io.guard import check_apart
 from grass_gapfill.translation import _
 
 _BESIDE = KINDS[1:]
@@ -43,7 +45,7 @@ def export_files(options: Options, space: Workspace) -> None:
     kind = (
         finder.kind_of(name) if options.text("type") == "auto" else options.text("type")
     )
-    output, crs = Path(options.text("output")).resolve(), projection()
+    output = Path(options.text("output")).resolve()
     region = space.rasters.region() if options.text("extent") == "region" else None
     if kind == "strds" and output.suffix.lower() in CUBE_ENDINGS:
         _export_cube(space, list(_dates(options, finder).values()), region, output)
@@ -60,12 +62,23 @@ def export_files(options: Options, space: Workspace) -> None:
         {beside(path, key): x for key, x in own.items()} for path, own in images.items()
     ]
     _check(space, dates, region)
+    _write_files(space, dates, region, is_dataset=kind == "strds")
+    if kind == "strds":
+        files_by_kind = (
+            {key: beside(path, key) for key in own} for path, own in images.items()
+        )
+        write_catalogue(files_by_kind, space.runner, space.folder)
+    print(*(path for files in dates for path in files), sep="\n")
 
-    # The files of a dataset tell what they hold, so that a run that was cut off can go
-    # on.
+
+def _write_files(
+    space: Workspace, dates: Sequence[Files], region: Extent | None, *, is_dataset: bool
+) -> None:
+    """Those of a dataset tell what they hold, so that a cut-off run can go on."""
+    crs = projection()
     exports = {path: export for files in dates for path, export in files.items()}
     stamps = {
-        path: _stamp(space, x, region) for path, x in exports.items() if kind == "strds"
+        path: _stamp(space, x, region) for path, x in exports.items() if is_dataset
     }
     found = (
         {}
@@ -73,14 +86,20 @@ def export_files(options: Options, space: Workspace) -> None:
         else {path: history_of(path, space.folder) for path in exports}
     )
     for path, history in found.items():
-        if history is not None and history != stamps.get(path):
+        if history is not None and not (
+            history.partition("\n")[0] == stamps.get(path)
+            and has_crs(address(path, space.folder), crs)
+        ):
             raise exists(str(path))
 
     def write(path: Path, extent: Extent, draft: Path) -> None:
         bands = exports[path].read(space, None if region else extent)
-        bands, history = (
-            (in_spectral_order(bands), [stamps[path]]) if stamps else (bands, [])
-        )
+        history = []
+        if stamps:
+            bands, history = in_spectral_order(bands), [stamps[path]]
+            first = exports[path].maps[0].full_name
+            if edition := edition_in(space.mapset.history(first)):
+                history.append(EDITION.format(edition))
         image = Geotiff(bands, Placed(extent, crs), exports[path].time, history)
         image.write(space.runner, space.folder, path.name, draft)
 
@@ -93,20 +112,14 @@ def export_files(options: Options, space: Workspace) -> None:
         }:
             publish(missing, lambda _path: gs.overwrite())
         space.progress(_("Exporting"), number, len(dates))
-    if kind == "strds":
-        files_by_kind = (
-            {key: beside(path, key) for key in own} for path, own in images.items()
-        )
-        write_catalogue(files_by_kind, space.runner, space.folder)
-    print(*exports, sep="\n")
 
 
 def _export_cube(
     space: Workspace, dates: list[Kinds], region: Extent | None, path: Path
 ) -> None:
-    check_cube(path, overwrite=gs.overwrite())
     maps = [info for own in dates for export in own.values() for info in export.maps]
     _check_inputs(space, maps, [path], region)
+    check_cube(path, overwrite=gs.overwrite())
     extent = region or enclosing([info.extent for info in maps])
     stored = [stored_date(space, own, None if region else extent) for own in dates]
     grid = Placed(extent, projection())
@@ -154,14 +167,8 @@ def _check(space: Workspace, dates: Sequence[Files], region: Extent | None) -> N
 def _check_inputs(
     space: Workspace, maps: list[MapInfo], paths: list[Path], region: Extent | None
 ) -> None:
-    behind = (name for info in maps for name in space.mapset.behind(info.full_name))
-    linked = {
-        file.resolve() for name in behind if (file := space.mapset.linked_file(name))
-    }
-    for path in linked.intersection(paths):
-        raise OutputError(
-            _("{} holds the cells of a linked input: give another output").format(path)
-        )
+    linked = space.linked_files(maps)
+    check_apart(paths, (file for x in linked for file in files_of(x, space.folder)))
     if region:
         covered_window(space.rasters, maps)
 

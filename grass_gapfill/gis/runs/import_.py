@@ -7,7 +7,7 @@ from typing import Any
 import grass.script as gs
 from rasterio.crs import CRS
 
-from grass_gapfill.core.errors import InputError
+from grass_gapfill.core.errors import InputError, inform, printable
 from grass_gapfill.gis.catalogue import Catalogue
 from grass_gapfill.gis.modules import projection
 from grass_gapfill.gis.options import Options
@@ -46,7 +46,7 @@ def import_products(options: Options, space: Workspace) -> None:
     downloads = Downloads(paths, reading, runner, space.folder)
     if not (crs := projection()):
         _check_no_projection(downloads)
-    catalogue = Catalogue(space, options.text("output"))
+    catalogue = Catalogue(space, options.text("output"), downloads.inputs)
 
     there = [
         name
@@ -65,7 +65,8 @@ def import_products(options: Options, space: Workspace) -> None:
     )
     for number, job in enumerate(jobs, 1):
         name = job[0].chosen.name
-        gs.message(_("Importing {} ({} of {})...").format(name, number, len(jobs)))
+        progress = downloads.mention(name), number, len(jobs)
+        inform(_("Importing {} ({} of {})...").format(*progress))
         if decoded := downloads.accept(
             job, decode(runner, space.folder, job), is_cut=bool(region)
         ):
@@ -83,13 +84,14 @@ def import_products(options: Options, space: Workspace) -> None:
         if catalogue.close()
         else ""
     )
-    plain = "\n".join(map(_line, downloads.reports))
+    plain = "\n".join(_line(downloads, report) for report in downloads.reports)
     print_results({"products": downloads.reports}, plain, as_json=options.as_json)
     counts = Counter(report["status"] for report in downloads.reports)
     phrases = (
         f"{counts[key]} {text}" for key, text in _PHRASES.items() if key in counts
     )
     gs.message(_("Products: {}.").format(", ".join(phrases)) + advice)
+    downloads.check_all()
 
 
 def _completed(
@@ -108,7 +110,9 @@ def _completed(
                 if any(x.has(key) for x in downloads.products[name])
             }:
                 message = _("{} now has its {}, and is imported again")
-                gs.message(message.format(name, ", ".join(sorted(arrived))))
+                inform(
+                    message.format(downloads.mention(name), ", ".join(sorted(arrived)))
+                )
                 return {name: copies}
             downloads.warn_of(copies[0])
     if catalogue.lacks_registration(name):
@@ -133,7 +137,8 @@ def _check_no_projection(downloads: Downloads) -> None:
         raise InputError(message.format(f"EPSG:{code}" if code else "EPSG:CODE"))
 
 
-def _line(report: dict[str, Any]) -> str:
+def _line(downloads: Downloads, report: dict[str, Any]) -> str:
     clear = f", {report['clear']:.0f}% clear" if "clear" in report else ""
     group = f" as {report['group']}" if "group" in report else ""
-    return f"{report['product']}: {report['status']}{group}{clear}"
+    name = printable(downloads.mention(report["product"]))
+    return f"{name}: {report['status']}{group}{clear}"

@@ -26,6 +26,7 @@ from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file, write_file
+from grass_gapfill.io.guard import check_apart
 from grass_gapfill.prepare.fill_values import suspected_fill_values
 from grass_gapfill.prepare.pairing import pair_bands
 from grass_gapfill.prepare.scenes import warn_of_fill_values
@@ -53,6 +54,7 @@ def score_maps(options: Options, space: Workspace) -> None:
     if plot := _plot_file(options.text("plot"), len(names)):
         from grass_gapfill.quality import plots
 
+    check_apart([plot], space.linked_files([*inputs.all, *reference]))
     nodata, runner = inputs.given.nodata, space.runner
     covered_window(space.rasters, [*inputs.target, *reference])
     grids = read_maps(space, [*inputs.target, *reference], nodata)

@@ -14,6 +14,7 @@ from grass_gapfill.gis.series.session import GrassSession
 from grass_gapfill.gis.series.sink import DatasetSink
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file, write_file
+from grass_gapfill.io.guard import check_apart
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.run import Run
@@ -78,6 +79,9 @@ def fill_series(options: Options, space: Workspace) -> None:
         )
 
     guide = dataset_guide(space, database, options.text("guide"), archive)
+    read = [*dates.values(), guide.archive.dates if guide else ()]
+    maps = [info for dataset in read for date in dataset for info in date.bands]
+    check_apart([plot], space.linked_files(maps if plot else ()))
     (folder := space.temporary_file()).mkdir()
     run = Run(
         Workplace(archive, settings, runner, folder, guide=guide),

@@ -9,6 +9,7 @@ from grass_gapfill.gis.series.archive import DatasetArchive, dates_of, warn_of_g
 from grass_gapfill.gis.series.database import open_database
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file
+from grass_gapfill.io.guard import check_apart
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.workplace import Settings
 from grass_gapfill.translation import _
@@ -34,6 +35,8 @@ def validate_series(options: Options, space: Workspace) -> None:
         raise InputError(
             _("<{}> has no maps: add them with t.register").format(names[0])
         )
+    maps = [info for dataset in (dates, *gaps) for x in dataset for info in x.bands]
+    check_apart([path], space.linked_files(maps))
     archive = PreparedArchive(DatasetArchive(space, dates), settings.nodata, *gaps)
     warn_of_grids(archive)
     indices = options.names("quantity")

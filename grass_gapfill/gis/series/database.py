@@ -30,7 +30,8 @@ class Database:
         ctypes_loader.add_library_search_dirs([str(Path(os.environ["GISBASE"], "lib"))])
         import grass.temporal
 
-        sys.argv = command
+        # The library takes each ? in a stored text for a placeholder of SQL.
+        sys.argv = [word.replace("?", "%3F") for word in command]
         self._tgis = grass.temporal
         self._link: Any = None
         self._changed: dict[str, Any] = {}

@@ -31,6 +31,7 @@ from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.series import migration
 from grass_gapfill.gis.series.database import Database
 from grass_gapfill.gis.series.datasets import Dataset, dataset_name
+from grass_gapfill.gis.series.finished import DESCRIPTION, UNFINISHED, manifest_file
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import write_file
 from grass_gapfill.numerics.types import Array
@@ -44,7 +45,6 @@ _TITLES = {
     SUSPECT: SUSPECTS.title,
     PROBABILITY: "Percent probability of contamination",
 }
-_DESCRIPTION, _UNFINISHED = "Restored by r.gapfill.series, settings {}", " (unfinished)"
 
 
 class DatasetSink:
@@ -87,7 +87,7 @@ class DatasetSink:
             "basename": self._basename,
             "region": astuple(archive.grid),
         }
-        self._path = mapset.path / "r.gapfill.series" / f"{self.name}.json"
+        self._path = manifest_file(mapset, self._datasets[OUTPUT])
         self._found = {
             kind: database.find(name) for kind, name in self._datasets.items()
         }
@@ -138,8 +138,8 @@ class DatasetSink:
             return None
         content = self._path.read_bytes() if self._path.exists() else b""
         stored = Manifest.parse(content, self.mention(self.name))
-        old = _DESCRIPTION.format(migration.old_digest(self._typed, settings))
-        plain = {each.removesuffix(_UNFINISHED) for each in descriptions}
+        old = DESCRIPTION.format(migration.old_digest(self._typed, settings))
+        plain = {each.removesuffix(UNFINISHED) for each in descriptions}
         if stored:
             return stored if plain <= {_description(stored), old} else Manifest({})
         if plain != {old}:
@@ -169,11 +169,11 @@ class DatasetSink:
         write_file(self._path, bytes(manifest))
         unit, description = (
             self._archive.dates[0].time.unit,
-            _description(manifest) + _UNFINISHED,
+            _description(manifest) + UNFINISHED,
         )
         # A run may have ended between making maps and registering them.
         was_cut_off = any(
-            d.description.endswith(_UNFINISHED) for d in self._found.values() if d
+            d.description.endswith(UNFINISHED) for d in self._found.values() if d
         )
         for kind, name in self._datasets.items():
             if (found := self._found[kind]) and found.unit == unit:
@@ -256,7 +256,7 @@ def _labels(request: Request, kind: str) -> Sequence[str]:
 
 def _description(manifest: Manifest) -> str:
     settings = json.dumps(manifest.settings, sort_keys=True).encode()
-    return _DESCRIPTION.format(hashlib.sha256(settings).hexdigest()[:12])
+    return DESCRIPTION.format(hashlib.sha256(settings).hexdigest()[:12])
 
 
 def _metadata(result: Result, kind: str, band: ResultBand) -> Metadata:

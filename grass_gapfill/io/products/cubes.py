@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.core.errors import InputError, option
+from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import TILE_SIZE, Window, chunk_blocks
 from grass_gapfill.engine.scratch import DiskGrid, temporary_grid
 from grass_gapfill.io.cf import (
@@ -144,7 +145,8 @@ def read_cube(file: File, pattern: str) -> list[DescribedProduct]:
         # The tiles of one overpass may have the same time.
         counts[time] += 1
         name = product_name(time, str(counts[time]) * (counts[time] > 1), grid.extent)
-        products.append(DescribedProduct(name, time, offers, file.name))
+        title = _("{} of {}").format(Time(time).text, file.name)
+        products.append(DescribedProduct(name, time, offers, file.name, title=title))
     return products
 
 

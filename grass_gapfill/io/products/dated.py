@@ -12,13 +12,13 @@ from pathlib import PurePosixPath
 from grass_gapfill.core.errors import InputError, option, warn
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.io.files import HISTORY_TAG, is_beside
+from grass_gapfill.core.times import Time
+from grass_gapfill.io.files import COMPOSITE, HISTORY_TAG, is_beside
 from grass_gapfill.io.gdal import using_gdal
 from grass_gapfill.io.products.dates import Dated, date_in, tagged_time
 from grass_gapfill.io.products.described import (
     DescribedProduct,
     Offer,
-    as_label,
     offers_of,
     product_name,
 )
@@ -31,6 +31,7 @@ _PLACE = re.compile(
     re.IGNORECASE,
 )
 """What tells pieces and tiles apart in a name."""
+_WORD = re.compile(r"[A-Za-z0-9\x80-\U0010ffff]+")
 _SAME_PLACE = 0.8
 """The share of the larger of two files that the other covers."""
 
@@ -44,6 +45,15 @@ class Sheet:
     rest: str
     """Of its name, without the date."""
     offers: Sequence[Offer]
+    is_part: bool = False
+    """Whether the file has other dates too."""
+
+    @property
+    def title(self) -> str:
+        name = self.file.name
+        return (
+            _("{} of {}").format(Time(self.time).text, name) if self.is_part else name
+        )
 
     @property
     def place(self) -> str:
@@ -51,7 +61,7 @@ class Sheet:
 
     @property
     def words(self) -> list[str]:
-        return re.findall(r"[A-Za-z\d]+", _PLACE.sub("", self.rest))
+        return _WORD.findall(_PLACE.sub("", self.rest))
 
     @property
     def extent(self) -> Extent:
@@ -101,11 +111,10 @@ def dated_sheets(
     """By the first of these that dates any file: names and tags, folders, TIFF's own
     tag.
     """
-    # Results may lie beside the files that they were made from.
-    is_mixed = len({HISTORY_TAG in each.tags for each in headers}) > 1
     inputs = []
     for header in headers:
-        if HISTORY_TAG in header.tags and (is_mixed or is_beside(header.stem)):
+        history = header.tags.get(HISTORY_TAG)
+        if history == COMPOSITE or (history and is_beside(header.stem)):
             pass_over(header.file, _("are results of an earlier run"))
         else:
             inputs.append(header)
@@ -162,11 +171,12 @@ def _sheets(header: Header, dated: Dated | None, pattern: str) -> list[Sheet]:
         if not (own := date_in(offer.label, pattern)):
             stacked.clear()
             break
-        label = as_label(own.rest)
+        label = _trimmed(own.rest) or "band"
         stacked[own.time].append(_named(offer, label, label))
     if len(stacked) > 1 or (stacked and not dated):
         return [
-            Sheet(header.file, time, header.stem, own) for time, own in stacked.items()
+            Sheet(header.file, time, header.stem, own, is_part=True)
+            for time, own in stacked.items()
         ]
     return [Sheet(header.file, *dated, header.offers)] if dated else []
 
@@ -217,6 +227,8 @@ def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedPro
             ("_".join(x) for x in names if not x or f"_{'_'.join(x)}_" in words), None
         )
         name = "_".join(sheet.words) if name is None else name
+        if sum(other.words == sheet.words for other in group) > 1:
+            name = _trimmed(sheet.rest)  # Their names differ in punctuation at most.
         # Where each file has the same description, that is no name.
         described = Counter(x.label for other in group for x in other.offers)
         for number, offer in enumerate(sheet.offers, 1):
@@ -229,9 +241,8 @@ def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedPro
                 len(sheet.offers) == 1 and described[offer.label] > 1 and all(names)
             ):
                 offer = _named(offer, words.strip("_"), name or "band")
-            if (other := offers.setdefault(as_label(offer.label), (sheet, offer)))[
-                1
-            ] is not offer:
+            other = offers.setdefault(offer.label, (sheet, offer))
+            if other[1] is not offer:
                 message = _(
                     "{} and {} are both the band {} of {:%Y-%m-%d}: remove or rename "
                     "one"
@@ -240,9 +251,13 @@ def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedPro
                 raise InputError(message.format(*paths, offer.label, sheet.time))
     first = group[0]
     name = product_name(first.time, first.place, first.extent)
-    return DescribedProduct(
-        name, first.time, [x for _, x in offers.values()], first.file.name
-    )
+    bands, origin = [x for _, x in offers.values()], first.file.name
+    return DescribedProduct(name, first.time, bands, origin, title=first.title)
+
+
+def _trimmed(name: str) -> str:
+    """What is left of a name without its date."""
+    return re.sub(r"[-_. ]{2,}", "_", name).strip("-_. ")
 
 
 def _is_quality_file(sheet: Sheet, group: Sequence[Sheet]) -> bool:

@@ -154,6 +154,8 @@ class Decoder:
                 name=f"{chosen.name} {own.source.key}",
                 extent=extent,
                 label=label,
+                long_name=own.long_name,
+                title=f"{chosen.mention} {own.source.key}",
                 encoding=own.encoding,
                 units=own.units,
                 cells=cells,

@@ -4,8 +4,8 @@ MODIS tile.
 
 import re
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import numpy as np
 from rasterio.crs import CRS
 
 from grass_gapfill.core.band_encoding import TYPE_NAMES, BandEncoding
-from grass_gapfill.core.errors import InputError, option
+from grass_gapfill.core.errors import InputError, option, printable
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.io.gdal import Placed, Raster
 from grass_gapfill.io.products import modis
@@ -68,6 +68,7 @@ class Offer:
     is_usual: bool = True
     """Whether it is read if the user names no bands."""
     own_quality: str = ""
+    long_name: str = ""
 
     def completed(self, other: "Offer") -> "Offer":
         names = "grid", "dtype", "fill", "scale", "offset", "valid"
@@ -115,7 +116,15 @@ class DescribedProduct:
     """The name of a file or a collection, which may tell the sensor."""
     is_sentinel: bool = False
     doubts_offset: bool = False
+    title: str = ""
+    """What the user knows it by, if that is not its name."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """By the names of the bands of its whole archive."""
     part = ""
+
+    @property
+    def mention(self) -> str:
+        return self.title or self.name
 
     def time(self) -> datetime:
         return modis.pass_time(self.when, self.origin)
@@ -162,6 +171,7 @@ class DescribedProduct:
             has_stripes=True,
             may_be_empty=True,
             doubts_offset=self.doubts_offset,
+            title=self.title,
         )
 
     def _choose(self, wanted: Sequence[str]) -> dict[str, Offer]:
@@ -175,15 +185,17 @@ class DescribedProduct:
             raise InputError(_("it has quality bands alone"))
         if not wanted:
             return {k: x for k, x in offers.items() if x.is_usual} or offers
-        names = {
-            name.lower(): x for x in offers.values() for name in (x.source.key, x.label)
-        }
+        spellings = [
+            (name, x)
+            for x in offers.values()
+            for name in (x.source.key, x.long_name, x.label)
+        ]
+        names = {name.lower(): x for name, x in spellings if name}
         names = {"nir": names["nir08"], **names} if "nir08" in names else names
         if unknown := ", ".join(name for name in wanted if name.lower() not in names):
+            choices = ", ".join(x.long_name or x.label for x in offers.values())
             message = _("it has no {}: choose from {} with {}")
-            raise InputError(
-                message.format(unknown, ", ".join(offers), option("bands"))
-            )
+            raise InputError(message.format(unknown, choices, option("bands")))
         return {
             k if k == "nir" else names[k.lower()].label: names[k.lower()]
             for k in wanted
@@ -194,7 +206,7 @@ class DescribedProduct:
         key, is_whole = offer.source.key, offer.dtype is None or offer.dtype.kind != "f"
         if self._is_tile:
             if not (own := modis.variable_of(key, self.origin)):
-                return replace(offer, label=as_label(offer.label), is_usual=False)
+                return replace(self._labelled(offer), is_usual=False)
             offer = replace(
                 offer, label=own.label, classes=own.classes, is_usual=own.is_usual
             )
@@ -224,7 +236,12 @@ class DescribedProduct:
                 offer = replace(
                     offer, label=label or offer.label, is_usual=label in USUAL_LABELS
                 )
-        return replace(offer, label=as_label(offer.label))
+        return self._labelled(offer)
+
+    def _labelled(self, offer: Offer) -> Offer:
+        label = self.labels.get(offer.label, offer.label)
+        long_name = "" if label == offer.label else printable(offer.label)
+        return replace(offer, label=label, long_name=long_name)
 
     def _complete(self, offer: Offer) -> Offer:
         """Reads the header of its file, unless all is known."""
@@ -255,7 +272,9 @@ class DescribedProduct:
             offer.classes,
             65535 if self.is_sentinel else None,
         )
-        return ChosenBand(offer.source, encoding, offer.units, flags, *figures)
+        return ChosenBand(
+            offer.source, encoding, offer.units, flags, *figures, offer.long_name
+        )
 
     def _flags(self, offer: Offer, codings: Flags, reading: Reading) -> Flags:
         """The quality bands that concern one band alone."""
@@ -285,11 +304,6 @@ class DescribedProduct:
         return modis.is_tile_product(
             self.origin, [each.source.key for each in self.offers]
         )
-
-
-def as_label(name: str) -> str:
-    """As GRASS takes it, for a semantic label and in the name of a map."""
-    return re.sub(r"[^A-Za-z\d]+", "_", name).strip("_")[:100] or "band"
 
 
 def product_name(time: datetime, place: str, extent: Extent) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from grass_gapfill.core.archive import Date
-from grass_gapfill.core.errors import InputError, inform, printable, warn
+from grass_gapfill.core.errors import InputError, inform, listed, printable, warn
 from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.times import Time
@@ -22,8 +22,7 @@ from grass_gapfill.io.products.described import MASK
 from grass_gapfill.io.products.finding import Search
 from grass_gapfill.io.products.names import is_level_1, superseded
 from grass_gapfill.io.products.placing import place
-from grass_gapfill.io.products.remote import public
-from grass_gapfill.io.products.selection import Reading, Selection
+from grass_gapfill.io.products.selection import Product, Reading, Selection
 from grass_gapfill.translation import _
 
 _SPARSE = 10
@@ -48,10 +47,12 @@ class Downloads:
             list(map(str, inputs)),
             Search(reading.pattern, runner, scratch, self.fail),
         )
-        self.products = {own[0].name: own for own in search.products(given)}
+        self.products: dict[str, list[Product]] = {}
         """The copies of each."""
+        self.products = {own[0].name: own for own in search.products(given)}
+        self.inputs = search.inputs
         if not self.products and not self.reports:
-            names = ", ".join(map(public, given))
+            names = ", ".join(given)
             raise InputError(_("{} holds no product: give {}").format(names, _KINDS))
 
     def select(self, name: str, labels: Sequence[str] = ()) -> list[Selection] | str:
@@ -83,7 +84,7 @@ class Downloads:
                 "filled"
             )
             (inform if len(bare) == len(chosen) else warn)(
-                message.format(len(bare), len(chosen), bare[0])
+                message.format(len(bare), len(chosen), self.mention(bare[0]))
             )
         return chosen
 
@@ -130,7 +131,7 @@ class Downloads:
             except InputError as error:
                 self.fail(copies[0].name, str(error))
         if crs and (
-            bare := [own[0].name for _place, own in placed if not own[0].grid.crs]
+            bare := [own[0].mention for _place, own in placed if not own[0].grid.crs]
         ):
             warn(
                 _(
@@ -187,10 +188,14 @@ class Downloads:
 
     def warn_of(self, chosen: Selection) -> None:
         for caveat in chosen.caveats:
-            warn(f"{chosen.name} {caveat}")
+            warn(f"{chosen.mention} {caveat}")
+
+    def mention(self, name: str) -> str:
+        """A product as the user knows it."""
+        return self.products[name][0].mention if name in self.products else name
 
     def fail(self, name: str, reason: str) -> None:
-        warn(_("{} is not imported: {}").format(name, reason))
+        warn(_("{} is not imported: {}").format(self.mention(name), reason))
         self.report(name, "failed", reason=reason)
 
     def report(self, name: str, status: str, **figures: object) -> None:
@@ -210,8 +215,19 @@ class Downloads:
             faults = [x for x in self.reports if x["status"] == "failed"]
             remedy = _("check {}").format(area)
             if faults and "outside" not in statuses:
-                remedy = _("for {product}, {reason}").format(**faults[0])
+                name = self.mention(faults[0]["product"])
+                remedy = _("for {}, {}").format(name, faults[0]["reason"])
             raise InputError(_("No product could be imported: {}").format(remedy))
+
+    def check_all(self) -> None:
+        """At the end of a run, which has done what it could with the rest."""
+        failed = [x["product"] for x in self.reports if x["status"] == "failed"]
+        if failed:
+            message = _(
+                "Finished without {}, which could not be read: get or remove what is "
+                "damaged, and run the command again"
+            )
+            raise InputError(message.format(listed([*map(self.mention, failed)])))
 
 
 def decode(runner: Runner, folder: Path, job: Job) -> Decoded | str | None:

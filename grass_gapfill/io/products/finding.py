@@ -2,17 +2,25 @@
 catalogues.
 
 A folder is taken for the first of these that it holds: providers' products, STAC items,
-or dated GeoTIFFs and cubes. Its other raster files are counted in a warning.
+or dated GeoTIFFs and cubes. Its other raster files are counted in a warning. Results
+of the suite are read only from a folder that holds nothing else.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 
-from grass_gapfill.core.errors import InputError, warn
+from grass_gapfill.core.errors import InputError, inform, warn
+from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.io.catalogue import is_our_catalogue
 from grass_gapfill.io.cf import CUBE_ENDINGS
+from grass_gapfill.io.cube_stores import is_our_cube
+from grass_gapfill.io.files import HISTORY_TAG
+from grass_gapfill.io.gdal import using_gdal
 from grass_gapfill.io.products.cubes import read_cube
 from grass_gapfill.io.products.dated import (
     Sheet,
@@ -32,17 +40,8 @@ from grass_gapfill.io.products.stac import read_items
 from grass_gapfill.translation import _
 
 _IMAGES, _TILES = (".tif", ".tiff", ".jp2"), (".hdf", ".h5", ".he5")
-_RASTERS = (
-    *_IMAGES,
-    *_TILES,
-    *CUBE_ENDINGS,
-    ".img",
-    ".vrt",
-    ".grib",
-    ".grb",
-    ".asc",
-    ".bsq",
-)
+_READABLE = *_IMAGES, *_TILES, *CUBE_ENDINGS
+_RASTERS = *_READABLE, ".img", ".vrt", ".grib", ".grb", ".asc", ".bsq"
 _JSON, _LISTS = (".json", ".geojson"), (".csv", ".tsv", ".txt")
 
 
@@ -52,6 +51,9 @@ class Search:
     ) -> None:
         self._pattern, self._runner, self._scratch = pattern, runner, scratch
         self._complain, self._seen = complain, set[str]()
+        self._documents: set[str] = set()
+        self.inputs: set[Path] = set()
+        """The files and cubes that were found, and the folders that are read whole."""
         self._named: dict[str, dict[str, NamedProduct]] = {}
         self._described: dict[str, DescribedProduct] = {}
         self._sheets: list[Sheet] = []
@@ -65,7 +67,10 @@ class Search:
         for given in dict.fromkeys(inputs):
             self._look_at(given)
         self._add(dated_products(self._sheets))
-        found: list[list[Product]] = [[x] for x in self._described.values()]
+        described = self._described.values()
+        labels = labels_for(offer.label for x in described for offer in x.offers)
+        found: list[list[Product]] = [[replace(x, labels=labels)] for x in described]
+        self.inputs.update(map(Path, filterfalse(is_remote, self._documents)))
         for name, own in self._named.items():
             found.append([own[key] for key in sorted(own) if own[key].images])
             if not found[-1]:
@@ -76,16 +81,15 @@ class Search:
     def _look_at(self, given: str) -> None:
         path = Path(given).absolute()
         if is_remote(given) or (path.is_file() and path.suffix.lower() in _JSON):
-            self._add(
-                read_items(given if is_remote(given) else path.as_posix(), self._seen)
-            )
+            self._take_items(given if is_remote(given) else path.as_posix())
         elif (
             path.is_file()
             and path.suffix.lower() in _LISTS
             and not recognise(path.name)
         ):
             others = self._pattern, self._runner, self._scratch, self._complain
-            self._sheets += listed_sheets(path, *others)
+            self._sheets += (sheets := listed_sheets(path, *others))
+            self.inputs.update([path, *(Path(sheet.file.path) for sheet in sheets)])
         else:
             listed = list_files(path, self._scratch, self._complain)
             files = {
@@ -94,7 +98,39 @@ class Search:
                 if x.path not in self._seen
             }
             self._seen.update(x for x in files if not x.lower().endswith(_JSON))
-            self._look_through(list(files.values()), path)
+            self._look_through(self._without_results([*files.values()], path), path)
+
+    def _without_results(
+        self, files: list[tuple[str, File]], root: Path
+    ) -> list[tuple[str, File]]:
+        """A run's results may lie in the folder that they were made from."""
+        flags = self._runner.map(self._is_result, [file for _archive, file in files])
+        others = [pair for pair, flag in zip(files, flags, strict=True) if not flag]
+        if len(others) == len(files):
+            return files
+        if any(x.name.lower().endswith(_READABLE) or _is_stac(x) for _tar, x in others):
+            message = _("{} results of an earlier run in {} are not read")
+            inform(message.format(len(files) - len(others), root))
+            return others
+        self.inputs.add(root)  # Further results in it would be read with these.
+        return files
+
+    def _is_result(self, file: File) -> bool:
+        name = file.name.lower()
+        if name.endswith(CUBE_ENDINGS):
+            return is_our_cube(Path(file.address))
+        if name.endswith(".tif") and not recognise(file.name):
+            with suppress(InputError), using_gdal(self._runner), file.open() as raster:
+                return HISTORY_TAG in raster.tags()
+        return False
+
+    def _take_items(self, href: str) -> set[Path]:
+        """Gives the local files of their bands."""
+        self._add(items := list(read_items(href, self._documents)))
+        assets = (offer.source.container for item in items for offer in item.offers)
+        files = {Path(asset.name) for asset in assets if not asset.remote}
+        self.inputs |= files
+        return files
 
     def _look_through(self, files: Sequence[tuple[str, File]], root: Path) -> None:
         rest = self._take_products(files)
@@ -103,6 +139,10 @@ class Search:
             for x in rest
             if x.name.lower().endswith(_RASTERS) or Path(x.path).is_dir()
         ]
+        unread = {x.path for x in rest} - {x.path for x in rasters}
+        self.inputs.update(
+            Path(archive or x.path) for archive, x in files if x.path not in unread
+        )
         if len(rest) < len(files):
             reason = _(
                 "lie beside providers' products, and belong to none: give them by "
@@ -110,14 +150,8 @@ class Search:
             )
             self._passed[reason] += rasters
         elif documents := list(filter(_is_stac, rest)):
-            items = [x for file in documents for x in read_items(file.path, self._seen)]
-            self._add(items)
-            used = {
-                offer.source.container.name for item in items for offer in item.offers
-            }
-            others = (
-                x for x in rasters if Path(x.path).resolve().as_posix() not in used
-            )
+            used = {x for file in documents for x in self._take_items(file.path)}
+            others = (x for x in rasters if Path(x.path).resolve() not in used)
             self._passed[_("are no band of a STAC item beside them")] += others
         else:
             self._take_dated(rasters, root)

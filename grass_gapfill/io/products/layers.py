@@ -13,8 +13,8 @@ from typing import TypeVar
 
 import rasterio
 
-from grass_gapfill.core.window import TILE_SIZE, Window
-from grass_gapfill.io.gdal import Placed, Raster
+from grass_gapfill.core.window import Window
+from grass_gapfill.io.gdal import Placed, Raster, creating, tiled
 from grass_gapfill.io.products.placing import needed_part
 from grass_gapfill.numerics.types import Array
 
@@ -90,8 +90,8 @@ class ArrayContainer(Container):
             first.dtype.name, first.dtype.name
         )
         layout = {"count": 1, "dtype": dtype, "nodata": self.fill, "sparse_ok": True}
-        layout |= {"tiled": True, "blockxsize": TILE_SIZE, "blockysize": TILE_SIZE}
-        with rasterio.open(path, "w", "GTiff", **layout, **self.grid.profile) as file:
+        layout |= tiled(self.grid.extent.shape)
+        with creating(path, **layout, **self.grid.profile) as file:
             for cells in chain([first], strips):
                 window = (top, top + len(cells)), (part.left, part.right)
                 file.write(cells.astype(dtype, copy=False), 1, window)

@@ -46,6 +46,10 @@ class NamedProduct:
     """By key, and by resolution in metres."""
     metadata_file: File | None = None
 
+    @property
+    def mention(self) -> str:
+        return self.name
+
     def add(self, file: File) -> None:
         sensor = self.sensor
         if found := re.search(sensor.file, file.name, re.IGNORECASE):

@@ -88,8 +88,9 @@ class WindowReader:
             self.window,
         )
         band = self._band(source)
+        size = grid.path.stat().st_size  # It tells one layout of a grid from another.
         digest = hashlib.sha256(
-            repr((facts, grid.dtype, band and band.encoding)).encode()
+            repr((facts, grid.dtype, size, band and band.encoding)).encode()
         )
         return self.kept / digest.hexdigest()[:32]
 

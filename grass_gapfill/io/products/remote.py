@@ -3,6 +3,7 @@
 A read that fails is repeated.
 """
 
+import base64
 import http.client
 import json
 import time
@@ -16,7 +17,7 @@ from typing import Any
 
 import rasterio
 
-from grass_gapfill.core.errors import InputError, ResourceError
+from grass_gapfill.core.errors import InputError, ResourceError, public
 from grass_gapfill.io.gdal import GDAL_FAULTS, Placed, Raster, cause_of
 from grass_gapfill.io.products.layers import Container, Result
 from grass_gapfill.translation import _
@@ -45,23 +46,20 @@ _SETTINGS = {
 
 
 def is_remote(href: str) -> bool:
-    return urllib.parse.urlsplit(href).scheme in _PREFIXES
+    return href.partition("://")[0].lower() in _PREFIXES and "://" in href
 
 
 def resolved(href: str, base: str) -> str:
     """A link in the document at `base`."""
     if is_remote(href) or is_remote(base):
-        return urllib.parse.urljoin(base, href)
+        link = urllib.parse.urlsplit(urllib.parse.urljoin(base, href))
+        home = urllib.parse.urlsplit(base)
+        # The document's password serves for its own server, and for no other.
+        is_home = link[:2] == (home.scheme, home.netloc.rpartition("@")[2])
+        return (link._replace(netloc=home.netloc) if is_home else link).geturl()
     if href.startswith("file:"):
         href = urllib.request.url2pathname(urllib.parse.urlsplit(href).path)
     return Path(base).parent.joinpath(href).resolve().as_posix()
-
-
-def public(href: str) -> str:
-    """Without the password and the signature that it may hold."""
-    parts = urllib.parse.urlsplit(href)
-    host = parts.netloc.rpartition("@")[2]
-    return f"{parts.scheme}://{host}{parts.path}" if is_remote(href) else href
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ def read_json(href: str) -> Any:
     def read() -> bytes:
         if not is_remote(href):
             return Path(href).read_bytes()
-        with urllib.request.urlopen(href, timeout=_PATIENCE) as response:
+        with urllib.request.urlopen(_request(href), timeout=_PATIENCE) as response:
             return bytes(response.read())
 
     content = _persist(read, href)
@@ -103,7 +101,18 @@ def read_json(href: str) -> Any:
         return json.loads(content)
     except ValueError as error:
         message = _("{} is cut off, or no JSON ({}): save it again")
-        raise InputError(message.format(public(href), error)) from None
+        raise InputError(message.format(href, error)) from None
+
+
+def _request(href: str) -> urllib.request.Request:
+    """urllib would take a password for a part of the server's name."""
+    parts = urllib.parse.urlsplit(href)
+    login, _at, host = parts.netloc.rpartition("@")
+    request = urllib.request.Request(parts._replace(netloc=host).geturl())
+    if login:
+        code = base64.b64encode(urllib.parse.unquote_to_bytes(login)).decode()
+        request.add_unredirected_header("Authorization", f"Basic {code}")
+    return request
 
 
 def _persist(read: Callable[[], Result], href: str) -> Result:
@@ -112,8 +121,9 @@ def _persist(read: Callable[[], Result], href: str) -> Result:
         try:
             return read()
         except (InputError, OSError, http.client.HTTPException, *GDAL_FAULTS) as error:
-            cause = cause_of(error).replace(href, public(href))
-            cause = cause.replace(urllib.parse.urlsplit(href).query or "\0", "")
+            # GDAL also quotes the end of an address alone.
+            query = urllib.parse.urlsplit(href).query
+            cause = cause_of(error).replace(f"?{query}", "")
         is_final = any(f"code: {n}" in cause or f"Error {n}" in cause for n in _FINAL)
         if pause is None or is_final or not is_remote(href):
             break
@@ -121,4 +131,4 @@ def _persist(read: Callable[[], Result], href: str) -> Result:
     message = _(
         "{} cannot be read ({}). Once it can, the same command goes on from here"
     )
-    raise ResourceError(message.format(public(href), cause))
+    raise ResourceError(message.format(href, cause))

@@ -49,6 +49,7 @@ class ChosenBand:
     classes: tuple[int, ...] = ()
     """Values that tell of a cell without such a quantity, which is not filled."""
     saturated: int | None = None
+    long_name: str = ""
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
@@ -82,6 +83,12 @@ class Selection:
     """
     doubts_offset: bool = False
     """Whether a catalogue may have taken Sentinel-2's offset out of the values."""
+    title: str = ""
+    """What the user knows it by, if that is not its name."""
+
+    @property
+    def mention(self) -> str:
+        return self.title or self.name
 
     @property
     def flags(self) -> Flags:
@@ -101,6 +108,10 @@ class Product(Protocol):
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def mention(self) -> str:
+        """As messages call it."""
 
     @property
     def part(self) -> str:

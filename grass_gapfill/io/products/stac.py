@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from rasterio.crs import CRS
 
-from grass_gapfill.core.errors import InputError
+from grass_gapfill.core.errors import InputError, public
 from grass_gapfill.io.files import is_beside
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.products.dates import iso_time
 from grass_gapfill.io.products.described import DescribedProduct, Offer, header_of
 from grass_gapfill.io.products.layers import BandSource
-from grass_gapfill.io.products.remote import Asset, public, read_json, resolved
+from grass_gapfill.io.products.remote import Asset, read_json, resolved
 from grass_gapfill.io.products.sensors import USUAL_LABELS, common_name, sentinel_label
 from grass_gapfill.translation import _
 
@@ -23,6 +23,7 @@ Json = Mapping[str, Any]
 _PICTURES = {"thumbnail", "overview", "visual", "graphic"}
 _SENTINEL = re.compile(r"sentinel-?2|^S2[A-D]_", re.IGNORECASE)
 _OFFSET = -0.1
+_FAULTS = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
 def read_items(href: str, seen: set[str] | None = None) -> Iterator[DescribedProduct]:
@@ -40,7 +41,7 @@ def read_items(href: str, seen: set[str] | None = None) -> Iterator[DescribedPro
         )
         for part in parts:
             if "stac_version" not in part and "assets" not in part:
-                raise InputError(_("{} holds no STAC items").format(public(href)))
+                raise InputError(_("{} holds no STAC items").format(href))
             if part.get("type") == "Feature":
                 yield _product(part, href, is_alone=part is document)
             for link in part.get("links", ()) if part.get("type") != "Feature" else ():
@@ -48,11 +49,9 @@ def read_items(href: str, seen: set[str] | None = None) -> Iterator[DescribedPro
                     yield from read_items(resolved(link["href"], href), seen)
     except InputError:
         raise
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except _FAULTS as error:
         message = _("{} is no valid STAC ({}: {}): save it again with pystac")
-        raise InputError(
-            message.format(public(href), type(error).__name__, error)
-        ) from None
+        raise InputError(message.format(href, type(error).__name__, error)) from None
 
 
 def _product(item: Json, href: str, *, is_alone: bool) -> DescribedProduct:
@@ -129,6 +128,7 @@ def _offers(key: str, asset: Json, facts: Json, base: str) -> Iterator[Offer]:
         is_whole = {"data_type", "nodata", "scale"} <= band.keys()
         figures = (band.get(k) for k in ("nodata", "scale", "offset"))
         fill, scale, offset = (None if x is None else float(x) for x in figures)
+        _check_finite(scale or 1, offset or 0)
         yield Offer(
             BandSource(name, container, number + 1),
             common_name(label),
@@ -162,6 +162,12 @@ def _grid(fields: Json) -> Placed | None:
     code = fields.get("proj:code") or fields.get("proj:epsg") or fields.get("proj:wkt2")
     if not (code and fields.get("proj:shape") and fields.get("proj:transform")):
         return None
+    _check_finite(*fields["proj:transform"], *fields["proj:shape"])
     return Placed.north_up(
         fields["proj:transform"], fields["proj:shape"], CRS.from_user_input(code)
     )
+
+
+def _check_finite(*numbers: float) -> None:
+    if not np.isfinite(numbers).all():
+        raise ValueError(_("a scale, an offset or a grid is not finite"))
