@@ -22,20 +22,7 @@ from types import SimpleNamespace
 
 from grass_gapfill.engine import service
 
-_OF_THE_FRONTS = (
-    *(
-        f"grass_gapfill.cli.{name}"
-        for name in ("scene", "series", "summary", "validate")
-    ),
-    *(
-        "grass_gapfill.series.plot",
-        "xarray",
-        "netCDF4",
-        "zarr",
-        "filelock",
-        "support.loaded_kernels",
-    ),
-)
+_OF_THE_FRONTS = ("support.preloading",)
 _OF_GRASS = (
     *("grass_gapfill.gis.raster.library", "grass_gapfill.gis.series.database"),
     *("grass.lib.vector", "grass.lib.raster3d", "grass.script"),
@@ -57,7 +44,6 @@ class Request:
     def prepare(self):
         """In the fork."""
         if self.workers:
-            sys.path += self.env["PYTHONPATH"].split(os.pathsep)
             names = {**vars(subprocess), "Popen": self._start_worker}
             service.subprocess = SimpleNamespace(**names)
 
@@ -111,7 +97,7 @@ def run(command, env, cwd=".", limits=()):
     if command[0] != "gapfill":
         script = shutil.which(command[0], path=env["PATH"]) or command[0]
         request = replace(request, arguments=[script, *command[1:]])
-        workers = _server(_OF_GRASS, env["GISBASE"])
+        workers = _server(_OF_GRASS)
         if command[0].startswith("r.gapfill"):
             request = replace(request, workers=workers)
         else:
@@ -130,17 +116,18 @@ def run(command, env, cwd=".", limits=()):
 
 
 @cache
-def _server(modules, grass=""):
+def _server(modules):
     """Its address. It has the package under test, and ends with this process."""
+    grass = subprocess.check_output(["grass", "--config", "path"], text=True).strip()
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder)
     paths = [
         service.LIBRARY,
         *Path(__file__).parents[1:3],
-        grass and f"{grass}/etc/python",
+        f"{grass}/etc/python",
     ]
     env = {**os.environ, "LC_ALL": "C.UTF-8", "GISBASE": grass}
-    env["PYTHONPATH"] = os.pathsep.join(map(str, filter(None, paths)))
+    env["PYTHONPATH"] = os.pathsep.join(map(str, paths))
     address = f"{folder}/socket"
     command = [
         sys.executable,
