@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from grass_gapfill.derive.summary import COLUMNS, Row
 
-_FORMULA_STARTS = "=", "+", "-", "@"
+_FORMULA = re.compile(r"\s*[=+@-]| *[\t\r]")
 _BREAKS = re.compile(r'[,;"\x00-\x1f\x85\u2028\u2029]')
 
 
@@ -23,7 +23,7 @@ def _cell(value: object) -> str:
         return f"{value:.7g}"
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    if value.lstrip().startswith(_FORMULA_STARTS):
+    if _FORMULA.match(value):
         value = f"'{value}"
     # Not the csv module, which leaves bare some signs at which a spreadsheet splits.
     return '"{}"'.format(value.replace('"', '""')) if _BREAKS.search(value) else value

@@ -144,10 +144,11 @@ def is_our_cube(path: Path) -> bool:
     """Whether the suite has made it, or the cube that it is a copy of."""
     if path.is_dir():
         return str(_json(path / ".zattrs").get("source")).startswith(SOURCE)
-    import netCDF4
+    with suppress(ImportError, OSError), HDF_LOCK:
+        import netCDF4
 
-    with suppress(OSError), HDF_LOCK, netCDF4.Dataset(path) as file:
-        return str(getattr(file, "source", "")).startswith(SOURCE)
+        with netCDF4.Dataset(path) as file:
+            return str(getattr(file, "source", "")).startswith(SOURCE)
     return False
 
 

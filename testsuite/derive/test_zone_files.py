@@ -16,6 +16,8 @@ from grass_gapfill import InputError, summarize
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.window import Window
 from grass_gapfill.derive import zones as zones_module
+from grass_gapfill.derive.rows import as_csv
+from grass_gapfill.derive.summary import COLUMNS
 from grass_gapfill.derive.zones import Zones
 from grass_gapfill.io import vectors
 from support.command import ENV, gapfill, refusal, summary, words
@@ -200,3 +202,8 @@ def test_zones_that_overlap_have_their_cells(boxes, is_south_up):
     assert_array_equal(
         found, expected[:, :: 1 if is_south_up else -1][:, 10:590, 300:640]
     )
+
+
+@pytest.mark.parametrize("name", ["\tx", " \rx"])
+def test_a_name_that_begins_with_a_tab_or_a_return_gets_an_apostrophe(name):
+    assert f'\n"\'{name}",' in as_csv([dict.fromkeys(COLUMNS, name)])

@@ -1,6 +1,7 @@
 """Dated GeoTIFFs, lists of them, and providers' files under other names."""
 
 import json
+import sys
 from datetime import date
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.testing import assert_array_equal
 from dev.products import CLEAR, CLOUD
 from grass_gapfill import GapfillWarning, InputError
 from grass_gapfill.io.products.dates import date_in
-from support.sources import CLOUDS, DAYS, MASKED, NORTH, TRUTH, WEST, write
+from support.sources import CLOUDS, DAYS, MASKED, NORTH, TRUTH, WEST, write, write_dated
 
 FORMS = "%Y-%m-%d", "%Y%m%d", "%Y_%m_%d", "doy%Y%j", "A%Y%j", "doy%Y%j000000"
 STORED = np.nan_to_num(MASKED).astype("u2")
@@ -277,3 +278,10 @@ def test_landsat_ard(read, tmp_path):
     found = read(tmp_path, labels=("red",))
     assert (found.times, found.bands[0].encoding.scale) == (DAYS[:1], 2.75e-5)
     assert_array_equal(found.cube, MASKED[:1, :1])
+
+
+def test_a_stray_cube_needs_no_library_for_cubes(read, tmp_path, monkeypatch):
+    (write_dated(tmp_path) / "stray.nc").touch()
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    with pytest.warns(GapfillWarning, match="cubes beside dated files"):
+        assert read(tmp_path).times == DAYS
