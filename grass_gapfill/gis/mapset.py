@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,11 +68,6 @@ class Mapset:
         """The file that holds the cells of a map of r.external or r.external.out."""
         file = _fields(self._part("cell_misc", name) / "gdal").get("file")
         return Path(file) if file else None
-
-    def linked_files(self, names: Iterable[str]) -> list[Path]:
-        """Those that hold the cells of these maps, or of the maps behind them."""
-        behind = (other for name in names for other in self.behind(name))
-        return list(filter(None, map(self.linked_file, behind)))
 
     def linked_vector(self, name: str) -> Path | None:
         """The file of a map of v.external, given as NAME@MAPSET."""

@@ -86,7 +86,8 @@ class Workspace:
     def linked_files(self, maps: Iterable["BandInfo"]) -> list[Path]:
         """The files outside the database that are read with these maps."""
         names = self.mapset.mask_name(), *(info.full_name for info in maps)
-        return self.mapset.linked_files(names)
+        behind = (other for name in names for other in self.mapset.behind(name))
+        return list(filter(None, map(self.mapset.linked_file, behind)))
 
     def lock(self, dataset: str) -> None:
         """Wait for any other run that writes a dataset, and keep later ones waiting."""

@@ -27,6 +27,8 @@ Raster = Any
 GDAL_FAULTS = RasterioError, CPLE_BaseError, CRSError
 HDF_LOCK = threading.RLock()
 """The libraries of HDF and NetCDF are not thread-safe."""
+DEGREE = 111_320
+"""In metres."""
 _STRIP_CELLS = 2**22
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module="rasterio")
 

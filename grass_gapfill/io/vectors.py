@@ -11,13 +11,13 @@ import numpy as np
 
 from grass_gapfill.core.errors import InputError, listed, option
 from grass_gapfill.derive.zones import Shape, zone_names
-from grass_gapfill.io.gdal import address
+from grass_gapfill.io.gdal import DEGREE, address
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
 _EXACT = 2**53
 """Beyond it, a floating-point number stands for several whole ones."""
-_EDGE_METRES, _DEGREE = 1000, 111_320
+_EDGE_METRES = 1000
 """A longer edge is a curve in another projection."""
 
 
@@ -111,7 +111,7 @@ class _Layer:
             raise InputError(message.format(self.given))
         if source == (target := pyproj.CRS(crs)):
             return shapes
-        edge = _EDGE_METRES / (_DEGREE if source.is_geographic else 1)
+        edge = _EDGE_METRES / (DEGREE if source.is_geographic else 1)
         dense = shapely.segmentize(shapes, np.fmax(shapely.length(shapes) / 200, edge))
         transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
         return shapely.transform(dense, transformer.transform, interleaved=False)

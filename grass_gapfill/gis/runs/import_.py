@@ -30,13 +30,7 @@ _PHRASES = {
 
 def import_products(options: Options, space: Workspace) -> None:
     """Import the products that are new, and print a line for each product."""
-    metres, buffer = (
-        None if options.text(key) == "auto" else options.number(key, int)
-        for key in ("resolution", "buffer")
-    )
-    conditions = tuple(Condition[name.upper()] for name in options.names("conditions"))
-    labels = tuple(dict.fromkeys(options.names("bands")))
-    reading = Reading(labels, metres, conditions, buffer, options.text("pattern"))
+    reading = _reading(options)
     given, runner = options.text("input"), space.runner.quiet()
     paths = (
         [given]
@@ -92,6 +86,16 @@ def import_products(options: Options, space: Workspace) -> None:
     )
     gs.message(_("Products: {}.").format(", ".join(phrases)) + advice)
     downloads.check_all()
+
+
+def _reading(options: Options) -> Reading:
+    metres, buffer = (
+        None if options.text(key) == "auto" else options.number(key, int)
+        for key in ("resolution", "buffer")
+    )
+    conditions = tuple(Condition[name.upper()] for name in options.names("conditions"))
+    labels = tuple(dict.fromkeys(options.names("bands")))
+    return Reading(labels, metres, conditions, buffer, options.text("pattern"))
 
 
 def _completed(

@@ -42,23 +42,7 @@ def fill_series(options: Options, space: Workspace) -> None:
             _("gaps= counts time in another way than input=: register its maps alike")
         )
     name, unit = inputs["input"].name, inputs["input"].unit
-    settings = Settings(
-        max_bases=options.number("max_bases", int),
-        min_observed=options.number("min_observed", float),
-        everywhere=options.flag("a"),
-        buffer=options.number("buffer", int),
-        replace=options.flag("r"),
-        nodata=tuple(options.numbers("nodata", float)),
-        times=OwnTimes.parse(
-            options.text("step"), options.text("start"), options.names("at"), unit
-        ),
-        empty=options.flag("e"),
-        keep=options.flag("k"),
-        draws=options.number("draws", int),
-        seed=options.number("seed", int),
-        kinds=tuple(filter(options.has, KINDS)),
-        is_plotted=bool(plot),
-    )
+    settings = _settings(options, unit)
 
     dates = {
         key: dates_of(space, database.entries(own.name)) for key, own in inputs.items()
@@ -106,3 +90,23 @@ def fill_series(options: Options, space: Workspace) -> None:
         from grass_gapfill.series.plot import picture  # Only this needs matplotlib.
 
         write_file(plot, picture(run, reports))
+
+
+def _settings(options: Options, unit: str) -> Settings:
+    return Settings(
+        max_bases=options.number("max_bases", int),
+        min_observed=options.number("min_observed", float),
+        everywhere=options.flag("a"),
+        buffer=options.number("buffer", int),
+        replace=options.flag("r"),
+        nodata=tuple(options.numbers("nodata", float)),
+        times=OwnTimes.parse(
+            options.text("step"), options.text("start"), options.names("at"), unit
+        ),
+        empty=options.flag("e"),
+        keep=options.flag("k"),
+        draws=options.number("draws", int),
+        seed=options.number("seed", int),
+        kinds=tuple(filter(options.has, KINDS)),
+        is_plotted=options.has("plot"),
+    )

@@ -116,11 +116,10 @@ class DatasetSink:
         }
 
     def history(self, name: str) -> str | None:
-        cell, history = (
-            self._space.mapset.path / each / name for each in ("cell", "hist")
-        )
-        text = history.read_text(errors="replace") if history.exists() else ""
-        return migration.with_stamp(text, self.name, name) if cell.exists() else None
+        mapset = self._space.mapset
+        if not (mapset.path / "cell" / name).exists():
+            return None
+        return migration.with_stamp(mapset.history(name), self.name, name)
 
     def read(self, request: Request, kind: str, window: Window) -> list[Array]:
         rasters = self._space.rasters

@@ -15,7 +15,7 @@ from rasterio.crs import CRS
 from grass_gapfill.core.band_encoding import TYPE_NAMES, BandEncoding
 from grass_gapfill.core.errors import InputError, option, printable
 from grass_gapfill.core.extent import Extent
-from grass_gapfill.io.gdal import Placed, Raster
+from grass_gapfill.io.gdal import DEGREE, Placed, Raster
 from grass_gapfill.io.products import modis
 from grass_gapfill.io.products.layers import BandSource, Container
 from grass_gapfill.io.products.selection import (
@@ -46,8 +46,6 @@ _CODINGS = {
     "qa60": conditions.QA60,
     "alpha": conditions.ALPHA,
 }
-_DEGREE = 111_320
-"""In metres."""
 
 
 @dataclass(frozen=True)
@@ -155,7 +153,7 @@ class DescribedProduct:
         if self.is_sentinel and reading.metres:
             grid = resampled(grid, reading.metres / grid.extent.cell[1])
         is_geographic = grid.crs and CRS.from_wkt(grid.crs).is_geographic
-        metres = grid.extent.cell[0] * (_DEGREE if is_geographic else 1)
+        metres = grid.extent.cell[0] * (DEGREE if is_geographic else 1)
 
         own = [x.own_quality for x in map(self._known, self.offers) if x.own_quality]
         masks = [
