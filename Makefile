@@ -21,7 +21,7 @@ export PYTHONDONTWRITEBYTECODE := 1
 export ARCHIVE DOWNLOADS TARGET BASE NODATA OUTPUT UPSTREAM
 
 DEBIAN_PACKAGES = $(addprefix python3-,distributed filelock h5py hdf4 matplotlib netcdf4 numba \
-	pyproj rasterio scipy skimage sklearn threadpoolctl tifffile xarray zarr)
+	pyproj rasterio requests scipy skimage sklearn threadpoolctl tifffile xarray zarr)
 QUICK_TESTS = $(addprefix testsuite/,core engine numerics prepare quality methods/test_kriging.py \
 	methods/test_screening.py tools/test_gapfill.py test_interfaces.py test_layout.py)
 IN_GRASS = PATH="$(ADDONS)/scripts:$$PATH" dev/in-grass.sh

@@ -72,6 +72,21 @@
 # %end
 
 # %option
+# % key: scale
+# % type: double
+# % label: Scale of the stored values, in place of the input's own
+# % description: The physical value is the stored one times the scale, plus the offset
+# % guisection: Bands
+# %end
+
+# %option
+# % key: offset
+# % type: double
+# % description: Offset of the stored values, in place of the input's own
+# % guisection: Bands
+# %end
+
+# %option
 # % key: conditions
 # % type: string
 # % multiple: yes
@@ -83,12 +98,30 @@
 # %end
 
 # %option
+# % key: gaps
+# % type: string
+# % multiple: yes
+# % key_desc: path
+# % label: Your own dated masks, whose marked cells become NULL
+# % description: A folder, a CSV list, or a pattern such as masks/*_cloud.tif
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: gap_values
+# % type: integer
+# % multiple: yes
+# % description: Values of the marked cells in those masks (default: all but 0)
+# % guisection: Gaps
+# %end
+
+# %option
 # % key: buffer
 # % type: string
 # % key_desc: cells
 # % answer: auto
-# % label: Buffer around clouds and shadows, in cells
-# % description: From 0 to 200; by default as many as make 90 m
+# % label: Number of cells by which to widen the gaps
+# % description: From 0 to 200; by default 90 m around a quality band's clouds and shadows
 # % guisection: Gaps
 # %end
 

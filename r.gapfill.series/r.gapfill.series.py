@@ -100,6 +100,21 @@
 # %end
 
 # %option
+# % key: scale
+# % type: double
+# % label: Scale of the stored values, in place of the input's own
+# % description: The physical value is the stored one times the scale, plus the offset
+# % guisection: Method
+# %end
+
+# %option
+# % key: offset
+# % type: double
+# % description: Offset of the stored values, in place of the input's own
+# % guisection: Method
+# %end
+
+# %option
 # % key: max_bases
 # % type: integer
 # % options: 0-12

@@ -42,6 +42,21 @@
 # %end
 
 # %option
+# % key: scale
+# % type: double
+# % label: Scale of the stored values, in place of the input's own
+# % description: The physical value is the stored one times the scale, plus the offset
+# % guisection: Main
+# %end
+
+# %option
+# % key: offset
+# % type: double
+# % description: Offset of the stored values, in place of the input's own
+# % guisection: Main
+# %end
+
+# %option
 # % key: period
 # % type: string
 # % options: date,month,season,year

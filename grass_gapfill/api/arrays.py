@@ -100,14 +100,40 @@ class Arranged:
         dim = self.dims.get(axis)
         return self.given[dim] if dim is not None and dim in self.given.coords else None
 
+    def centres(self, axis: str) -> Floats:
+        """Of the cells along y or x. Empty without a coordinate."""
+        if (coordinate := self.labels(axis)) is None:
+            return np.empty(0)
+        from grass_gapfill.io.cf import cell_centres  # Only this needs rasterio.
+
+        return cell_centres(self._whole, coordinate.name, axis)
+
     @property
     def crs(self) -> str:
-        """As WKT, if a grid mapping gives it."""
-        if not is_labelled(self.given):
+        """As WKT, if the metadata tells it."""
+        if self.labels("y") is None or self.labels("x") is None:
             return ""
-        parts = self.given.coords if self.dataset is None else self.dataset.variables
-        texts = (own.attrs.get("crs_wkt") for own in parts.values())
-        return next(filter(None, texts), "")
+        from grass_gapfill.io.cf import crs_of
+
+        return crs_of(self._whole, self.dims["y"], self.dims["x"])
+
+    @property
+    def _whole(self) -> Any:
+        if self.dataset is not None:
+            return self.dataset
+        return self.given.to_dataset(name="_cube").assign_attrs(self.given.attrs)
+
+    def attributes(self, band: int) -> Mapping[str, Any]:
+        if self.dataset is not None:
+            return self.dataset[self.given["band"].values[band]].attrs
+        return self.given.attrs if is_labelled(self.given) else {}
+
+    def origin(self, date: int) -> str:
+        """The name of a date's product, which stackstac keeps."""
+        names = self.given.coords.get("id") if is_labelled(self.given) else None
+        if names is None or names.dims != (self.dims.get("time"),):
+            return ""
+        return str(names.values[date])
 
     def band_labels(self, given: Sequence[str] | None = None) -> list[str]:
         """Those given, or else the coordinate's; or numbers, unless these are all
@@ -115,6 +141,8 @@ class Arranged:
         """
         count, names = self.values.shape[-3], self.labels("band")
         labels = list(map(str, given or ([] if names is None else names.values)))
+        if not labels and count == 1 and is_labelled(self.given) and self.given.name:
+            labels = [str(self.given.name)]
         if len(set(labels)) == len(labels) == count:
             return labels
         if given:

@@ -1,6 +1,7 @@
 """A caller's cube as an archive."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.scene import check_band_count
 from grass_gapfill.io.grids import GridArchive, GridBand
 from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.prepare.bands.calibration import GivenScale
+from grass_gapfill.prepare.bands.quality import coding_of, flag_coding
+from grass_gapfill.prepare.scales import BARE
 from grass_gapfill.series.workplace import Settings
 from grass_gapfill.translation import _
 
@@ -30,11 +34,12 @@ def prepared(
     mask: Any,
     settings: Settings,
     runner: Runner,
+    given: GivenScale,
     labels: Sequence[str] = (),
 ) -> PreparedArchive:
     check_band_count(cube.values.shape[1])
     raw = cube_archive(cube, times, gaps, mask, store_for(cube), runner, labels)
-    archive = PreparedArchive(raw, settings.nodata)
+    archive = PreparedArchive(raw, settings.nodata, given=given)
     if joined := len(raw.dates) - len(archive.dates):
         message = _(
             "{} times are further tiles of an overpass, and are joined with its first"
@@ -80,15 +85,34 @@ def cube_archive(
             gap_maps *= len(labels) // len(gap_maps)
         bands = tuple(
             GridBand(
-                name=f"Band {k} of {time.text}",
+                name=f"{cube.origin(number)} {label}",
+                title=f"Band {label} of {time.text}",
                 extent=extent,
-                label=k,
-                gap_maps=own,
-                cells=grid,
+                label=label,
+                gap_maps=gap_maps[band],
+                cells=cells.grids[number][band],
+                **_described(label, labels, cube.attributes(band)),
             )
-            for k, own, grid in zip(labels, gap_maps, cells.grids[number], strict=True)
+            for band, label in enumerate(labels)
         )
         dates.append(Date(time, bands))
     return GridArchive(
         extent, labels, sorted(dates, key=lambda date: date.time.start), area
     )
+
+
+def _described(
+    label: str, labels: Sequence[str], attributes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What the attributes of a band tell."""
+    scale, offset = (
+        float(str(attributes.get(key, usual)))
+        for key, usual in (("scale_factor", 1), ("add_offset", 0))
+    )
+    is_known = len(labels) == 1 or coding_of(label, labels)
+    return {
+        "encoding": replace(BARE, scale=scale, offset=offset),
+        "is_doubtful": True,
+        "units": str(attributes.get("units", "")),
+        "coding": None if is_known else flag_coding(label, attributes),
+    }

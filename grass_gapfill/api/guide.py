@@ -80,7 +80,7 @@ def _edges(guide: Arranged, cube: Arranged, axis: str) -> tuple[float, float, in
                 message.format(guide.values.shape[-2:], cube.values.shape[-2:])
             )
         return 0, wanted, 1
-    centres, fine = np.asarray(own, float), np.asarray(other, float)
+    centres, fine = guide.centres(axis), cube.centres(axis)
     first, last = (centres[[0, -1]] - fine[0]) / (fine[-1] - fine[0]) * (
         wanted - 1
     ) + 0.5

@@ -39,6 +39,7 @@ def fill(
     uncertainty: bool = False,
     texture: bool = False,
     replace: bool = False,
+    keep: bool = False,
     draws: int = 0,
     seed: int = 1,
     nprocs: int = 0,
@@ -67,13 +68,15 @@ def fill(
     options : mapping, optional
         That tool's settings, such as ``{"classes": 6}``.
     uncertainty : bool, optional
-        Also return the standard errors. This and the next three are for "gapfill"
+        Also return the standard errors. This and the next four are for "gapfill"
         alone.
     texture : bool, optional
         Add random texture that has the size of the standard error.
     replace : bool, optional
         Also replace the observed cells that are found to be contaminated, as by a
         missed cloud.
+    keep : bool, optional
+        Trust every observed cell, and look for no clouds.
     draws : int, optional
         Also return so many equally likely results.
     seed : int, optional
@@ -129,6 +132,10 @@ def fill(
         "replace": replace,
     }
     settings = {**{key: True for key, on in switches.items() if on}, **(options or {})}
+    if keep and replace:
+        raise OptionError(_("keep=True judges no cell, and so none can be replaced"))
+    if keep:
+        settings["screen"] = False
     estimator, kind = _method(method, settings, seed), KINDS[method]
     image = Arranged.of(target, "target", IMAGE)
     if hasattr(bases, "dims") or (

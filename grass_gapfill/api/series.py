@@ -14,6 +14,7 @@ from grass_gapfill.api.stores import ArraySink
 from grass_gapfill.api.times import Times
 from grass_gapfill.core.result import KINDS, is_draw
 from grass_gapfill.core.sink import Stamp
+from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.run import Run
@@ -33,6 +34,8 @@ def fill_series(
     gaps: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nodata: NoData = None,
+    scale: float | None = None,
+    offset: float | None = None,
     buffer: int = 0,
     max_bases: int = 3,
     min_observed: float = 5,
@@ -55,7 +58,7 @@ def fill_series(
     cube : (time, band, row, column) or (time, row, column) array, DataArray or Dataset
         NaN, infinite and masked values are missing. A DataArray has the dimensions
         time, y and x, and maybe one for the bands, in any order. A Dataset has a
-        variable for each band. A band named SCL or QA_PIXEL masks the others, and is
+        variable for each band. A quality band, such as SCL, masks the others, and is
         not returned. The series of one point has time alone. A cube that Dask holds is
         computed once, chunk by chunk, into the temporary folder; its results are Dask
         arrays of files there, which last as long as they do.
@@ -84,6 +87,10 @@ def fill_series(
     nodata : number or sequence of numbers, optional
         Further values that are missing. By default, a DataArray's `nodata` or
         `_FillValue`.
+    scale, offset : float, optional
+        The physical value is the stored one times the scale, plus the offset. By
+        default `scale_factor` and `add_offset`, or those of the sensor that the bands'
+        names tell. Results stay stored values.
     buffer : int, optional
         Widens the gaps of each date by this many cells, up to 200.
     max_bases : int, optional
@@ -165,7 +172,9 @@ def fill_series(
         kinds=tuple(kind for kind, is_on in zip(KINDS, switches, strict=True) if is_on),
     )
     with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
-        archive = prepared(given, moments, gaps, mask, settings, runner)
+        archive = prepared(
+            given, moments, gaps, mask, settings, runner, GivenScale(scale, offset)
+        )
         requests = make_requests(archive, settings.times)
         # Dates and listed times come back in the caller's order.
         given_order = settings.times.at or [time.start for time in moments.times]

@@ -3,7 +3,6 @@
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from grass_gapfill.api.guide import cube_guide
 from grass_gapfill.api.labelled import aligned, is_labelled
 from grass_gapfill.api.running import running
 from grass_gapfill.api.times import Times
-from grass_gapfill.core.band_encoding import BandEncoding
 from grass_gapfill.core.errors import InputError, OptionError, warn
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
@@ -25,7 +23,8 @@ from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.derive.indices import make_formulas
 from grass_gapfill.derive.summary import DRAWS, FIGURES, Composite, Summary
 from grass_gapfill.derive.zones import Zones
-from grass_gapfill.prepare.overpasses import coding_of
+from grass_gapfill.prepare.bands.calibration import GivenScale
+from grass_gapfill.prepare.bands.quality import is_mask_name
 from grass_gapfill.series.memory import fill_in_memory
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.selection import Chosen
@@ -43,6 +42,8 @@ def summarize(
     index: str | Sequence[str] = (),
     expression: str | Sequence[str] = (),
     bands: Sequence[str] | None = None,
+    scale: float | None = None,
+    offset: float | None = None,
     zones: ArrayLike | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     column: str = "",
     period: str = "date",
@@ -65,13 +66,14 @@ def summarize(
         As for `fill_series`.
     index : str or sequence of str, optional
         Bands, or any of "ndvi", "evi", "savi", "nbr", "nbr2", "ndwi", "ndmi" and
-        "ndsi". By default all bands. Values are scaled by the attributes `scale_factor`
-        and `add_offset`.
+        "ndsi". By default all bands, in physical units.
     expression : str or sequence of str, optional
         Arithmetic on the bands, such as ``"ratio = nir / red"``.
     bands : sequence of str, optional
         The names of a cube's bands, if it has none. By default they are 1, 2 and so
         on, and b1, b2 in an expression.
+    scale, offset : float, optional
+        As for `fill_series`.
     zones : (row, column) array of int, mapping or path, optional
         Each value but 0 and NaN is a zone. Or polygons and points by name, as Shapely
         or GeoJSON geometries in the series' coordinates; or a vector file. By default,
@@ -131,6 +133,7 @@ def summarize(
         [x] if isinstance(x, str) else list(x) for x in (index, expression, dates)
     )
     chosen = Chosen.parse(periods)
+    given_scale = GivenScale(scale, offset)
     composites: list[Composite] = []
     with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
         if isinstance(series, str | os.PathLike):
@@ -151,22 +154,24 @@ def summarize(
         else:
             _check_unfilled(series)
             given = Arranged.of(series, "series", CUBE)
-            if not bands and "band" not in given.dims and is_labelled(series):
-                bands = [str(series.name)] if series.name else None
             labels, shape = given.band_labels(bands), given.values.shape[-2:]
             # A mistake is told before the work.
             make_formulas(indices, expressions, labels)
             own = _zones(zones, column, given, None, given.crs, runner, Path(folder))
-            filled = _fill(given, times, labels, runner, Path(folder), options)
-            results = [_scaled(date, given) for date in chosen.of_results(filled)]
-            if not (options or _has_gaps(given) or any(map(coding_of, labels))):
+            filled = _fill(
+                given, times, labels, given_scale, runner, Path(folder), options
+            )
+            results = chosen.of_results(filled)
+            if not (options or _has_gaps(given) or any(map(is_mask_name, labels))):
                 warn(
                     _(
                         "The cube has no gaps, so all standard errors are 0. If it "
                         "was filled, give it with its gaps instead"
                     )
                 )
-        summary = Summary.of(results, shape, indices, expressions, period, draws, seed)
+        summary = Summary.of(
+            results, shape, indices, expressions, period, draws, seed, given_scale
+        )
         rows = summary.rows(own, runner, composites.append if maps else None)
     if not maps:
         return rows
@@ -179,6 +184,7 @@ def _fill(
     cube: Arranged,
     times: Any,
     labels: list[str],
+    given: GivenScale,
     runner: Runner,
     folder: Path,
     options: dict[str, Any],
@@ -196,7 +202,7 @@ def _fill(
         times=moments.own,
         kinds=(OUTPUT, UNCERTAINTY),
     )
-    archive = prepared(cube, moments, gaps, mask, settings, runner, labels)
+    archive = prepared(cube, moments, gaps, mask, settings, runner, given, labels)
     coarse = cube_guide(guide, guide_times, cube, archive)
     place = Workplace(archive, settings, runner, folder, guide=coarse)
     if not (dates := fill_in_memory(place, make_requests(archive, settings.times))):
@@ -239,7 +245,7 @@ def _zones(
 
 
 def _on_coordinates(shapes: Any, cube: Arranged) -> Zones:
-    y, x = (np.array(getattr(cube.labels(axis), "values", ()), float) for axis in "yx")
+    y, x = map(cube.centres, "yx")
     if min(len(y), len(x)) < 2 or x[0] > x[-1]:
         raise InputError(
             _("Shapes need a cube with coordinates, whose x rises: give an array")
@@ -279,23 +285,3 @@ def _check_unfilled(series: Any) -> None:
 def _has_gaps(cube: Arranged) -> bool:
     nodata = cube.nodata(None)
     return any(np.isnan(cube.floats(nodata, n)).any() for n in range(len(cube.values)))
-
-
-def _scaled(date: StoredDate, cube: Arranged) -> StoredDate:
-    """With the encodings that the attributes of packed values give."""
-
-    def encoding(kind: str, label: str) -> BandEncoding:
-        source = cube.given if cube.dataset is None else cube.dataset.get(label)
-        attributes = getattr(source, "attrs", {})
-        figures = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-        own = BandEncoding("Float64", None, *map(float, figures))
-        return own.of_errors() if kind == UNCERTAINTY else own
-
-    def load(kind: str, *part: Any) -> Any:
-        bands = date.load(kind, *part)
-        return [
-            replace(x, info=replace(x.info, encoding=encoding(kind, x.info.label)))
-            for x in bands
-        ]
-
-    return replace(date, load=load)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
+from dateutil.parser import isoparse
 
 from grass_gapfill.api.arrays import Arranged
 from grass_gapfill.api.labelled import aligned, is_labelled
@@ -109,41 +110,24 @@ def _on_clock(starts: list[Any], zone: Any) -> list[Any]:
 def _starts(times: Any, *, are_days: bool = False) -> tuple[list[Any], Any]:
     """Datetimes in UTC and the zone of the first, or numbers of days."""
     is_index = is_labelled(times) and times.ndim == 1
-    values, zone = np.asarray(times.to_index() if is_index else times), None
+    values = np.asarray(times.to_index() if is_index else times)
     if values.ndim != 1 or not values.size:
         return [], None
+    if values.dtype.kind in "iuf":
+        return _of_numbers(values.astype(float), are_days=are_days), None
+    if values.dtype.kind == "m":
+        return _of_numbers(values / np.timedelta64(1, "D"), are_days=True), None
     try:
-        if values.dtype.kind in "iuf":
-            return _of_numbers(values.astype(float), are_days=are_days), None
-        if values.dtype.kind == "m":
-            return _of_numbers(values / np.timedelta64(1, "D"), are_days=True), None
-        if values.dtype.kind in "OU":
-            moments = list(map(_moment, values.tolist()))
-            zone = getattr(moments[0], "tzinfo", None)
-            values = np.array(
-                [np.datetime64(in_utc(moment), "us") for moment in moments]
-            )
+        moments = [isoparse(x) if isinstance(x, str) else x for x in values.tolist()]
+        if values.dtype.kind != "M":
+            values = np.array([in_utc(x) if x == x else None for x in moments])
         starts = values.astype("M8[us]").tolist()
-    except InputError:
-        raise
     except (TypeError, ValueError):
         raise InputError(_NO_DATES) from None
-    if not all(isinstance(start, datetime) for start in starts):
-        raise InputError(_NO_DATES)
-    return starts, zone
-
-
-def _moment(time: Any) -> Any:
-    if not isinstance(time, str):
-        return time
-    # NumPy would take the date in a product's name for a year, and drop a zone.
-    if found := _COMPACT.fullmatch(time):
-        return date(*map(int, found.groups()))
-    return (
-        datetime.fromisoformat(time)
-        if re.search(r":\d\d[.\d]*[+-]\d\d:\d\d$", time)
-        else time.rstrip("Z")
-    )
+    if None in starts:
+        message = _("times[{}] is missing: give it, or drop that date")
+        raise InputError(message.format(starts.index(None)))
+    return starts, getattr(moments[0], "tzinfo", None)
 
 
 def _of_numbers(values: Any, *, are_days: bool = False) -> list[Any]:
@@ -168,13 +152,13 @@ def _of_numbers(values: Any, *, are_days: bool = False) -> list[Any]:
         raise InputError(
             _("times are too large for days, and are no seconds since 1970: give dates")
         )
-    if not _YEARS[0] <= low <= high <= _YEARS[1]:
-        return values.tolist()
-    warn(_("times are taken as years. If they are days, subtract the first"))
-    years = [
-        (datetime(int(x), 1, 1), datetime(int(x) + 1, 1, 1), x % 1) for x in values
-    ]
-    return [start + (end - start) * share for start, end, share in years]
+    if _YEARS[0] <= low <= high <= _YEARS[1]:
+        message = _(
+            "times such as {:g} may be years or days: give dates, or days since the "
+            "first"
+        )
+        raise InputError(message.format(values[0]))
+    return values.tolist()
 
 
 def _step_text(step: Any, unit: str) -> str:

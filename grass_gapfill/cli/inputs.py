@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from grass_gapfill.cli.area import Area, choose_crs, lattice
+from grass_gapfill.core.conditions import MARKABLE
 from grass_gapfill.core.errors import InputError, OptionError, check_choice
 from grass_gapfill.core.extent import enclosing
 from grass_gapfill.core.runner import Runner
@@ -22,12 +23,12 @@ from grass_gapfill.io.products.downloads import (
     Downloads,
     Job,
     as_archive,
+    check_levels,
     decode,
     lie_far_apart,
-    warn_of_levels,
 )
 from grass_gapfill.io.products.selection import Reading
-from grass_gapfill.prepare.conditions import MARKABLE
+from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.translation import _
 
 _SENTINEL_METRES = 10, 20, 60
@@ -59,6 +60,9 @@ class Input:
             or Reading.conditions,
             buffer=arguments.buffer,
             pattern=arguments.pattern,
+            scale=GivenScale(arguments.scale, arguments.offset),
+            gaps=tuple(arguments.gaps),
+            gap_values=tuple(arguments.gap_values),
         )
         return cls(arguments, reading)
 
@@ -91,6 +95,7 @@ class Input:
         """
         arguments, size = self.arguments, self.arguments.resolution
         copies = downloads.newest()
+        check_levels((choices[0].name for choices in copies), _("The input"))
         crs = choose_crs(arguments.crs, [own[0].grid.crs for own in copies], runner)
         with using_gdal(runner):
             area = Area.of_box(arguments.bbox, crs) if arguments.bbox else Area()
@@ -113,7 +118,6 @@ class Input:
         results = decode_all(jobs, runner, scratch, downloads.inputs)
         products = downloads.accept_all(jobs, results, is_cut=bool(area.bounds))
         downloads.check_any("--bbox" if arguments.bbox else "--area")
-        warn_of_levels((each.chosen.name for each in products), _("The input"))
         archive = as_archive(products)
         grid = area.grid(archive.grid, size)
         return replace(archive, grid=grid, mask=area.mask(grid, runner)), crs

@@ -14,6 +14,7 @@ from grass_gapfill.io.guard import check_outputs
 from grass_gapfill.io.series_files import read_series
 from grass_gapfill.io.summaries import CompositeFiles, TableFiles
 from grass_gapfill.io.vectors import read_zones
+from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.series.selection import Chosen
 
 
@@ -28,7 +29,9 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
         arguments.draws,
         arguments.seed,
     )
-    summary = Summary.of(dates, grid.extent.shape, *wanted)
+    summary = Summary.of(
+        dates, grid.extent.shape, *wanted, GivenScale(arguments.scale, arguments.offset)
+    )
     outputs, take = files.paths, None
     if arguments.maps:
         maps = CompositeFiles(arguments.maps, summary, grid, arguments.overwrite)

@@ -1,11 +1,12 @@
 """An archive: dates on one grid, which are read when they are needed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from grass_gapfill.core.band_encoding import BandEncoding
 from grass_gapfill.core.bitmap import Bitmap
+from grass_gapfill.core.conditions import Coding
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.footprint import Spans
 from grass_gapfill.core.grid import Grid
@@ -25,7 +26,15 @@ class BandInfo:
     """Bands of different dates with one label measure the same."""
     long_name: str = ""
     """The name that the band came with, if its label cannot spell that."""
+    common_name: str = ""
+    """Such as `red` or `ndvi`, if it is known what the band measures."""
+    coding: Coding | None = field(default=None, compare=False)
+    """Of a quality band that is read as a mask."""
     encoding: BandEncoding | None = None
+    is_assumed: bool = False
+    """Whether its scale is that of its sensor, since it tells none."""
+    is_doubtful: bool = False
+    """Whether its offset is still to be checked against its cells."""
     units: str = ""
     """Of scale * value + offset."""
     correlation: str = ""
@@ -39,6 +48,11 @@ class BandInfo:
 
     @property
     def full_name(self) -> str:
+        return self.name
+
+    @property
+    def origin(self) -> str:
+        """The name of its product or its map, which may tell the sensor."""
         return self.name
 
     @property

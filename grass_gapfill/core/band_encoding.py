@@ -64,10 +64,9 @@ class BandEncoding:
 
     def convert(self, values: Values, other: "BandEncoding") -> Values:
         """The values as the other encoding would hold them, unrounded."""
-        return (
-            values * (self.scale / other.scale)
-            + (self.offset - other.offset) / other.scale
-        )
+        # Rounding makes an offset of 0.1 exactly 1000 steps of 0.0001.
+        shift = float(f"{(self.offset - other.offset) / other.scale:.12g}")
+        return values * (self.scale / other.scale) + shift
 
     def of_errors(self) -> "BandEncoding":
         """For the standard errors of such values."""

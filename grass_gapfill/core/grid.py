@@ -6,7 +6,7 @@ in an integer one. That is how GRASS stores NULL, extended to narrower integers.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -136,6 +136,15 @@ class _Part:
 def cropped(grid: Grid, window: Window) -> Grid:
     """A window as a grid of its own, which is only read."""
     return grid if window == Window.of(grid.shape) else _Part(grid, window)
+
+
+def without_values(grid: Grid, nodata: Sequence[float]) -> Grid:
+    """In which these values read as missing."""
+    return View(partial(_without, nodata), grid.dtype, [grid]) if nodata else grid
+
+
+def _without(nodata: Sequence[float], cells: Array) -> Array:
+    return discard(cells.copy(), nodata)
 
 
 def any_marked(*grids: Grid) -> Grid:

@@ -40,8 +40,6 @@ class Band:
     """Whether its values have category labels."""
     classes: tuple[float, ...] = ()
     """Of a class map: the values that a filled cell may take, in order."""
-    fill_values: tuple[float, ...] = ()
-    """Values that it holds, and that look as if they should be missing."""
     shift: tuple[int, int] = (0, 0)
     """How many rows and columns further on the grid holds each cell."""
     encoding: Encoding = PLAIN

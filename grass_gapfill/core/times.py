@@ -1,6 +1,5 @@
 """Times and regular steps: datetimes, or numbers in relative time."""
 
-import calendar
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta, timezone
 from itertools import count, pairwise, takewhile
 from typing import Any
+
+from dateutil.relativedelta import relativedelta
 
 from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.translation import _
@@ -132,15 +133,7 @@ class Step:
         if not self.unit:
             return start + steps * self.size
         try:
-            if self.unit in _SECONDS:
-                return start + timedelta(
-                    seconds=steps * self.size * _SECONDS[self.unit]
-                )
-            years, month = divmod(
-                start.month - 1 + steps * self.size * _MONTHS[self.unit], 12
-            )
-            last = calendar.monthrange(start.year + years, month + 1)[1]
-            return start.replace(start.year + years, month + 1, min(start.day, last))
+            return start + relativedelta(**{f"{self.unit}s": steps * self.size})  # type: ignore[arg-type]
         except (OverflowError, ValueError):
             return datetime.max
 

@@ -151,7 +151,9 @@ def _check_scale(formula: Formula, values: dict[str, Floats]) -> None:
         own <= _BRIGHTEST
     ):
         message = _(
-            "{} needs reflectances from 0 to 1, and the bands tell no scale: give it "
-            "in {}"
+            "{} needs reflectances from 0 to 1, and the bands tell no scale: give "
+            "{} and {}"
         )
-        raise InputError(message.format(formula.name, option("expression")))
+        raise InputError(
+            message.format(formula.name, option("scale"), option("offset"))
+        )

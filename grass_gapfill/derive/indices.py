@@ -13,6 +13,7 @@ import numpy as np
 from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.core.labels import spellings
 from grass_gapfill.numerics.types import Floats
+from grass_gapfill.prepare.bands.names import common_names, from_stac
 from grass_gapfill.translation import _
 
 _DIFFERENCES = {
@@ -31,15 +32,6 @@ INDICES = {
     "evi": "2.5 * (nir - red) / (nir + 6 * red - 7.5 * blue + 1)",
     "savi": "1.5 * (nir - red) / (nir + red + 0.5)",
 }
-_ALIASES = {
-    "blue": "b02 s2_2 l[89]_b?2 l[457]_b?1",
-    "green": "b03 s2_3 l[89]_b?3 l[457]_b?2",
-    "red": "b04 s2_4 l[89]_b?4 l[457]_b?3",
-    "nir": "b08 s2_8 nir08 b8a s2_8a l[89]_b?5 l[457]_b?4",
-    "swir1": "swir16 s2_11 l[89]_b?6 l[457]_b?5",
-    "swir2": "swir22 b12 s2_12 l[45789]_b?7",
-}
-"""The labels of catalogues and of GRASS's importers that tell a colour for certain."""
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -59,6 +51,8 @@ _FUNCTIONS |= {"min": np.minimum, "max": np.maximum}
 _LONGEST = 300
 
 Bands = Mapping[str, Floats]
+Names = Mapping[str, str]
+"""The label of the band for each name that it goes by."""
 
 
 @dataclass(frozen=True)
@@ -83,37 +77,43 @@ class Formula:
 
 
 def make_formulas(
-    indices: Sequence[str], expressions: Sequence[str], labels: Sequence[str]
+    indices: Sequence[str],
+    expressions: Sequence[str],
+    labels: Sequence[str],
+    common: Mapping[str, str] | None = None,
 ) -> list[Formula]:
     """An index may also be a band, and an expression begin with `NAME=`.
 
-    By default, all bands.
+    By default, all bands. `common` has the common names that the labels alone may not
+    tell.
     """
+    wanted = {x for name in indices for x in _DIFFERENCES.get(name.lower(), ())}
+    common = {**common_names(labels, wanted=wanted), **(common or {})}
+    names = {label: label for label in labels}
+    names |= {name: label for label, name in common.items() if name not in labels}
     formulas = [
-        _index(name, labels) for name in indices or ([] if expressions else labels)
+        _index(name, names) for name in indices or ([] if expressions else labels)
     ]
     for text in expressions:
         named = re.fullmatch(r"\s*([^\W\d_]\w{0,40})\s*=(.*)", text, re.DOTALL)
         name, text = named.groups() if named else ("value", text)
-        formulas.append(_parse(name, text, labels, option("expression")))
-    names = [formula.name for formula in formulas]
-    if twice := [name for name in names if names.count(name) > 1]:
+        formulas.append(_parse(name, text, names, option("expression")))
+    titles = [formula.name for formula in formulas]
+    if twice := [name for name in titles if titles.count(name) > 1]:
         raise OptionError(
             _("Two quantities are named {}: begin each with NAME=").format(twice[0])
         )
     return formulas
 
 
-def possible_indices(labels: Sequence[str]) -> list[str]:
-    colours = {colour for colour in _ALIASES if _label(colour, labels)}
-    return [
-        k
-        for k, own in _DIFFERENCES.items()
-        if {*own} <= colours and not _label(k, labels)
-    ]
+def has_index(name: str, labels: Sequence[str]) -> bool:
+    """Whether it can be computed from bands, none of which is that index."""
+    wanted = _DIFFERENCES[name]
+    names = common_names(labels, wanted=wanted).values()
+    return {*wanted} <= {*names} and name not in map(str.lower, labels)
 
 
-def _index(name: str, labels: Sequence[str]) -> Formula:
+def _index(name: str, labels: Names) -> Formula:
     if label := _label(name, labels):
         return Formula(name, (label,), lambda bands: bands[label])
     if (key := name.lower()) not in INDICES:
@@ -125,7 +125,7 @@ def _index(name: str, labels: Sequence[str]) -> Formula:
     return Formula(key, own.labels, own, is_index=True)
 
 
-def _parse(name: str, text: str, labels: Sequence[str], origin: str) -> Formula:
+def _parse(name: str, text: str, labels: Names, origin: str) -> Formula:
     """The text is only ever read as a tree, whose arithmetic nodes become NumPy's
     functions.
     """
@@ -143,8 +143,14 @@ def _parse(name: str, text: str, labels: Sequence[str], origin: str) -> Formula:
                 return lambda _bands, own=float(number): own  # type: ignore[misc]
             case ast.Name(id=word):
                 if not (label := _label(word, labels)):
-                    message = _("{} needs the band {}, and there are only {}")
-                    raise OptionError(message.format(origin, word, ", ".join(labels)))
+                    message = _(
+                        "{} needs the band {}, and there are only {}: write it with "
+                        "those as {}"
+                    )
+                    there = ", ".join(dict.fromkeys(labels.values()))
+                    raise OptionError(
+                        message.format(origin, word, there, option("expression"))
+                    )
                 used[label] = None
                 return lambda bands: bands[label]
             case ast.BinOp(op=operator) | ast.UnaryOp(op=operator) if (
@@ -177,19 +183,13 @@ def _parse(name: str, text: str, labels: Sequence[str], origin: str) -> Formula:
     return Formula(name, tuple(used), compute)
 
 
-def _label(word: str, labels: Sequence[str]) -> str | None:
+def _label(word: str, labels: Names) -> str | None:
     """In any case of letters, or by the name that the band came with.
 
     A band that is called by a number has a `b` before it.
     """
-    if exact := next((x for x in spellings(word) if x in labels), None):
-        return exact
-    patterns = [
-        *map(re.escape, spellings(word)),
-        *_ALIASES.get(word.lower(), "").split(),
-    ]
-    patterns += [word[1:]] if re.fullmatch(r"[bB]\d+", word) else []
-    found = (
-        x for own in patterns for x in labels if re.fullmatch(own, x, re.IGNORECASE)
-    )
-    return next(found, None)
+    choices = [*spellings(word), from_stac(word.lower())]
+    choices += [word[1:]] if re.fullmatch(r"[bB]\d+", word) else []
+    lower = {name.lower(): label for name, label in reversed([*labels.items()])}
+    exact = (labels.get(choice) for choice in choices)
+    return next(filter(None, [*exact, *(lower.get(x.lower()) for x in choices)]), None)

@@ -23,9 +23,11 @@ from grass_gapfill.derive.composites import LoadedDate, Sums, TileCells
 from grass_gapfill.derive.draws import MOST_DRAWS, Drawing
 from grass_gapfill.derive.indices import Formula, make_formulas
 from grass_gapfill.derive.periods import Period, make_periods
+from grass_gapfill.derive.physical import common_names_of, in_physical_units
 from grass_gapfill.derive.simulation import REACH, TILE
 from grass_gapfill.derive.zones import Zones
 from grass_gapfill.numerics.types import Array
+from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.translation import _
 
 DRAWS = 50
@@ -62,12 +64,15 @@ class Summary:
         period: str = "date",
         draws: int = DRAWS,
         seed: int = 1,
+        given: GivenScale | None = None,
     ) -> "Summary":
-        """Checks all settings, and reads no cell."""
+        """Checks all settings."""
         check_range("draws", draws, 10, MOST_DRAWS)
         infos = (info for date in dates for info in date.infos[OUTPUT])
         names = {info.label: info.long_name or info.label for info in infos}
-        formulas = make_formulas(indices, expressions, list(names))
+        formulas = make_formulas(
+            indices, expressions, list(names), common_names_of(dates)
+        )
         if not (indices or expressions):
             formulas = [replace(x, name=names[x.name]) for x in formulas]
         if bare := [date.time.text for date in dates if UNCERTAINTY not in date.infos]:
@@ -84,6 +89,7 @@ class Summary:
                     "narrower error bars"
                 )
             )
+        dates = in_physical_units(dates, shape, formulas, given or GivenScale())
         return cls(shape, make_periods(dates, period), formulas, Drawing(draws, seed))
 
     def rows(

@@ -26,7 +26,7 @@ from grass_gapfill.gis.series.datasets import Dataset, dataset_name
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.guard import check_apart
 from grass_gapfill.io.products.decoding import Decoded
-from grass_gapfill.io.products.downloads import lie_far_apart, warn_of_levels
+from grass_gapfill.io.products.downloads import lie_far_apart
 from grass_gapfill.translation import _
 
 _DESCRIPTION = "Imported by r.gapfill.import"
@@ -152,7 +152,6 @@ class Catalogue:
         )
         cells: dict[str, Any] = dict(zip(keys, figures, strict=True))
         call("g.region", flags="u", overwrite=True, save=self.name, **cells)
-        warn_of_levels(self.maps, f"<{self.name}>")
         if is_sparse := lie_far_apart(self.extents):
             warn(
                 _(

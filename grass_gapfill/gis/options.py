@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from grass_gapfill.core.errors import OptionError
+from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.translation import _
 
 Number = TypeVar("Number", int, float)
@@ -115,6 +116,11 @@ class Options:
     def resources(self) -> Resources:
         nprocs, memory = (self.optional(key, int) for key in ("nprocs", "memory"))
         return Resources(nprocs or 0, memory, self.text("scheduler"))
+
+    @property
+    def given_scale(self) -> GivenScale:
+        keys = filter(self.has, ("scale", "offset"))
+        return GivenScale(**{key: self.number(key, float) for key in keys})
 
     @property
     def as_json(self) -> bool:

@@ -22,8 +22,8 @@ from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.io.files import series_of, write_file
 from grass_gapfill.io.gdal import Placed, using_gdal
 from grass_gapfill.io.geotiff import history_of
-from grass_gapfill.io.products.sensors import stac_name
 from grass_gapfill.io.results import stored_date
+from grass_gapfill.prepare.bands.names import to_stac
 from grass_gapfill.translation import _
 
 _MARK, _VERSION = "gapfill:format", 1
@@ -110,13 +110,12 @@ def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str
     if grid.crs:
         properties |= {
             "proj:epsg": CRS.from_wkt(grid.crs).to_epsg(),
-            "proj:wkt2": grid.crs,
+            "proj:wkt2": CRS.from_wkt(grid.crs).to_wkt(version="WKT2_2019"),
         }
         box = warp.transform_bounds(
             grid.crs, "EPSG:4326", own.west, own.south, own.east, own.north
         )
-        ring = [[box[x], box[y]] for x, y in ((0, 1), (2, 1), (2, 3), (0, 3), (0, 1))]
-        place = {"geometry": {"type": "Polygon", "coordinates": [ring]}, "bbox": box}
+        place = {"geometry": _outline(*box), "bbox": box}
     assets = {
         "data" if kind == OUTPUT else kind: {
             "href": f"../{path.name}",
@@ -130,6 +129,18 @@ def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str
     links = [_link(relation, f"../{_ROOT}") for relation in ("root", "parent")]
     head = {"type": "Feature", "stac_extensions": _EXTENSIONS, "id": files[OUTPUT].stem}
     return {**head, **place, "properties": properties, "assets": assets, "links": links}
+
+
+def _outline(west: float, south: float, east: float, north: float) -> dict[str, Any]:
+    """As GeoJSON, which cuts a shape at the antimeridian."""
+    spans = [(west, east)] if west < east else [(west, 180), (-180, east)]
+    parts = [
+        [[[left, south], [right, south], [right, north], [left, north], [left, south]]]
+        for left, right in spans
+    ]
+    if len(parts) > 1:
+        return {"type": "MultiPolygon", "coordinates": parts}
+    return {"type": "Polygon", "coordinates": parts[0]}
 
 
 def _raster_band(info: BandInfo) -> dict[str, Any]:
@@ -150,7 +161,7 @@ def _raster_band(info: BandInfo) -> dict[str, Any]:
 
 def _eo_band(info: BandInfo, kind: str) -> dict[str, str]:
     name = info.long_name if has_bands(kind) else kind
-    common = stac_name(name) if kind == OUTPUT else None
+    common = to_stac(name) if kind == OUTPUT else None
     return {"name": name, **({"common_name": common} if common else {})}
 
 

@@ -16,7 +16,7 @@ from grass_gapfill.core.errors import InputError, inform
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.window import Window
 from grass_gapfill.io.gdal import HDF_LOCK, Placed
-from grass_gapfill.numerics.types import Array
+from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.translation import _
 
 CUBE_ENDINGS = ".nc", ".nc4", ".zarr"
@@ -124,10 +124,8 @@ def find_axes(cube: Any) -> Axes:
 
 def placed(cube: Any, axes: Axes) -> Placed:
     edges = []
-    for dim in (axes.y, axes.x):
-        centres = cube[dim].values.astype(float) * (
-            1000 if "km" in _words(cube, dim) else 1
-        )
+    for dim, axis in ((axes.y, "y"), (axes.x, "x")):
+        centres = cell_centres(cube, dim, axis)
         step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
         if (
             not step
@@ -139,7 +137,22 @@ def placed(cube: Any, axes: Axes) -> Placed:
             )
         edges += [centres.max() + abs(step) / 2, centres.min() - abs(step) / 2]
     north, south, east, west = map(float, edges)
-    return Placed(Extent(north, south, east, west, *axes.shape), _crs(cube, axes))
+    return Placed(
+        Extent(north, south, east, west, *axes.shape), crs_of(cube, axes.y, axes.x)
+    )
+
+
+def cell_centres(cube: Any, dim: str, axis: str) -> Floats:
+    """stackstac's coordinates are the top left corners, as its `transform` shows."""
+    values = cube[dim].values.astype(float) * (1000 if "km" in _words(cube, dim) else 1)
+    holders = cube, *cube.data_vars.values()
+    found = (x.attrs["transform"] for x in holders if "transform" in x.attrs)
+    transform: Any = next(found, "")
+    if isinstance(transform, str):
+        return values
+    step, edge = (transform[0], transform[2]) if axis == "x" else transform[4:6]
+    cells = (values - edge) / step
+    return values + step / 2 if np.allclose(cells, cells.round(), 0, 1e-3) else values
 
 
 def times_of(clock: Any, name: str) -> list[datetime]:
@@ -154,7 +167,11 @@ def times_of(clock: Any, name: str) -> list[datetime]:
     if unit == "nanoseconds":
         unit, numbers = "microseconds", numbers // 1000
     if not np.isfinite(numbers).all():
-        raise InputError(_("some of its times are missing"))
+        raise InputError(
+            _("its time number {} is missing").format(
+                np.argmin(np.isfinite(numbers)) + 1
+            )
+        )
     try:
         own = [
             x + timedelta(seconds=0.5)
@@ -189,13 +206,14 @@ def _words(cube: Any, dim: str) -> set[str]:
     return {str(name).lower() for name in names}
 
 
-def _crs(cube: Any, axes: Axes) -> str:
+def crs_of(cube: Any, y: str, x: str) -> str:
     """As WKT. Empty if the cube tells none."""
-    images = [own.attrs for own in cube.data_vars.values() if axes.x in own.dims]
+    images = [own.attrs for own in cube.data_vars.values() if x in own.dims]
     names = [str(own.get("grid_mapping", "")).partition(":")[0] for own in images]
     mappings = [
         cube[k].attrs for k in (*names, "spatial_ref", "crs") if k in cube.variables
     ]
+    mappings += [each.attrs for each in cube.coords.values() if "crs_wkt" in each.attrs]
     keys = "crs_wkt", "spatial_ref", "crs", "proj:code", "proj:epsg", "epsg", "proj4"
     for own in (*mappings, *images, cube.attrs):
         if text := next((own[k] for k in keys if k in own), None) or own.get(
@@ -210,7 +228,7 @@ def _crs(cube: Any, axes: Axes) -> str:
             import pyproj
 
             return str(CRS.from_wkt(pyproj.CRS.from_cf(own).to_wkt()).to_wkt())
-    return str(CRS.from_epsg(4326).to_wkt()) if _words(cube, axes.y) & _DEGREES else ""
+    return str(CRS.from_epsg(4326).to_wkt()) if _words(cube, y) & _DEGREES else ""
 
 
 def _check_whole(cube: Any, path: Path) -> None:

@@ -88,7 +88,7 @@ def write_cube(
     """Whole or not at all. A band is packed as its dates are, if they are all alike."""
     encodings = {label: _common(infos) for label, infos in _bands(dates).items()}
     store = ZarrStore if path.suffix.lower() == ".zarr" else NetcdfStore
-    attributes = {"Conventions": "CF-1.8", "source": f"{SOURCE} {__version__}"}
+    attributes = {"Conventions": "CF-1.11", "source": f"{SOURCE} {__version__}"}
     path.parent.mkdir(parents=True, exist_ok=True)
     with temporary_folder(path.parent, ".r.gapfill.") as drafts, HDF_LOCK:
         while True:

@@ -25,8 +25,8 @@ from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.io.cell_types import Values
 from grass_gapfill.io.files import HISTORY_TAG
 from grass_gapfill.io.gdal import Placed, Raster, address, creating, tiled, using_gdal
-from grass_gapfill.io.products.sensors import LABELS
 from grass_gapfill.numerics.types import Array
+from grass_gapfill.prepare.bands.names import COMMON_NAMES
 from grass_gapfill.translation import _
 
 _LEVEL = 1
@@ -175,7 +175,9 @@ def in_spectral_order(bands: Iterable[ResultBand]) -> list[ResultBand]:
             int(part) if n % 2 else part
             for n, part in enumerate(re.split(r"(\d+)", label))
         ]
-        return LABELS.index(label) if label in LABELS else len(LABELS), list(parts)
+        return COMMON_NAMES.index(label) if label in COMMON_NAMES else len(
+            COMMON_NAMES
+        ), list(parts)
 
     return sorted(bands, key=rank)
 

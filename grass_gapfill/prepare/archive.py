@@ -6,38 +6,60 @@ import json
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any, cast
 
 import numpy as np
 
 from grass_gapfill.core.archive import Archive, BandInfo, Date
+from grass_gapfill.core.band_encoding import BandEncoding
 from grass_gapfill.core.bitmap import Bitmap, without
+from grass_gapfill.core.conditions import CONTAMINATED, Coding, Condition
 from grass_gapfill.core.footprint import Spans
 from grass_gapfill.core.grid import (
     Grid,
-    View,
     any_marked,
+    as_floats,
     discard,
     is_known,
     is_marked,
     null_of,
+    without_values,
 )
 from grass_gapfill.core.image import Band
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import TILE_SIZE, Window
-from grass_gapfill.numerics.types import Array, Mask
-from grass_gapfill.prepare.conditions import CONTAMINATED, Condition
+from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.prepare.bands.calibration import GivenScale, Samples
+from grass_gapfill.prepare.bands.resolving import (
+    Sampler,
+    identified,
+    sample_strips,
+    with_scales,
+)
+from grass_gapfill.prepare.fill_values import (
+    FillValues,
+    fill_values,
+    neighbour_pairs,
+    tell_of_fill_values,
+)
 from grass_gapfill.prepare.overpasses import (
     Granule,
     Overpass,
-    coding_of,
     overpasses,
     with_gap_maps,
     without_quality,
 )
-from grass_gapfill.prepare.scales import BARE, common_scales, in_one_unit, rescaled
+from grass_gapfill.prepare.scales import (
+    BARE,
+    KELVIN,
+    common_scales,
+    in_one_unit,
+    rescaled,
+)
 from grass_gapfill.prepare.scenes import band_of
+
+_SAMPLED_DATES = 16
 
 Cells = Mapping[BandInfo, Array]
 """The same cells of all parts of a date."""
@@ -49,13 +71,26 @@ class PreparedArchive:
         source: Archive,
         nodata: Sequence[float] = (),
         gaps: Sequence[Date] | None = None,
+        given: GivenScale | None = None,
     ) -> None:
         """`gaps` are dates of gap maps, which the source can read."""
-        self._source, self._nodata = source, nodata
+        self._source = source
         self.grid, self.mask, self.covered = source.grid, source.mask, source.covered
         self.reads_rows = source.reads_rows
-        self.labels = without_quality(source.labels)
-        dates = overpasses(in_one_unit(source.dates, self.labels), self.labels)
+        found = list(map(identified, source.dates))
+        self.labels = without_quality(source.labels, found, has_gap_maps=bool(gaps))
+        strips = sample_strips(source.covered)
+
+        @cache
+        def sample(index: int) -> Samples:
+            date = source.dates[index]
+            cells = (discard(as_floats(x), nodata) for x in source.read(date, strips))
+            return dict(zip(date.labels, cells, strict=True))
+
+        self.nodata = *nodata, *self._fill_values(found, sample, nodata)
+        """The values that are read as missing."""
+        found = with_scales(found, sample, given or GivenScale())
+        dates = overpasses(in_one_unit(found, self.labels), self.labels)
         self.dates = dates if gaps is None else with_gap_maps(dates, gaps)
         self.scales = common_scales(
             i for d in dates for k in d.labels for i in d.tiles(k)
@@ -110,7 +145,7 @@ class PreparedArchive:
         parts = [
             (
                 i.label,
-                str(i.encoding or ""),
+                str(_as_declared(i) or ""),
                 self._source.checksum(Date(date.time, (i,)), known),
             )
             for i in cast(Overpass, date).parts.bands
@@ -125,19 +160,30 @@ class PreparedArchive:
         having = (date for date in self.dates if label in date.labels)
         info = min(having, key=lambda date: abs(date.time.day - day)).tiles(label)[0]
         is_bare = (
-            info.encoding is not None and replace(info.encoding, offset=0.0) == BARE
+            info.units == KELVIN and replace(info.encoding or BARE, offset=0.0) == BARE
         )
         if label in self.scales and (is_regular or is_bare):
             return replace(info, encoding=self.scales[label])
         return info
 
+    def _fill_values(
+        self, dates: Sequence[Date], sample: Sampler, nodata: Sequence[float]
+    ) -> list[float]:
+        """Those that the bands do not declare, in some dates from all over."""
+        found: dict[str, FillValues] = {}
+        for index in range(0, len(dates), len(dates) // _SAMPLED_DATES + 1):
+            bands = [info for info in dates[index].bands if info.label in self.labels]
+            if all(x.encoding and x.encoding.fill is not None for x in bands):
+                continue
+            pairs = np.array([neighbour_pairs(sample(index)[x.label]) for x in bands])
+            values = fill_values(pairs, *_ranges(pairs))
+            found |= dict(zip((info.mention for info in bands), values, strict=True))
+        return tell_of_fill_values(found, nodata)
+
     def _on_scale(self, date: Overpass, read: Sequence[Grid]) -> dict[BandInfo, Grid]:
         grids = dict(zip(date.parts.bands, read, strict=True))
         for info in (info for label in date.labels for info in date.tiles(label)):
-            if self._nodata:
-                grids[info] = View(
-                    partial(_without, self._nodata), grids[info].dtype, [grids[info]]
-                )
+            grids[info] = without_values(grids[info], self.nodata)
             if (common := self.scales.get(info.label)) and info.encoding not in (
                 None,
                 common,
@@ -146,8 +192,18 @@ class PreparedArchive:
         return grids
 
 
-def _without(nodata: Sequence[float], cells: Array) -> Array:
-    return discard(cells.copy(), nodata)
+def _ranges(pairs: Floats) -> tuple[Floats, Floats]:
+    """The lowest and the highest value of each band; NaN if it has none."""
+    values = pairs.reshape(len(pairs), -1)
+    return np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+
+
+def _as_declared(info: BandInfo) -> BandEncoding | None:
+    """A date is the same input, whatever a later release can tell of its scale."""
+    if not (info.is_assumed and info.encoding):
+        return info.encoding
+    declared = replace(info.encoding, scale=1.0, offset=0.0)
+    return None if declared == BARE else declared
 
 
 def _computed(
@@ -168,20 +224,16 @@ def _mosaics(date: Overpass, cells: Cells) -> list[Array]:
     """Each band from its tiles, without the cells that quality bands or gap maps
     mark.
     """
-    wanted = Condition.GAP, *CONTAMINATED
-    flags = [
-        (own, _flagged(date, own, cells, wanted)) for own in reversed(date.granules)
-    ]
+    wanted = Condition.GAP, Condition.GIVEN, *CONTAMINATED
+    flags = [(own, _flags(date, own, cells, wanted)) for own in date.granules[::-1]]
     bands = []
     for label in date.labels:
         # The types of tiles may differ, and with them the value that stands for NULL.
         tiles = [cells[info] for info in date.tiles(label)]
         bands.append(np.full(tiles[0].shape, null_of(np.result_type(*tiles))))
-        for info, flagged in (
-            (own[label], flagged) for own, flagged in flags if label in own
-        ):
-            usable = is_known(cells[info]) & ~(flagged | _marked(info, cells))
-            np.copyto(bands[-1], cells[info], where=usable)
+        for info, flagged in ((x[label], found) for x, found in flags if label in x):
+            lost = _concerning(info, flagged) | _marked(info, cells)
+            np.copyto(bands[-1], cells[info], where=is_known(cells[info]) & ~lost)
     return bands
 
 
@@ -189,11 +241,17 @@ def _marks(date: Overpass, cells: Cells) -> list[Array]:
     """For each band, the marked and the contaminated cells that no other tile
     replaces.
     """
-    flagged = _any([_flagged(date, own, cells, CONTAMINATED) for own in date.granules])
+    wanted = Condition.GIVEN, *CONTAMINATED
+    flags = [x for own in date.granules for x in _flags(date, own, cells, wanted)]
     return [
-        _any([flagged, *(_marked(info, cells) for info in date.tiles(label))])
+        _any(
+            [
+                _concerning(info, flags),
+                *(_marked(x, cells) for x in date.tiles(info.label)),
+            ]
+        )
         & ~is_known(band)
-        for label, band in zip(date.labels, _mosaics(date, cells), strict=True)
+        for info, band in zip(date.bands, _mosaics(date, cells), strict=True)
     ]
 
 
@@ -201,15 +259,20 @@ def _marked(info: BandInfo, cells: Cells) -> Mask:
     return _any([is_marked(cells[each]) for each in info.gap_maps])
 
 
-def _flagged(
+def _flags(
     date: Overpass, granule: Granule, cells: Cells, wanted: Sequence[Condition]
-) -> Mask:
+) -> list[tuple[Coding, Mask]]:
+    """The cells that each quality band of a tile flags."""
     found = []
     for label, info in granule.items():
-        if label not in date.labels and (coding := coding_of(label)):
+        if label not in date.labels and (coding := info.coding):
             codes = coding.codes(cells[info], is_known(cells[info]), info.mention)
-            found.append(coding.find_any(wanted, codes))
-    return _any(found)
+            found.append((coding, coding.find_any(wanted, codes)))
+    return found
+
+
+def _concerning(info: BandInfo, flags: Sequence[tuple[Coding, Mask]]) -> Mask:
+    return _any([x for coding, x in flags if coding.concerns in ("", info.common_name)])
 
 
 def _any(masks: Sequence[Mask]) -> Mask:

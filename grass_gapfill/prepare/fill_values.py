@@ -1,10 +1,15 @@
 """Telling fill values that were never set to NULL from measurements."""
 
 import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from grass_gapfill.core.errors import inform, option, warn
 from grass_gapfill.numerics.types import Floats
+from grass_gapfill.prepare.codes import holds_codes
+from grass_gapfill.translation import _
 
 _CUSTOMARY = {
     *(-(2**31) + 1, -32768, -32767, -28672, -3000, -128, -1, 0),
@@ -15,6 +20,65 @@ _SATURATED = {255}
 _FREQUENT, _ABUNDANT = 0.002, 0.02
 """Shares of the cells."""
 _FEWEST_RIM_CELLS = 5
+_PAIRS = 4000
+_FEWEST_VALUES = 50
+"""Among fewer, a repeated extreme may be one coarse cell."""
+
+
+class FillValues(NamedTuple):
+    """Of a band."""
+
+    plain: Sequence[float] = ()
+    likely: Sequence[float] = ()
+
+
+def fill_values(pairs: Floats, lows: Floats, highs: Floats) -> list[FillValues]:
+    """Of the bands of a date, by (band, 2, pair) values of neighbouring cells.
+
+    A customary value is plainly fill if it lies apart from the data. 0 may be a
+    measurement even then, unless it is far off, or in several bands at once.
+    """
+    is_zero = pairs == 0
+    is_shared = len(pairs) > 1 and bool((is_zero == is_zero[0]).all())
+    found = []
+    for band, low, high in zip(pairs, lows.tolist(), highs.tolist(), strict=True):
+        suspects = [] if np.isnan(low) else suspected_fill_values(band, low, high)
+        if not suspects or holds_codes(band):
+            found.append(FillValues())
+            continue
+        rest = band[np.isfinite(band) & ~np.isin(band, suspects)]
+        plain = []
+        for value in filter(_is_customary, suspects):
+            distance = np.abs(rest - value).min() / np.ptp(rest)
+            if distance > 1 / 2 or (distance > 1 / 50 if value else is_shared):
+                plain.append(value)
+        found.append(FillValues(plain, [x for x in suspects if x not in plain]))
+    return found
+
+
+def tell_of_fill_values(
+    by_band: Mapping[str, FillValues], nodata: Sequence[float]
+) -> list[float]:
+    """Gives the plain ones. A warning names a `nodata=` for the likely ones too."""
+    plain = sorted({value for found in by_band.values() for value in found.plain})
+    if plain:
+        message = _("Fill values that are not declared are taken as missing: {}")
+        inform(message.format(", ".join(map(as_option, plain))))
+    likely = {k: {*found.likely} - {*plain} for k, found in by_band.items()}
+    if names := [name for name, values in likely.items() if values]:
+        values = sorted(set(nodata).union(*likely.values()))
+        remedy = option("nodata", list(map(as_option, values)))
+        warn(_("{} seems to hold fill values. If so, add {}").format(names[0], remedy))
+    return plain
+
+
+def neighbour_pairs(cells: Floats) -> Floats:
+    """(2, pair) values of some cells and their diagonal neighbours."""
+    if min(cells.shape) > 1:
+        pairs = np.array([cells[:-1, :-1].ravel(), cells[1:, 1:].ravel()])
+    else:
+        pairs = np.array([cells.ravel(), np.roll(cells, 1).ravel()])
+    return pairs[:, :: pairs.shape[1] // _PAIRS | 1]
 
 
 def suspected_fill_values(pairs: Floats, low: float, high: float) -> list[float]:
@@ -31,7 +95,7 @@ def suspected_fill_values(pairs: Floats, low: float, high: float) -> list[float]
     )
     candidates = {
         *filter(_is_customary, (*{low, high} - _SATURATED, *frequent)),
-        *{low, high}.intersection(abundant),
+        *{low, high}.intersection(abundant if len(values) >= _FEWEST_VALUES else ()),
     }
     others = ~np.isin(values, list(candidates))
     rest = np.repeat(values[others], counts[others])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grass_gapfill.core.conditions import Coding, Condition
 from grass_gapfill.core.grid import Grid, is_known, is_marked, null_of, read
 from grass_gapfill.core.image import Band
 from grass_gapfill.core.runner import Runner
@@ -13,7 +14,6 @@ from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.numerics.types import Array, Mask
 from grass_gapfill.prepare.buffer import MAX_BUFFER, check_buffer, within
-from grass_gapfill.prepare.conditions import Coding, Condition
 from grass_gapfill.prepare.simulated import Simulation
 from grass_gapfill.translation import _
 
@@ -27,10 +27,7 @@ class Marking:
     conditions: tuple[Condition, ...]
     buffer: int = 0
     buffered: tuple[Condition, ...] = ()
-    """The conditions that get the buffer; all if none is named.
-
-    Given cells always do.
-    """
+    """The conditions that get the buffer; all if none is named."""
     simulated: tuple[Condition, ...] = ()
     simulation: Simulation | None = None
 
@@ -46,7 +43,7 @@ class Marking:
         """
         found = dict(seen)
         if self.buffer:
-            seeds = found[Condition.GIVEN] & inside
+            seeds = np.zeros(inside.shape, bool)
             for condition in found.keys() & (self.buffered or found.keys()):
                 seeds |= found[condition] & inside
             own = found[Condition.GIVEN] | found.get(Condition.AEROSOL, False)
@@ -86,7 +83,8 @@ class Evidence:
     def find(
         self, conditions: Sequence[Condition], window: Window
     ) -> dict[Condition, Mask]:
-        found = {condition: np.zeros(window.shape, bool) for condition in conditions}
+        wanted = *conditions, Condition.GIVEN
+        found = {condition: np.zeros(window.shape, bool) for condition in wanted}
         for band in self.quality:
             codes = band.read(window)
             for condition, cells in found.items():
@@ -94,7 +92,6 @@ class Evidence:
         if Condition.GAP in found:
             for observed in self.bands:
                 found[Condition.GAP] |= ~is_known(observed.read(window))
-        found[Condition.GIVEN] = np.zeros(window.shape, bool)
         for grid in self.given:
             found[Condition.GIVEN] |= is_marked(read(grid, window))
         return found

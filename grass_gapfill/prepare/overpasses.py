@@ -2,23 +2,21 @@
 maps.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from grass_gapfill.core.archive import BandInfo, Date
-from grass_gapfill.core.errors import InputError, warn
+from grass_gapfill.core.errors import InputError, inform, warn
 from grass_gapfill.core.times import match_times
-from grass_gapfill.prepare import conditions
+from grass_gapfill.prepare.bands.quality import unread_quality
 from grass_gapfill.prepare.codes import is_quality_name
 from grass_gapfill.translation import _
 
 _NEXT_TILE = timedelta(minutes=2)
 """The scenes of a Landsat pass are 24 seconds apart, and Sentinel-2's tiles less."""
 _LONGEST_PASS = timedelta(minutes=10)
-_CODINGS = {"QA_PIXEL": conditions.QA_PIXEL, "SCL": conditions.SCL}
 
 Granule = Mapping[str, BandInfo]
 """The bands of one tile, by label."""
@@ -43,24 +41,20 @@ class Overpass(Date):
         return [granule[label] for granule in self.granules if label in granule]
 
 
-def coding_of(label: str) -> conditions.Coding | None:
-    """Of a quality band that is read as a mask."""
-    found = re.search(rf"(?:^|_)({'|'.join(_CODINGS)})(?:$|_)", label.upper())
-    return _CODINGS[found[1]] if found else None
-
-
-def without_quality(labels: Sequence[str]) -> list[str]:
+def without_quality(
+    labels: Sequence[str], dates: Sequence[Date], *, has_gap_maps: bool
+) -> list[str]:
     """A name that all bands share tells nothing."""
-    kept = [label for label in labels if not is_quality_name(label)] or list(labels)
-    if unread := [
-        label for label in labels if label not in kept and not coding_of(label)
-    ]:
-        warn(
-            _(
-                "Quality bands that are neither filled nor read: {}. To fill what "
-                "they flag, give those cells as gaps="
-            ).format(", ".join(unread))
-        )
+    bands = [info for date in dates for info in date.bands]
+    read = {info.label for info in bands if info.coding}
+    kept = [x for x in labels if x not in read and not is_quality_name(x)]
+    if not kept:
+        return list(labels)
+    unread = [label for label in labels if label not in kept and label not in read]
+    if unread and not (read or has_gap_maps or any(x.gap_maps for x in bands)):
+        raise unread_quality(unread, _("leave it out"))
+    if unread:
+        inform(_("Quality bands that are left out: {}").format(", ".join(unread)))
     return kept
 
 
@@ -69,9 +63,7 @@ def overpasses(dates: Sequence[Date], labels: Sequence[str]) -> list[Overpass]:
     found = []
     for group in _grouped(dates):
         infos = (info for date in group for info in date.bands)
-        granules = _granules(
-            i for i in infos if i.label in labels or coding_of(i.label)
-        )
+        granules = _granules(i for i in infos if i.label in labels or i.coding)
         firsts = (next((own[k] for own in granules if k in own), None) for k in labels)
         if bands := tuple(filter(None, firsts)):
             found.append(Overpass(group[0].time, bands, granules))

@@ -15,7 +15,7 @@ import numpy as np
 
 from grass_gapfill.core.archive import BandInfo, Date
 from grass_gapfill.core.band_encoding import CELL_TYPES, BandEncoding
-from grass_gapfill.core.errors import inform, warn
+from grass_gapfill.core.errors import InputError, inform
 from grass_gapfill.core.grid import Grid, View, as_floats, null_of
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
@@ -23,6 +23,7 @@ from grass_gapfill.translation import _
 KELVIN, CELSIUS = "K", "degC"
 _TEMPERATURES = {"k": 0.0, "kelvin": 0.0, "c": 273.15, "celsius": 273.15, "℃": 273.15}
 """What is added to have kelvin."""
+_RATIOS = r"1|none|na|unitless|dimensionless|ratio|(surface)?reflectance|ndvi|evi"
 BARE = BandEncoding("Float64", None)
 """Stands for that of a band which has none."""
 
@@ -37,17 +38,15 @@ def in_one_unit(dates: Sequence[Date], labels: Sequence[str]) -> list[Date]:
         units[band.label].update(filter(None, [band.units]))
     mixed = set()
     for label in (label for label in labels if len(units[label]) > 1):
-        shifts, listed = (
-            set(map(_to_kelvin, units[label])),
-            ", ".join(sorted(units[label])),
-        )
-        if None in shifts:
-            warn(
-                _("{} has several units, which are taken as one: {}").format(
-                    label, listed
-                )
+        shifts = set(map(_to_kelvin, units[label]))
+        listed = ", ".join(sorted(units[label]))
+        if None in shifts and len(set(map(_spelling, units[label]))) > 1:
+            message = _(
+                "{} has several units ({}): convert its dates to one, or correct the "
+                "units that they give"
             )
-        elif len(shifts) > 1:
+            raise InputError(message.format(label, listed))
+        if len(shifts) > 1:
             inform(
                 _("{} has several units ({}), and is given in kelvin").format(
                     label, listed
@@ -114,3 +113,9 @@ def _rescale(
 
 def _to_kelvin(unit: str) -> float | None:
     return _TEMPERATURES.get(re.sub(r"degrees?|deg|[°_ ]", "", unit.lower()))
+
+
+def _spelling(unit: str) -> str:
+    """The same for all that call a ratio by a name."""
+    plain = re.sub(r"[\W_]", "", unit.lower())
+    return "" if re.fullmatch(_RATIOS, plain) else plain

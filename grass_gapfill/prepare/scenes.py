@@ -1,18 +1,17 @@
 """From the bands of a damaged image and of other dates to a scene."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from grass_gapfill.core.archive import BandInfo
-from grass_gapfill.core.errors import BaseWarning, EmptyBandError, inform, option, warn
+from grass_gapfill.core.errors import BaseWarning, EmptyBandError, inform, warn
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.image import Band, Image
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.scene import Scene, Scope, check_band_count
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.prepare.codes import is_quality_name
-from grass_gapfill.prepare.fill_values import as_option
 from grass_gapfill.prepare.vetting import vet
 from grass_gapfill.translation import _
 
@@ -79,8 +78,7 @@ def survey_image(
     bands: Sequence[Band], runner: Runner, nodata: Sequence[float]
 ) -> Image:
     """The image of one date, with messages on its values."""
-    image = vet(bands, runner)
-    warn_of_fill_values({band.name: band.fill_values for band in image.bands}, nodata)
+    image = vet(bands, runner, nodata)
     if names := ", ".join(
         band.name for band in image.bands if band.encoding.logarithmic
     ):
@@ -88,13 +86,3 @@ def survey_image(
             _("Values that vary by factors are taken as logarithms: {}").format(names)
         )
     return image
-
-
-def warn_of_fill_values(
-    by_band: Mapping[str, Sequence[float]], nodata: Sequence[float]
-) -> None:
-    """Name a `nodata=` that takes the place of the one given, for all bands."""
-    if names := [name for name, values in by_band.items() if values]:
-        values = list(map(as_option, sorted(set(nodata).union(*by_band.values()))))
-        remedy = option("nodata", values)
-        warn(_("{} seems to hold fill values. If so, add {}").format(names[0], remedy))

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.detectors import AQUA_BAND_6, DetectorPattern
 from grass_gapfill.core.errors import check_range
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.prepare.conditions import Condition
 
 SCAN_PERIOD = 32.4
 """The distance between SLC-off stripes, in cells of 30 m."""

@@ -12,19 +12,20 @@ import numpy as np
 
 from grass_gapfill.core.census import Census
 from grass_gapfill.core.errors import EmptyBandError, EmptyBandWarning, warn
+from grass_gapfill.core.grid import without_values
 from grass_gapfill.core.image import Band, Image, census_of
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.numerics.encoding import PLAIN, choose_encodings
 from grass_gapfill.prepare.codes import holds_codes
-from grass_gapfill.prepare.fill_values import suspected_fill_values
+from grass_gapfill.prepare.fill_values import fill_values, tell_of_fill_values
 from grass_gapfill.translation import _
 
 _MOST_NAMED = 8
 
 
-def vet(bands: Sequence[Band], runner: Runner) -> Image:
+def vet(bands: Sequence[Band], runner: Runner, nodata: Sequence[float] = ()) -> Image:
     """The image of one date's bands. Warns of all that will not be used."""
-    census = census_of(bands, runner)
+    bands, census = _without_fill_values(bands, runner, nodata)
     empty = [place for place, count in enumerate(census.count) if not count]
     quality = _quality_bands(bands, census, runner)
     places = [place for place in range(len(bands)) if place not in (*empty, *quality)]
@@ -79,21 +80,39 @@ def select(
     )
     bands = []
     for place, encoding in zip(places, encodings, strict=True):
-        band, figures = (
-            given[place],
-            (census.pairs[place], census.low[place], census.high[place]),
-        )
+        band = given[place]
         if census.low[place] < census.high[place] and _is_coded(band, census, place):
             values = np.unique(census.pairs[place])
             bands.append(replace(band, classes=tuple(values[~np.isnan(values)])))
         else:
-            band = replace(band, fill_values=tuple(suspected_fill_values(*figures)))
             bands.append(band.encoded(encoding))
     if chosen != list(range(len(given))) or any(
         band.encoding != PLAIN for band in bands
     ):
         census = census_of(bands, runner)
     return Image(tuple(bands), census, tuple(given), tuple(places))
+
+
+def _without_fill_values(
+    bands: Sequence[Band], runner: Runner, nodata: Sequence[float]
+) -> tuple[Sequence[Band], Census]:
+    census = census_of(bands, runner)
+    low = np.where(census.count, census.low, np.nan)
+    found = fill_values(census.pairs, low, census.high)
+    measured = {
+        band.name: values
+        for index, (band, values) in enumerate(zip(bands, found, strict=True))
+        if not _is_coded(band, census, index)
+    }
+    if not (plain := tell_of_fill_values(measured, nodata)):
+        return bands, census
+    bands = [
+        replace(band, cells=without_values(band.cells, plain))
+        if band.name in measured
+        else band
+        for band in bands
+    ]
+    return bands, census_of(bands, runner)
 
 
 def _is_coded(band: Band, census: Census, place: int) -> bool:

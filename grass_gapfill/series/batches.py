@@ -10,7 +10,6 @@ from typing import TypeVar
 
 from grass_gapfill.core.result import PROBABILITY, Request
 from grass_gapfill.core.window import TILE_SIZE, Window
-from grass_gapfill.prepare.scenes import warn_of_fill_values
 from grass_gapfill.series import model
 from grass_gapfill.series.bases import fill_from_bases
 from grass_gapfill.series.correlations import set_clock, with_correlations
@@ -20,7 +19,7 @@ from grass_gapfill.series.guide.correcting import corrected
 from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.schedule import Batch, Task, make_batches, make_tasks
 from grass_gapfill.series.strips import Outline, pass_through, tile_bytes, tile_side
-from grass_gapfill.series.survey import SAMPLE_CELLS, Cover, survey
+from grass_gapfill.series.survey import SAMPLE_CELLS, survey
 from grass_gapfill.series.workplace import Executor, Workplace
 from grass_gapfill.translation import _
 
@@ -53,7 +52,6 @@ class Series:
         covers = list(
             self.executor.map(survey, range(len(dates)), _("Surveying"), size)
         )
-        self._warn_of_fill_values(covers)
         set_clock(self.place, dates, covers)
         return make_batches(
             make_tasks(requests, dates, covers, self.place.settings), dates, covers
@@ -111,17 +109,6 @@ class Series:
         )
         jobs = [(batch.name, task) for batch in wave for task in batch.tasks]
         return self.executor.map(partial(_finish, deliver), jobs, "", size)
-
-    def _warn_of_fill_values(self, covers: Sequence[Cover]) -> None:
-        pairs = zip(self.place.archive.dates, covers, strict=True)
-        own = (
-            each
-            for date, cover in pairs
-            for each in zip(date.bands, cover.fill_values, strict=True)
-        )
-        warn_of_fill_values(
-            {info.mention: values for info, values in own}, self.place.settings.nodata
-        )
 
     @property
     def _bands(self) -> int:

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grass_gapfill.core.grid import as_floats, is_known, is_marked, null_of
+from grass_gapfill.core.grid import is_known, is_marked, null_of
 from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Array, Mask
-from grass_gapfill.prepare.codes import holds_codes
-from grass_gapfill.prepare.fill_values import suspected_fill_values
 from grass_gapfill.series.workplace import Workplace
 
 _CORE, _LATTICE = 16, 16
@@ -16,7 +14,6 @@ SIDE = _CORE + 2
 """Of a square, with a margin that gives each cell of its core all neighbours."""
 SAMPLE_CELLS = (SIDE * _LATTICE) ** 2
 CORE = np.pad(np.ones((_CORE, _CORE), bool), 1)
-_PAIRS = 4000
 
 
 @dataclass(frozen=True)
@@ -54,8 +51,6 @@ class Cover:
     """In the band that has fewest."""
     whole: float
     """In all bands at once."""
-    fill_values: tuple[tuple[float, ...], ...] = ()
-    """By band, values that look as if they should be missing."""
 
 
 def square_places(size: int) -> Array:
@@ -104,14 +99,4 @@ def survey(place: Workplace, date: int) -> Cover:
     return Cover(
         float(known.sum(axis=(1, 2, 3)).min() / cells),
         float(known.all(axis=0).sum() / cells),
-        tuple(map(_fill_values, sample.bands)),
     )
-
-
-def _fill_values(band: Array) -> tuple[float, ...]:
-    if not (values := band[is_known(band)]).size:
-        return ()
-    pairs = np.array([band[:, 1:-1, 1:-1].ravel(), band[:, 2:, 2:].ravel()])
-    pairs = as_floats(pairs[:, :: pairs.shape[1] // _PAIRS | 1])
-    found = suspected_fill_values(pairs, float(values.min()), float(values.max()))
-    return () if found and holds_codes(pairs) else tuple(found)

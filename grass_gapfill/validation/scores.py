@@ -11,7 +11,7 @@ import numpy as np
 from grass_gapfill import __version__
 from grass_gapfill.core.errors import check_range
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.derive.indices import make_formulas, possible_indices
+from grass_gapfill.derive.indices import has_index, make_formulas
 from grass_gapfill.numerics.types import Mask
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.quality.tables import Table, figure
@@ -61,9 +61,7 @@ class Validation:
         """Of all bands, and those indices; by default NDVI."""
         check_range("seed", settings.seed, 0, 2**63)
         labels = [label or "value" for label in archive.labels]
-        indices = indices or [
-            name for name in possible_indices(labels) if name == "ndvi"
-        ]
+        indices = indices or [name for name in ["ndvi"] if has_index(name, labels)]
         formulas = make_formulas(list(dict.fromkeys([*labels, *indices])), [], labels)
         sample = ArchiveSample.of(archive, runner, settings.seed)
         trials = {

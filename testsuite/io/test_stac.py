@@ -176,3 +176,38 @@ def test_a_faulty_file_is_named(read, tmp_path, text, message):
     (tmp_path / "items.json").write_text(text)
     with pytest.raises(InputError, match=f"items.json .*{message}"):
         read(tmp_path / "items.json")
+
+
+def test_all_pages_of_a_search_are_read(read, server, tmp_path):
+    found = items(tmp_path, server)
+    links = [
+        [{"rel": "next", "href": "page1.json"}],
+        [{"rel": "next", "href": "page", "method": "POST", "body": {"page": "2.json"}}],
+        [],
+    ]
+    for number, (item, more) in enumerate(zip(found, links, strict=True)):
+        page = {"features": [item.to_dict()], "links": more}
+        (tmp_path / f"page{number}.json").write_text(json.dumps(page))
+    (tmp_path / "page1.json.faults").write_text("busy")
+    assert read(f"{server}/page0.json").times == DAYS
+
+
+@pytest.mark.parametrize("answer", ["403", "409", "page"])
+def test_a_refusal_is_not_repeated(answer, read, server, tmp_path):
+    items(tmp_path, server)
+    (faults := tmp_path / DAYS[0] / "B04.tif.faults").write_text(f"{answer} " * 20)
+    with pytest.raises(ResourceError, match=r"refuses.*signature.*login"):
+        read(tmp_path / "items.json")
+    assert len(faults.read_text().split()) > 14
+
+
+def test_assets_in_buckets_give_way_to_their_twins_on_the_web(read, tmp_path):
+    found = items(tmp_path, ".")
+    for item in found:
+        item.add_asset("s3_SCL", pystac.Asset("s3://absent/SCL.tif"))
+        red = item.assets["B04"]
+        (link := tmp_path / f"{item.id}$value").symlink_to(tmp_path / red.href)
+        red.extra_fields["alternate"] = {"https": {"href": link.name}}
+        red.href = "s3://absent/B04.tif"
+    pystac.ItemCollection(found).save_object(str(tmp_path / "items.json"))
+    assert_array_equal(read(tmp_path / "items.json").cube, EXPECTED)

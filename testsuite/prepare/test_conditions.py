@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from grass_gapfill.core.errors import GapfillError
-from grass_gapfill.prepare.conditions import (
+from grass_gapfill.core.conditions import (
     FMASK,
     GAP_MASK,
     QA_PIXEL,
@@ -13,6 +12,7 @@ from grass_gapfill.prepare.conditions import (
     landsat_band,
     qa_radsat,
 )
+from grass_gapfill.core.errors import GapfillError
 
 
 def meaning(coding, value):

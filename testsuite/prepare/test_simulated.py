@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 
-from grass_gapfill.prepare.conditions import Condition
+from grass_gapfill.core.conditions import Condition
 from grass_gapfill.prepare.simulated import Simulation
 
 KINDS = STRIPES, CLOUDS, DETECTORS, COLUMNS, RANDOM = [

@@ -4,6 +4,7 @@ It has a process of its own, since GDAL may hold the interpreter while it waits.
 """
 
 import base64
+import json
 import re
 import subprocess
 import sys
@@ -13,11 +14,17 @@ from pathlib import Path
 
 
 class Handler(BaseHTTPRequestHandler):
-    """The file `NAME.faults` lists the next answers for `NAME`: a status, `cut` or
-    `ok`. The file `login` has the `USER:PASSWORD` that all requests need.
+    """The file `NAME.faults` lists the next answers for `NAME`: a status, `cut`,
+    `busy`, `page` or `ok`. The file `login` has the `USER:PASSWORD` of all requests.
     """
 
     def do_HEAD(self):
+        self.do_GET()
+
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.path += body["page"]
+        self.command = "GET"
         self.do_GET()
 
     def do_GET(self):
@@ -30,6 +37,13 @@ class Handler(BaseHTTPRequestHandler):
             faults.write_text(" ".join(rest))
         if Path("login").exists() and self.headers["Authorization"] != _login():
             fault = "401"
+        if fault in ("busy", "page"):
+            self.send_response(429 if fault == "busy" else 200)
+            self.send_header("Retry-After", "1")
+            self.send_header("Content-Type", "text/html")
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+            return
         if fault.isdigit() or not path.is_file():
             self.send_error(int(fault) if fault.isdigit() else 404)
             return

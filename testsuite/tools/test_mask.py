@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dev.landscape import landscape, stripes
+from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.detectors import DetectorPattern
-from grass_gapfill.prepare.conditions import Condition
 from grass_gapfill.prepare.simulated import Simulation
 from support.arrays import damage
 

@@ -7,16 +7,16 @@ from typing import Any
 import grass.script as gs
 from rasterio.crs import CRS
 
+from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.errors import InputError, inform, printable
 from grass_gapfill.gis.catalogue import Catalogue
 from grass_gapfill.gis.modules import projection
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.products.downloads import Downloads, decode
+from grass_gapfill.io.products.downloads import Downloads, check_levels, decode
 from grass_gapfill.io.products.remote import is_remote
 from grass_gapfill.io.products.selection import Reading, Selection
-from grass_gapfill.prepare.conditions import Condition
 from grass_gapfill.translation import _
 
 _PHRASES = {
@@ -49,6 +49,7 @@ def import_products(options: Options, space: Workspace) -> None:
     ]
     chosen = downloads.choose(name for name in downloads.products if name not in there)
     newer = downloads.superseded({*chosen, *catalogue.maps})
+    check_levels({*chosen, *catalogue.maps} - newer.keys(), f"<{catalogue.name}>")
     for name in (name for name in there if name not in newer):
         chosen |= _completed(downloads, catalogue, name)
 
@@ -95,7 +96,16 @@ def _reading(options: Options) -> Reading:
     )
     conditions = tuple(Condition[name.upper()] for name in options.names("conditions"))
     labels = tuple(dict.fromkeys(options.names("bands")))
-    return Reading(labels, metres, conditions, buffer, options.text("pattern"))
+    return Reading(
+        labels,
+        metres,
+        conditions,
+        buffer,
+        options.text("pattern"),
+        options.given_scale,
+        tuple(options.names("gaps")),
+        tuple(options.numbers("gap_values", int)),
+    )
 
 
 def _completed(

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from grass_gapfill.core import conditions
+from grass_gapfill.core.conditions import Coding, Condition
 from grass_gapfill.core.detectors import AQUA_BAND_6, DetectorPattern
 from grass_gapfill.core.errors import OptionError, check_choice
 from grass_gapfill.core.grid import Grid
@@ -24,8 +26,6 @@ from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.prepare import conditions
-from grass_gapfill.prepare.conditions import Coding, Condition
 from grass_gapfill.prepare.marking import (
     Evidence,
     Marking,
@@ -141,7 +141,7 @@ def _marking(options: Options, shape: tuple[int, int]) -> Marking:
     return Marking(
         conditions=named("conditions"),
         buffer=options.number("buffer", int),
-        buffered=named("buffered"),
+        buffered=named("buffered") and (*named("buffered"), Condition.GIVEN),
         simulated=named("simulate", "SIMULATED_"),
         simulation=simulation,
     )

@@ -27,9 +27,12 @@ from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file, write_file
 from grass_gapfill.io.guard import check_apart
-from grass_gapfill.prepare.fill_values import suspected_fill_values
+from grass_gapfill.prepare.fill_values import (
+    FillValues,
+    suspected_fill_values,
+    tell_of_fill_values,
+)
 from grass_gapfill.prepare.pairing import pair_bands
-from grass_gapfill.prepare.scenes import warn_of_fill_values
 from grass_gapfill.quality.scoring import MAX_PLOTTED_BANDS, scales_of, score_grids
 from grass_gapfill.quality.tables import as_text, band_table, figure
 from grass_gapfill.translation import _
@@ -107,8 +110,12 @@ def _survey(
         raise EmptyBandError(error.band, EMPTY_REMEDY) from None
     census = image.census
     figures = zip(bands, census.pairs, census.low, census.high, strict=True)
-    warn_of_fill_values(
-        {band.name: suspected_fill_values(*own) for band, *own in figures}, nodata
+    tell_of_fill_values(
+        {
+            band.name: FillValues(likely=suspected_fill_values(*own))
+            for band, *own in figures
+        },
+        nodata,
     )
     return image
 

@@ -50,7 +50,10 @@ def fill_series(options: Options, space: Workspace) -> None:
     if not dates["input"]:
         raise InputError(_("<{}> has no maps: add them with t.register").format(name))
     archive = PreparedArchive(
-        DatasetArchive(space, dates["input"]), settings.nodata, dates.get("gaps")
+        DatasetArchive(space, dates["input"]),
+        settings.nodata,
+        dates.get("gaps"),
+        options.given_scale,
     )
     warn_of_grids(archive)
     selected = {entry.name for entry in database.entries(name, options.text("where"))}

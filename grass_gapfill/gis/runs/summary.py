@@ -40,7 +40,9 @@ def summarise_series(options: Options, space: Workspace) -> None:
         options.names("index"),
         [text for text in options.text("expression").split(";") if text.strip()],
         options.text("period"),
-        *(options.number(key, int) for key in ("draws", "seed")),
+        options.number("draws", int),
+        options.number("seed", int),
+        options.given_scale,
     )
     maps = None
     if options.has("output"):

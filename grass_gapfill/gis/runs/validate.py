@@ -37,7 +37,8 @@ def validate_series(options: Options, space: Workspace) -> None:
         )
     maps = [info for dataset in (dates, *gaps) for x in dataset for info in x.bands]
     check_apart([path], space.linked_files(maps))
-    archive = PreparedArchive(DatasetArchive(space, dates), settings.nodata, *gaps)
+    source = DatasetArchive(space, dates)
+    archive = PreparedArchive(source, settings.nodata, gaps[0] if gaps else None)
     warn_of_grids(archive)
     indices = options.names("quantity")
     validation = Validation.of(archive, settings, indices, space.runner, space.folder)

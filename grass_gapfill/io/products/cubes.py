@@ -20,13 +20,20 @@ from grass_gapfill.io.cf import (
     placed,
     times_of,
 )
+from grass_gapfill.io.cube_stores import SOURCE
 from grass_gapfill.io.gdal import HDF_LOCK, Placed
 from grass_gapfill.io.products.dates import date_in
-from grass_gapfill.io.products.described import DescribedProduct, Offer, product_name
+from grass_gapfill.io.products.described import (
+    DescribedProduct,
+    Offer,
+    product_name,
+    with_attributes,
+)
 from grass_gapfill.io.products.layers import ArrayContainer, BandSource
 from grass_gapfill.io.products.listing import File
 from grass_gapfill.numerics.types import Array
-from grass_gapfill.prepare.overpasses import coding_of
+from grass_gapfill.prepare.bands.quality import coding_of, flag_coding
+from grass_gapfill.prepare.codes import is_quality_name
 from grass_gapfill.translation import _
 
 _UNWRITTEN = 9.969209968386869e36
@@ -127,7 +134,7 @@ def read_cube(file: File, pattern: str) -> list[DescribedProduct]:
             raise InputError(message.format(option("pattern", "%d-%m-%Y")))
         times = [named.time] if named else times_of(cube[axes.time], file.name)
         bands = [
-            (x, _offer(x, key, own, grid))
+            (x, _offer(x, key, own, grid, file.name))
             for key, own, x in _bands(cube, axes, file.name)
         ]
     if not bands:
@@ -164,7 +171,9 @@ def _bands(cube: Any, axes: Axes, file: str) -> Iterator[tuple[str, Any, CubeBan
         is_flag = key in ancillary or "flag_meanings" in array.attrs
         if array.ndim - len(others) < 2 + bool(time) or array.dtype.kind not in "biuf":
             continue
-        if is_flag and not coding_of(key) and "fmask" not in key.lower():
+        is_result = str(cube.attrs.get("source")).startswith(SOURCE)
+        is_mask = coding_of(key, [*cube], file) or flag_coding(key, array.attrs)
+        if is_flag and (is_result or not (is_mask or is_quality_name(key))):
             continue
         sizes = array.encoding.get("chunksizes") or array.encoding.get("chunks") or ()
         chunks, variable = dict(zip(array.dims, sizes, strict=False)), array.variable
@@ -202,7 +211,7 @@ class _Single:
         return self._image[index[1:]].set_dims(self.dims)
 
 
-def _offer(band: CubeBand, key: str, attributes: Any, grid: Placed) -> Offer:
+def _offer(band: CubeBand, key: str, attributes: Any, grid: Placed, file: str) -> Offer:
     fills = band.numbers("nodata", "_FillValue", "missing_value")
     fills = [fill for fill in fills if not np.isnan(fill)]
     low, high = band.numbers("valid_range") or (-np.inf, np.inf)
@@ -211,17 +220,18 @@ def _offer(band: CubeBand, key: str, attributes: Any, grid: Placed) -> Offer:
         np.asarray(attributes.get(k, 0))
         for k in ("valid_range", "valid_min", "valid_max")
     )
-    # Single precision would turn 0.0001 into 9.99999975e-05.
-    scale, offset = (
-        float(str(np.ravel(attributes[k])[0])) if k in attributes else None
-        for k in ("scale_factor", "add_offset")
-    )
+    source = BandSource(key, CubeDate(band, 0, grid, None))
+    offer = with_attributes(Offer(source, key, grid, band.dtype), attributes)
     if band.dtype.kind != "f" and any(x.dtype.kind == "f" for x in limits):
-        low, high = sorted((end - (offset or 0)) / (scale or 1) for end in valid)
+        low, high = sorted(
+            (end - (offer.offset or 0)) / (offer.scale or 1) for end in valid
+        )
         valid = low - 0.5, high + 0.5
-    return Offer(
-        *(BandSource(key, CubeDate(band, 0, grid, None)), key, grid, band.dtype),
-        *(fills[0] if fills else None, scale, offset, str(attributes.get("units", ""))),
+    return replace(
+        offer,
+        fill=fills[0] if fills else None,
+        units=str(attributes.get("units", "")),
+        coding=coding_of(key, (), file) or flag_coding(key, attributes),
         valid=valid if np.isfinite(valid).any() else None,
         missing=(*fills[1:], *[_UNWRITTEN] * (band.dtype.kind == "f")),
     )

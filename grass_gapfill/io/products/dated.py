@@ -9,7 +9,7 @@ from datetime import datetime
 from itertools import takewhile
 from pathlib import PurePosixPath
 
-from grass_gapfill.core.errors import InputError, option, warn
+from grass_gapfill.core.errors import InputError, option
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.times import Time
@@ -23,6 +23,9 @@ from grass_gapfill.io.products.described import (
     product_name,
 )
 from grass_gapfill.io.products.listing import Complaint, File
+from grass_gapfill.prepare.bands import modis
+from grass_gapfill.prepare.bands.names import band_key
+from grass_gapfill.prepare.bands.quality import is_mask_name
 from grass_gapfill.prepare.codes import is_quality_name
 from grass_gapfill.translation import _
 
@@ -32,6 +35,7 @@ _PLACE = re.compile(
 )
 """What tells pieces and tiles apart in a name."""
 _WORD = re.compile(r"[A-Za-z0-9\x80-\U0010ffff]+")
+TIFF_TIME = "TIFFTAG_DATETIME"
 _SAME_PLACE = 0.8
 """The share of the larger of two files that the other covers."""
 
@@ -127,19 +131,25 @@ def dated_sheets(
         return found and Dated(found.time, header.stem)
 
     def by_tiff_tag(header: Header) -> Dated | None:
-        found = date_in(header.tags.get("TIFFTAG_DATETIME", ""), "%Y:%m:%d %H:%M:%S")
+        found = date_in(header.tags.get(TIFF_TIME, ""), "%Y:%m:%d %H:%M:%S")
         return found and Dated(found.time, header.stem)
 
-    for way in (lambda header: _own_date(header, pattern), by_folder, by_tiff_tag):
+    def by_name(header: Header) -> Dated | None:
+        return _own_date(header, pattern)
+
+    if pattern == TIFF_TIME:
+        return [
+            x for header in inputs for x in _sheets(header, by_tiff_tag(header), "")
+        ]
+    for way in (by_name, by_folder):
         if any(sheets := [_sheets(header, way(header), pattern) for header in inputs]):
             break
-    if way is by_tiff_tag and any(sheets):
-        warn(
-            _(
-                "The dates are those of TIFFTAG_DATETIME, which may be when a file "
-                "was written"
-            )
+    if not any(sheets) and any(map(by_tiff_tag, inputs)):
+        message = _(
+            "The files have no date but {}, which may be when they were written. If it "
+            "is when they were acquired, give {}"
         )
+        raise InputError(message.format(TIFF_TIME, option("pattern", TIFF_TIME)))
     undated = _("have no date in their names or tags: give its form, as with {}")
     for header in (
         header for header, own in zip(inputs, sheets, strict=True) if not own
@@ -185,7 +195,7 @@ def dated_products(sheets: Iterable[Sheet]) -> list[DescribedProduct]:
     """The files of one time and place are the bands of a product."""
     by_time: defaultdict[tuple[datetime, str], list[list[Sheet]]] = defaultdict(list)
     for sheet in sheets:
-        places = by_time[sheet.time, sheet.place]
+        places = by_time[modis.pass_time(sheet.time, sheet.file.name), sheet.place]
         own = next(
             (x for x in places if _are_at_one_place(x[0].extent, sheet.extent)), None
         )
@@ -226,6 +236,9 @@ def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedPro
         name = next(
             ("_".join(x) for x in names if not x or f"_{'_'.join(x)}_" in words), None
         )
+        if name is None:
+            # Another satellite's files have other bands.
+            name = band_key(words.strip("_")) and sheet.words[-1]
         name = "_".join(sheet.words) if name is None else name
         if sum(other.words == sheet.words for other in group) > 1:
             name = _trimmed(sheet.rest)  # Their names differ in punctuation at most.
@@ -233,7 +246,7 @@ def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedPro
         described = Counter(x.label for other in group for x in other.offers)
         for number, offer in enumerate(sheet.offers, 1):
             if _is_quality_file(sheet, group):
-                label = name if is_quality_name(name) else sheet.words[-1]
+                label = name if is_mask_name(name) else sheet.words[-1]
                 offer = _named(offer, words.strip("_"), label)
             elif len(sheet.offers) > 1 and not offer.label:
                 offer = _named(offer, f"b{number}", f"b{number}")
@@ -262,7 +275,7 @@ def _trimmed(name: str) -> str:
 
 def _is_quality_file(sheet: Sheet, group: Sequence[Sheet]) -> bool:
     """Whether its name alone tells that, and its description is maybe a legend."""
-    named = [x for x in group if x.words and is_quality_name(x.words[-1])]
+    named = [x for x in group if x.words and is_mask_name(x.words[-1])]
     return (
         len(named) < len(group)
         and any(sheet is x for x in named)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from dateutil.parser import isoparse
+
 from grass_gapfill.core.errors import InputError, OptionError, option
 from grass_gapfill.core.times import in_utc
 from grass_gapfill.translation import _
@@ -74,8 +76,8 @@ def tagged_time(tags: Mapping[str, str]) -> datetime | None:
 def iso_time(text: str) -> datetime | None:
     """In UTC, to the second."""
     with suppress(ValueError):
-        plain = re.sub(r"(?<=:\d\d)[.,]\d+", "", text.strip()).replace("Z", "+00:00")
-        return in_utc(datetime.fromisoformat(plain)) if "-" in plain else None
+        if "-" in text:
+            return in_utc(isoparse(text.strip())).replace(microsecond=0)
     return None
 
 

@@ -9,9 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from grass_gapfill.core.bitmap import Bitmap
+from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.footprint import Spans
-from grass_gapfill.core.grid import Grid, View, is_known, is_marked, null_of
+from grass_gapfill.core.grid import (
+    Grid,
+    View,
+    as_floats,
+    is_known,
+    is_marked,
+    null_of,
+    without_values,
+)
 from grass_gapfill.core.image import Band, Image, census_of
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.scene import Scene, Scope
@@ -22,7 +31,8 @@ from grass_gapfill.io.products.layers import BandSource
 from grass_gapfill.io.products.reading import WindowReader
 from grass_gapfill.io.products.selection import ChosenBand, Flags, Reading, Selection
 from grass_gapfill.numerics.types import Array, Mask
-from grass_gapfill.prepare.conditions import Condition
+from grass_gapfill.prepare.bands.calibration import calibrated
+from grass_gapfill.prepare.bands.resolving import sample_strips
 from grass_gapfill.prepare.marking import (
     Evidence,
     Marking,
@@ -38,10 +48,6 @@ _MARGIN = 40
 """The cells that are read around a part of a product: more than from one stripe to the
 next.
 """
-_DARKEST, _MOST_DARKER = -0.03, 0.1
-"""A reflectance, and the share of a band's clear cells that may lie below it. The
-atmospheric correction leaves dark water a little below 0."""
-
 Grids = Mapping[BandSource, DiskGrid]
 
 
@@ -67,15 +73,9 @@ class Decoder:
 
     def decode(self, runner: Runner, folder: Path) -> Decoded | None:
         """Into grids in the folder. None if the product has no data in the part."""
-        buffer, cells = self.reading.buffer, _BUFFER_METRES / self.chosen.metres
-        buffer = (
-            min(math.ceil(cells), 30) * (cells >= 0.5) if buffer is None else buffer
-        )
-        marking = Marking(
-            self.reading.conditions, buffer, (Condition.CLOUD, Condition.SHADOW)
-        )
+        marking = self._marking()
         # A cloud just beyond the part has its buffer in it.
-        wider = self.part.grown(buffer + _MARGIN) & Window.of(self.extent.shape)
+        wider = self.part.grown(marking.buffer + _MARGIN) & Window.of(self.extent.shape)
         reader = WindowReader(
             self.chosen, self.extent, self.crs, wider, folder, self.kept
         )
@@ -85,11 +85,20 @@ class Decoder:
             x.cells for x in (decoded.bands if decoded else ())
         }:
             grid.path.unlink()
-        return (
-            _without_double_offset(decoded)
-            if decoded and self.chosen.doubts_offset
-            else decoded
-        )
+        return decoded and self._calibrated(decoded)
+
+    def _marking(self) -> Marking:
+        """By default, only the clouds of a quality band get a buffer."""
+        conditions, buffer = self.reading.conditions, self.reading.buffer
+        buffered = [Condition.CLOUD, Condition.SHADOW]
+        if buffer is None:
+            cells = _BUFFER_METRES / self.chosen.metres
+            buffer = min(math.ceil(cells), 30) if cells >= 0.5 else 0
+        elif any(coding.fill is not None for _source, coding in self.chosen.masks):
+            buffered.append(Condition.GIVEN)  # Its cells without data are stripes.
+        else:
+            buffered += Condition.GIVEN, Condition.GAP
+        return Marking(conditions, buffer, tuple(buffered))
 
     def _mark(
         self, grids: Grids, part: Window, marking: Marking, runner: Runner, folder: Path
@@ -100,71 +109,101 @@ class Decoder:
         area = int(np.maximum(footprint.last - footprint.first + 1, 0).sum())
         if not (area or chosen.may_be_empty):
             return None
-        marks = gap_map(scene, marking, Evidence(quality=masks))[0]
-
+        holes = []
+        if Condition.GAP in marking.buffered:
+            holes = [Band("", without_values(scene.target.bands[0].cells, [0]))]
+        marks = gap_map(scene, marking, Evidence(holes, masks))[0]
         # A band that is wanted whole, and only once, is marked where it lies.
-        uses = Counter(own.source for own in chosen.bands.values())
+        uses = Counter(band.source for band in chosen.bands.values())
         outputs = [
-            grids[own.source]
-            if (uses[own.source], part) == (1, scene.window)
-            else new_grid(folder, part.shape, own.dtype)
-            for own in chosen.bands.values()
+            grids[band.source]
+            if (uses[band.source], part) == (1, scene.window)
+            else new_grid(folder, part.shape, band.dtype)
+            for band in chosen.bands.values()
         ]
-        has_classes = any(x.classes for x in chosen.bands.values())
+        has_classes = any(band.classes for band in chosen.bands.values())
         has_classes |= any(coding.excluded for _source, coding in chosen.flags)
         excluded = runner.scratch(part.shape, bool) if has_classes else None
 
         def clear(core: Window) -> tuple[int, int]:
             window = core.moved(part.top, part.left)
-            marked, inside = (
-                is_marked(marks[window.slices]),
-                footprint.cells(*core.slices),
-            )
-            sources = {*(x for own in chosen.bands.values() for x, _ in own.flags)}
-            sources |= {source for source, coding in chosen.masks if coding.excluded}
-            codes = {
-                source: grids[source][window.slices].astype(np.int32)
-                for source in sources
-            }
-            observed, void = inside.copy(), np.full(core.shape, has_classes)
-            for output, own in zip(outputs, chosen.bands.values(), strict=True):
-                cells = grids[own.source][window.slices]
-                lost = marked | _unusable(cells, own, codes, marking.conditions)
-                if has_classes:
-                    lost |= (
-                        absent := _absent(
-                            cells, own, [*own.flags, *chosen.masks], codes
-                        )
-                    )
-                    void &= absent
-                np.copyto(cells, null_of(cells.dtype), where=lost)
+            bands, void = self._cleared(grids, marks, window, has_classes=has_classes)
+            inside = footprint.cells(*core.slices)
+            observed = inside.copy()
+            for output, cells in zip(outputs, bands, strict=True):
                 output[core.slices] = cells
                 observed &= is_known(cells)
             if excluded is not None:
                 excluded[core.slices] = void
             return int(observed.sum()), int((void & inside).sum())
 
-        counts = np.sum(
-            list(runner.map(clear, Window.of(part.shape).tiles(TILE_SIZE))), axis=0
-        )
-        extent = self.extent.part(self.part)
+        tiles = Window.of(part.shape).tiles(TILE_SIZE)
+        observed, void = np.sum(list(runner.map(clear, tiles)), axis=0)
+        bands = self._bands(outputs, footprint, excluded)
+        return Decoded(chosen, bands, float(observed / max(area - void, 1)))
+
+    def _cleared(
+        self, grids: Grids, marks: Grid, window: Window, *, has_classes: bool
+    ) -> tuple[list[Array], Mask]:
+        """The bands without what is to be filled, and where no band has a quantity."""
+        chosen, marked = self.chosen, is_marked(marks[window.slices])
+        sources = {source for x in chosen.bands.values() for source, _ in x.flags}
+        sources |= {source for source, coding in chosen.masks if coding.excluded}
+        codes = {x: grids[x][window.slices].astype(np.int32) for x in sources}
+        bands, void = [], np.full(window.shape, has_classes)
+        for band in chosen.bands.values():
+            cells = grids[band.source][window.slices]
+            lost = marked | _unusable(cells, band, codes, self.reading.conditions)
+            if has_classes:
+                absent = _absent(cells, band, [*band.flags, *chosen.masks], codes)
+                lost |= absent
+                void &= absent
+            np.copyto(cells, null_of(cells.dtype), where=lost)
+            bands.append(cells)
+        return bands, void
+
+    def _bands(
+        self, grids: Sequence[Grid], footprint: Spans, excluded: Grid | None
+    ) -> tuple[GridBand, ...]:
+        chosen, extent = self.chosen, self.extent.part(self.part)
         bitmap = None if excluded is None else Bitmap.of(excluded, extent)
-        bands = tuple(
+        return tuple(
             GridBand(
-                name=f"{chosen.name} {own.source.key}",
+                name=f"{chosen.name} {band.source.key}",
                 extent=extent,
                 label=label,
-                long_name=own.long_name,
-                title=f"{chosen.mention} {own.source.key}",
-                encoding=own.encoding,
-                units=own.units,
+                long_name=band.long_name,
+                common_name=band.common_name,
+                title=f"{chosen.mention} {band.source.key}",
+                encoding=band.encoding,
+                units=band.units,
                 cells=cells,
                 footprint=footprint,
                 excluded=bitmap,
             )
-            for (label, own), cells in zip(chosen.bands.items(), outputs, strict=True)
+            for (label, band), cells in zip(chosen.bands.items(), grids, strict=True)
         )
-        return Decoded(chosen, bands, float(counts[0] / max(area - counts[1], 1)))
+
+    def _calibrated(self, decoded: Decoded) -> Decoded:
+        """With the scale that the user gives, or that the cells bear out."""
+        chosen, bands = self.chosen, list(decoded.bands)
+        nominals = {k: band.nominal for k, band in chosen.bands.items() if band.nominal}
+        if nominals or chosen.doubts_offset:
+            strips = sample_strips(Window.of(self.part.shape))
+            samples = {
+                band.label: as_floats(np.vstack([band.cells[x.slices] for x in strips]))
+                for band in bands
+            }
+            bands = calibrated(bands, nominals, samples)
+        pairs = zip(decoded.bands, bands, strict=True)
+        if any(old is not new and not new.is_assumed for old, new in pairs):
+            caveat = _(
+                "has values that are rid of their offset already, although its "
+                "metadata says otherwise"
+            )
+            chosen = replace(chosen, caveats=[*chosen.caveats, caveat])
+        given = self.reading.scale
+        return Decoded(chosen, tuple(map(given.applied, bands)), decoded.clear)
 
     def _footprint(
         self, grids: Grids, masks: Sequence[QualityBand], part: Window, runner: Runner
@@ -221,38 +260,6 @@ def _absent(
         if coding.excluded:
             absent |= coding.excluded.find(codes[source])
     return absent
-
-
-def _without_double_offset(decoded: Decoded) -> Decoded:
-    """Values that an offset would put far below any reflectance are rid of it
-    already.
-    """
-
-    def is_too_dark(band: GridBand) -> bool:
-        assert band.encoding is not None
-        limit, counts = (
-            (_DARKEST - band.encoding.offset) / band.encoding.scale,
-            np.zeros(2),
-        )
-        for strip in Window.of(band.cells.shape).strips(TILE_SIZE):
-            cells = band.cells[strip.slices]
-            counts += np.sum(is_known(cells) & (cells < limit)), np.sum(is_known(cells))
-        return bool(counts[0] > _MOST_DARKER * counts[1])
-
-    if not any(
-        x.encoding and x.encoding.offset < 0 and is_too_dark(x) for x in decoded.bands
-    ):
-        return decoded
-    caveat = _(
-        "has values that are rid of their offset already, although its item says "
-        "otherwise"
-    )
-    bands = (
-        replace(x, encoding=x.encoding and replace(x.encoding, offset=0.0))
-        for x in decoded.bands
-    )
-    chosen = replace(decoded.chosen, caveats=[*decoded.chosen.caveats, caveat])
-    return Decoded(chosen, tuple(bands), decoded.clear)
 
 
 def _quality(grids: Grids, flags: Flags) -> list[QualityBand]:

@@ -7,16 +7,20 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rasterio.crs import CRS
 
+from grass_gapfill.core import conditions
 from grass_gapfill.core.band_encoding import TYPE_NAMES, BandEncoding
+from grass_gapfill.core.conditions import Coding
 from grass_gapfill.core.errors import InputError, option, printable
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.io.gdal import DEGREE, Placed, Raster
-from grass_gapfill.io.products import modis
 from grass_gapfill.io.products.layers import BandSource, Container
 from grass_gapfill.io.products.selection import (
     ChosenBand,
@@ -25,27 +29,22 @@ from grass_gapfill.io.products.selection import (
     Selection,
     resampled,
 )
-from grass_gapfill.io.products.sensors import (
-    KEYS_BY_SATELLITE,
-    USUAL_LABELS,
-    landsat_flags,
-    landsat_level_2,
+from grass_gapfill.io.products.sensors import landsat_flags
+from grass_gapfill.prepare.bands import modis
+from grass_gapfill.prepare.bands.calibration import SENTINEL, nominal
+from grass_gapfill.prepare.bands.names import (
+    USUAL_NAMES,
+    Mission,
+    band_key,
+    common_names,
+    named_instrument,
 )
-from grass_gapfill.prepare import conditions
+from grass_gapfill.prepare.bands.quality import coding_of, unread_quality
 from grass_gapfill.prepare.codes import is_quality_name
-from grass_gapfill.prepare.conditions import Coding
-from grass_gapfill.prepare.overpasses import coding_of
 from grass_gapfill.translation import _
 
 MASK = "mask"
 """What such a product lacks if none of its bands tells of clouds."""
-_CODINGS = {
-    "cfmask": conditions.FMASK["classic"],
-    "oa_fmask": conditions.FMASK["python"],
-    "fmask": conditions.FMASK["hls"],
-    "qa60": conditions.QA60,
-    "alpha": conditions.ALPHA,
-}
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,9 @@ class Offer:
     classes: tuple[int, ...] = ()
     is_usual: bool = True
     """Whether it is read if the user names no bands."""
-    own_quality: str = ""
+    coding: Coding | None = None
+    """Of a quality band that is read as a mask."""
+    common_name: str = ""
     long_name: str = ""
 
     def completed(self, other: "Offer") -> "Offer":
@@ -83,18 +84,28 @@ def offers_of(raster: Raster, container: Container) -> Iterator[Offer]:
         tags = raster.tags() | raster.tags(n + 1)
         key = text or ("alpha" if raster.colorinterp[n].name == "alpha" else "")
         scale, offset = raster.scales[n], raster.offsets[n]
-        if (scale, offset) == (1, 0):
-            scale, offset = (
-                _number(tags.get(k)) for k in ("scale_factor", "add_offset")
-            )
-        own = (
+        offer = Offer(
+            BandSource(key, container, n + 1),
+            key,
             grid,
             np.dtype(raster.dtypes[n]),
             raster.nodatavals[n],
-            scale or None,
-            offset,
+            units=raster.units[n] or "",
         )
-        yield Offer(BandSource(key, container, n + 1), key, *own, raster.units[n] or "")
+        if (scale, offset) != (1, 0):
+            yield replace(offer, scale=scale, offset=offset)
+        else:
+            yield with_attributes(offer, tags)
+
+
+def with_attributes(offer: Offer, attributes: Mapping[str, Any]) -> Offer:
+    """With what the attributes of CF or HDF tell."""
+    fill, scale, offset = (
+        _number(attributes.get(key))
+        for key in ("_FillValue", "scale_factor", "add_offset")
+    )
+    fill = fill if offer.fill is None else offer.fill
+    return replace(offer, fill=fill, scale=scale or None, offset=offset)
 
 
 def header_of(container: Container) -> list[Offer]:
@@ -112,8 +123,6 @@ class DescribedProduct:
     offers: Sequence[Offer]
     origin: str
     """The name of a file or a collection, which may tell the sensor."""
-    is_sentinel: bool = False
-    doubts_offset: bool = False
     title: str = ""
     """What the user knows it by, if that is not its name."""
     labels: Mapping[str, str] = field(default_factory=dict)
@@ -128,7 +137,7 @@ class DescribedProduct:
         return modis.pass_time(self.when, self.origin)
 
     def has(self, key: str) -> bool:
-        return key == MASK and any(map(self._coding, self.offers))
+        return key == MASK and any(offer.coding for offer in self._resolved)
 
     def joined(self, other: "DescribedProduct") -> "DescribedProduct":
         """With the bands of another file for the same time and place."""
@@ -141,41 +150,73 @@ class DescribedProduct:
         return replace(self, offers=[*self.offers, *other.offers])
 
     def select(self, reading: Reading) -> Selection:
-        codings = [
-            (x.source, coding) for x in self.offers if (coding := self._coding(x))
-        ]
+        codings = [(x.source, x.coding) for x in self._resolved if x.coding]
+        unread = [x.label for x in self._resolved if self._is_unread(x)]
+        if unread and not (codings or reading.labels or reading.gaps):
+            raise unread_quality(unread, _("choose {}").format(option("bands")))
         chosen = {k: self._complete(x) for k, x in self._choose(reading.labels).items()}
         grids = [offer.grid for offer in chosen.values() if offer.grid]
-        grid = max(
-            grids,
-            key=lambda each: round(each.extent.cell[1] / grids[0].extent.cell[1], 2),
-        )
-        if self.is_sentinel and reading.metres:
+        finest = grids[0].extent.cell[1]
+        grid = max(grids, key=lambda each: round(each.extent.cell[1] / finest, 2))
+        if self._is_sentinel and reading.metres:
             grid = resampled(grid, reading.metres / grid.extent.cell[1])
         is_geographic = grid.crs and CRS.from_wkt(grid.crs).is_geographic
-        metres = grid.extent.cell[0] * (DEGREE if is_geographic else 1)
-
-        own = [x.own_quality for x in map(self._known, self.offers) if x.own_quality]
-        masks = [
-            x for x in codings if not any(modis.ends_in(name, x[0].key) for name in own)
-        ]
-        bands = {
-            k: self._band(x, self._flags(x, codings, reading))
-            for k, x in chosen.items()
-        }
         return Selection(
-            *(self.name, self.time(), metres, grid, bands, masks),
+            self.name,
+            self.time(),
+            metres=grid.extent.cell[0] * (DEGREE if is_geographic else 1),
+            grid=grid,
+            bands={
+                label: self._band(offer, self._flags(offer, codings, reading))
+                for label, offer in chosen.items()
+            },
+            masks=[pair for pair in codings if not pair[1].concerns],
             lacking=frozenset([] if codings else [MASK]),
             has_stripes=True,
             may_be_empty=True,
-            doubts_offset=self.doubts_offset,
+            doubts_offset=any(x.offset == SENTINEL.offset for x in chosen.values()),
             title=self.title,
         )
 
+    @cached_property
+    def _names(self) -> list[str]:
+        return [offer.label for offer in self.offers]
+
+    @cached_property
+    def _resolved(self) -> list[Offer]:
+        """With what the table of sensors tells of each."""
+        common = common_names(self._names, self.origin)
+        instrument = named_instrument(self._names, self.origin)
+        # A band keeps a name that tells enough, without the product and its masks.
+        is_telling = common == common_names(list(common)) and not (
+            instrument and instrument.mission != Mission.SENTINEL
+        )
+        resolved = []
+        for offer in self.offers:
+            name = offer.source.key if self._is_tile else offer.label
+            if coding := offer.coding or coding_of(name, self._names, self.origin):
+                offer = replace(offer, coding=coding)
+            elif self._is_tile:
+                offer = self._as_variable(offer)
+            elif band_key(name) and not (is_telling and len(name) <= len("SR_B10")):
+                is_usual = not common or common.get(name) in USUAL_NAMES
+                label = common.get(name) or self.labels.get(name, name)
+                offer = replace(offer, label=label, is_usual=is_usual)
+            else:
+                offer = self._labelled(offer)
+            resolved.append(
+                replace(offer, common_name=offer.common_name or common.get(name, ""))
+            )
+        return resolved
+
+    def _is_unread(self, offer: Offer) -> bool:
+        """Whether it is a quality band with unknown codes, beside other bands."""
+        is_alone = all(map(is_quality_name, self._names))
+        return is_quality_name(offer.label) and not (offer.coding or is_alone)
+
     def _choose(self, wanted: Sequence[str]) -> dict[str, Offer]:
-        """By label. The user may also give the name that a band has in its file."""
-        bands = [self._known(x) for x in self.offers if not self._coding(x)]
-        bands = [x for x in bands if not is_quality_name(x.label)] or bands
+        """By label. The user may give any name of a band."""
+        bands = [x for x in self._resolved if not (x.coding or self._is_unread(x))]
         # Of two bands for one label, the coarser is on the grid of the others.
         offers = {x.label: x for x in sorted(bands, key=_cell_size)}
         offers = {x.label: offers[x.label] for x in bands}
@@ -183,13 +224,13 @@ class DescribedProduct:
             raise InputError(_("it has quality bands alone"))
         if not wanted:
             return {k: x for k, x in offers.items() if x.is_usual} or offers
-        spellings = [
-            (name, x)
-            for x in offers.values()
-            for name in (x.source.key, x.long_name, x.label)
-        ]
-        names = {name.lower(): x for name, x in spellings if name}
-        names = {"nir": names["nir08"], **names} if "nir08" in names else names
+        names = {
+            name.lower(): offer
+            for spelling in ("common_name", "source.key", "long_name", "label")
+            for offer in bands
+            if (name := attrgetter(spelling)(offer))
+        }
+        names |= {label.lower(): offer for label, offer in offers.items()}
         if unknown := ", ".join(name for name in wanted if name.lower() not in names):
             choices = ", ".join(x.long_name or x.label for x in offers.values())
             message = _("it has no {}: choose from {} with {}")
@@ -199,42 +240,27 @@ class DescribedProduct:
             for k in wanted
         }
 
-    def _known(self, offer: Offer) -> Offer:
-        """With the label and the figures of its sensor, if the names tell that."""
-        key, is_whole = offer.source.key, offer.dtype is None or offer.dtype.kind != "f"
-        if self._is_tile:
-            if not (own := modis.variable_of(key, self.origin)):
-                return replace(self._labelled(offer), is_usual=False)
-            offer = replace(
-                offer, label=own.label, classes=own.classes, is_usual=own.is_usual
-            )
-            offer = replace(offer, own_quality=own.own_quality)
-            # The files of MOD13 give the inverse of its scale.
-            figures = {
-                "scale": own.scale,
-                "offset": 0.0,
-                "valid": own.valid,
-                "units": own.units,
-            }
-            fill = own.fill if offer.fill is None else offer.fill
-            return replace(offer, fill=fill, **figures) if is_whole else offer  # type: ignore[arg-type]
-        number = re.fullmatch(r"(?:(S[RT])_)?(B\w+)", offer.label, re.IGNORECASE)
-        if number and number[1] and is_whole and offer.scale is None:
-            scale, offset, units, *_doubts = landsat_level_2(
-                is_thermal=number[1].upper() == "ST"
-            )
-            offer = replace(
-                offer, scale=scale, offset=offset, units=units, fill=offer.fill or 0
-            )
-        for satellite, keys in KEYS_BY_SATELLITE.items():
-            if number and re.search(rf"(?<![A-Z\d])({satellite})", self.origin.upper()):
-                label = next(
-                    (k for k in keys if number[2].upper() in keys[k].split()), None
-                )
-                offer = replace(
-                    offer, label=label or offer.label, is_usual=label in USUAL_LABELS
-                )
-        return self._labelled(offer)
+    def _as_variable(self, offer: Offer) -> Offer:
+        """A layer of MODIS or VIIRS. The files of MOD13 give the inverse of a scale."""
+        if not (variable := modis.variable_of(offer.source.key, self.origin)):
+            return replace(self._labelled(offer), is_usual=False)
+        offer = replace(
+            offer,
+            label=variable.label,
+            common_name=variable.label,
+            classes=variable.classes,
+            is_usual=variable.is_usual,
+        )
+        if offer.dtype is not None and offer.dtype.kind == "f":
+            return offer
+        return replace(
+            offer,
+            fill=variable.fill if offer.fill is None else offer.fill,
+            scale=variable.scale,
+            offset=0.0,
+            valid=variable.valid,
+            units=variable.units,
+        )
 
     def _labelled(self, offer: Offer) -> Offer:
         label = self.labels.get(offer.label, offer.label)
@@ -264,20 +290,31 @@ class DescribedProduct:
             offer.fill if offer.fill is not None and np.isfinite(offer.fill) else None
         )
         encoding = BandEncoding(kind, fill, offer.scale or 1.0, offer.offset or 0.0)
-        figures = (
+        key = offer.source.key
+        name = key if self._is_tile or "_B" in key.upper() else offer.label
+        expected = nominal(name, offer.common_name, self._names, self.origin)
+        is_level_2 = re.fullmatch(r"S[RT]_B\d+", name, re.IGNORECASE)
+        if is_level_2 and offer.scale is None and offer.dtype.kind != "f":
+            encoding = BandEncoding(kind, fill or 0, expected.scale, expected.offset)
+            offer = replace(offer, units=expected.units)
+        return ChosenBand(
+            offer.source,
+            encoding,
+            offer.units,
+            flags,
             offer.valid,
             offer.missing,
             offer.classes,
-            65535 if self.is_sentinel else None,
-        )
-        return ChosenBand(
-            offer.source, encoding, offer.units, flags, *figures, offer.long_name
+            saturated=65535 if self._is_sentinel else None,
+            long_name=offer.long_name,
+            common_name=offer.common_name,
+            nominal=None if offer.scale or expected[:2] == (1, 0) else expected,
         )
 
     def _flags(self, offer: Offer, codings: Flags, reading: Reading) -> Flags:
         """The quality bands that concern one band alone."""
-        if offer.own_quality:
-            return [x for x in codings if modis.ends_in(offer.own_quality, x[0].key)]
+        if self._is_tile:
+            return [x for x in codings if x[1].concerns == (offer.common_name or None)]
         sources = {
             x.source.key.upper().removeprefix("SR_"): x.source for x in self.offers
         }
@@ -288,20 +325,14 @@ class DescribedProduct:
             if each.key in sources and each.only_for in (None, *reading.conditions)
         ]
 
-    def _coding(self, offer: Offer) -> Coding | None:
-        """Of a quality band that is applied."""
-        if self._is_tile:
-            return modis.tile_coding(offer.source.key, self.origin)
-        named = (
-            own for name, own in _CODINGS.items() if modis.ends_in(name, offer.label)
-        )
-        return coding_of(offer.label) or next(named, None)
+    @cached_property
+    def _is_tile(self) -> bool:
+        return modis.is_tile_product(self.origin, [x.source.key for x in self.offers])
 
     @property
-    def _is_tile(self) -> bool:
-        return modis.is_tile_product(
-            self.origin, [each.source.key for each in self.offers]
-        )
+    def _is_sentinel(self) -> bool:
+        instrument = named_instrument([], self.origin)
+        return bool(instrument and instrument.mission == Mission.SENTINEL)
 
 
 def product_name(time: datetime, place: str, extent: Extent) -> str:
@@ -315,8 +346,9 @@ def _cell_size(offer: Offer) -> float:
     return offer.grid.extent.cell[0] if offer.grid else 0
 
 
-def _number(text: str | None) -> float | None:
+def _number(value: Any) -> float | None:
+    """By its text, since single precision would turn 0.0001 into 9.99999975e-05."""
     try:
-        return float(text or "")
-    except ValueError:
+        return float(str(np.ravel(value)[0]))
+    except (ValueError, IndexError):
         return None

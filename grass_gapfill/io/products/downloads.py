@@ -20,6 +20,7 @@ from grass_gapfill.io.grids import GridArchive
 from grass_gapfill.io.products.decoding import Decoded, Decoder
 from grass_gapfill.io.products.described import MASK
 from grass_gapfill.io.products.finding import Search
+from grass_gapfill.io.products.masks import mask_paths, with_masks
 from grass_gapfill.io.products.names import is_level_1, superseded
 from grass_gapfill.io.products.placing import place
 from grass_gapfill.io.products.selection import Product, Reading, Selection
@@ -43,10 +44,9 @@ class Downloads:
     ) -> None:
         self._reading, self._runner = reading, runner
         self.reports: list[dict[str, Any]] = []
-        given, search = (
-            list(map(str, inputs)),
-            Search(reading.pattern, runner, scratch, self.fail),
-        )
+        given = list(map(str, inputs))
+        search = Search(reading.pattern, runner, scratch, self.fail)
+        self._masks = search.masks(mask_paths(reading.gaps))
         self.products: dict[str, list[Product]] = {}
         """The copies of each."""
         self.products = {own[0].name: own for own in search.products(given)}
@@ -77,6 +77,9 @@ class Downloads:
             if isinstance(reason, str):
                 self.fail(name, reason)
         chosen = {name: own for name, own in found.items() if not isinstance(own, str)}
+        if self._reading.gaps and chosen:
+            values = self._reading.gap_values
+            return with_masks(chosen, self._masks, values, self.mention)
         if bare := [name for name, own in chosen.items() if MASK in own[0].lacking]:
             message = _(
                 "{} of {} dates, such as {}, have no quality band that is known. "
@@ -130,15 +133,7 @@ class Downloads:
                     placed.append((place_once(copies[0].grid, crs), copies))
             except InputError as error:
                 self.fail(copies[0].name, str(error))
-        if crs and (
-            bare := [own[0].mention for _place, own in placed if not own[0].grid.crs]
-        ):
-            warn(
-                _(
-                    "{} has no coordinate system, and is taken to be in that of the "
-                    "rest"
-                ).format(bare[0])
-            )
+        _check_systems([copies[0] for _placement, copies in placed])
         for placement, copies in sorted(
             placed, key=lambda x: (x[0].is_reprojected, x[1][0].time)
         ):
@@ -250,14 +245,25 @@ def as_archive(products: Iterable[Decoded]) -> GridArchive:
     )
 
 
-def warn_of_levels(names: Iterable[str], whole: str) -> None:
+def check_levels(names: Iterable[str], whole: str) -> None:
     if len(kinds := {is_level_1(name): name for name in names}) > 1:
-        warn(
-            _(
-                "{} mixes Level 1, such as {}, with corrected products, such as {}: "
-                "their values differ by the atmosphere, so keep them apart"
-            ).format(whole, kinds[True], kinds[False])
+        message = _(
+            "{} would mix Level 1, such as {}, with corrected products, such as {}: "
+            "their values differ by the atmosphere, so keep them apart"
         )
+        raise InputError(message.format(whole, kinds[True], kinds[False]))
+
+
+def _check_systems(products: Sequence[Selection]) -> None:
+    """A product without a coordinate system has that of one with the same cells."""
+    known = {product.grid.extent for product in products if product.grid.crs}
+    for product in products:
+        if known and not product.grid.crs and product.grid.extent not in known:
+            message = _(
+                "{} has no coordinate system, unlike the others: give it one with "
+                "gdal_edit -a_srs"
+            )
+            raise InputError(message.format(product.mention))
 
 
 def lie_far_apart(extents: Sequence[Extent]) -> bool:

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from itertools import filterfalse
 from pathlib import Path
 
@@ -31,7 +32,6 @@ from grass_gapfill.io.products.dated import (
 from grass_gapfill.io.products.described import DescribedProduct
 from grass_gapfill.io.products.hdf import read_tile
 from grass_gapfill.io.products.listing import Complaint, File, list_files
-from grass_gapfill.io.products.lists import listed_sheets
 from grass_gapfill.io.products.named import NamedProduct
 from grass_gapfill.io.products.names import TILE_NAME, recognise
 from grass_gapfill.io.products.remote import is_remote
@@ -55,7 +55,7 @@ class Search:
         self.inputs: set[Path] = set()
         """The files and cubes that were found, and the folders that are read whole."""
         self._named: dict[str, dict[str, NamedProduct]] = {}
-        self._described: dict[str, DescribedProduct] = {}
+        self._described: dict[tuple[str, datetime], DescribedProduct] = {}
         self._sheets: list[Sheet] = []
         self._passed: defaultdict[str, list[File]] = defaultdict(list)
 
@@ -67,7 +67,7 @@ class Search:
         for given in dict.fromkeys(inputs):
             self._look_at(given)
         self._add(dated_products(self._sheets))
-        described = self._described.values()
+        described = _named_apart(list(self._described.values()))
         labels = labels_for(offer.label for x in described for offer in x.offers)
         found: list[list[Product]] = [[replace(x, labels=labels)] for x in described]
         self.inputs.update(map(Path, filterfalse(is_remote, self._documents)))
@@ -78,6 +78,14 @@ class Search:
         self._tell(has_products=any(found))
         return sorted(filter(None, found), key=lambda own: own[0].name)
 
+    def masks(self, paths: Sequence[Path]) -> list[Sheet]:
+        """Dated files, which `products` then passes over."""
+        for path in paths:
+            self._look_at(path.as_posix())
+        masks, self._sheets = self._sheets, []
+        self._seen.update(mask.file.path for mask in masks)
+        return masks
+
     def _look_at(self, given: str) -> None:
         path = Path(given).absolute()
         if is_remote(given) or (path.is_file() and path.suffix.lower() in _JSON):
@@ -87,6 +95,9 @@ class Search:
             and path.suffix.lower() in _LISTS
             and not recognise(path.name)
         ):
+            # Only this needs charset-normalizer.
+            from grass_gapfill.io.products.lists import listed_sheets
+
             others = self._pattern, self._runner, self._scratch, self._complain
             self._sheets += (sheets := listed_sheets(path, *others))
             self.inputs.update([path, *(Path(sheet.file.path) for sheet in sheets)])
@@ -214,9 +225,11 @@ class Search:
         Cubes may each have some of a date's bands.
         """
         for product in products:
-            other = self._described.setdefault(product.name, product)
+            other = self._described.setdefault(
+                key := (product.name, product.time()), product
+            )
             if other is not product and other.origin != product.origin:
-                self._described[product.name] = other.joined(product)
+                self._described[key] = other.joined(product)
 
     def _pass_over(self, file: File, reason: str) -> None:
         self._passed[reason].append(file)
@@ -230,6 +243,16 @@ class Search:
             if files:
                 message = _("Passed over {} raster files, such as {}, which {}")
                 warn(message.format(len(files), files[0].name, reason))
+
+
+def _named_apart(products: list[DescribedProduct]) -> list[DescribedProduct]:
+    """Terra's and Aqua's may give the same day, and then differ by their passes."""
+    if len({product.time() - product.when for product in products}) < 2:
+        return products
+    return [
+        replace(x, name=f"{x.name}_{x.time():%H%M}") if x.time() != x.when else x
+        for x in products
+    ]
 
 
 def _is_stac(file: File) -> bool:

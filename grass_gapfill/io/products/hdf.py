@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.window import Window
 from grass_gapfill.io.gdal import HDF_LOCK, Placed
-from grass_gapfill.io.products.described import DescribedProduct, Offer
+from grass_gapfill.io.products.described import DescribedProduct, Offer, with_attributes
 from grass_gapfill.io.products.layers import ArrayContainer, BandSource
 from grass_gapfill.io.products.listing import File
 from grass_gapfill.numerics.types import Array
@@ -54,7 +54,8 @@ def read_tile(file: File, name: re.Match[str]) -> DescribedProduct:
             ):
                 if _shape(fields[key]) == grid.extent.shape:
                     source = BandSource(key, TileField(file, key, grid))
-                    offers.append(Offer(source, key, grid, fields[key][:1, :1].dtype))
+                    offer = Offer(source, key, grid, fields[key][:1, :1].dtype)
+                    offers.append(_described(offer, fields[key]))
     if not offers:
         raise InputError(_("it has no grid of HDF-EOS"))
     return DescribedProduct(
@@ -108,6 +109,18 @@ def _reporting(*faults: type[Exception]) -> Iterator[None]:
     except faults as error:
         message = _("it is cut off or damaged ({}): download it again")
         raise InputError(message.format(error)) from None
+
+
+def _described(offer: Offer, field: Any) -> Offer:
+    """A scale above 1 is a divisor."""
+    attributes = field.attrs if hasattr(field, "attrs") else field.attributes()
+    offer = with_attributes(offer, attributes)
+    ends = np.ravel(attributes.get("valid_range", []))
+    if len(ends) == 2 and ends.dtype.kind in "iuf" and ends[0] < ends[1]:
+        offer = replace(offer, valid=(float(ends[0]), float(ends[1])))
+    if offer.scale and offer.scale > 1:
+        return replace(offer, scale=1 / offer.scale)
+    return offer
 
 
 def _shape(field: Any) -> tuple[int, ...]:

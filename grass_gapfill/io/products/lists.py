@@ -9,11 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import cast
+
+from charset_normalizer import from_path
+from dateutil.parser import parse
 
 from grass_gapfill.core.errors import InputError, option
 from grass_gapfill.core.runner import Runner
+from grass_gapfill.core.times import in_utc
 from grass_gapfill.io.products.dated import Sheet, read_headers
-from grass_gapfill.io.products.dates import date_in, iso_time
+from grass_gapfill.io.products.dates import date_in
 from grass_gapfill.io.products.listing import Complaint, plain_file
 from grass_gapfill.translation import _
 
@@ -23,17 +28,10 @@ _COLUMNS = {
     "band": "band",
 }
 _IMAGE = re.compile(r"\.(tiff?|jp2)$", re.IGNORECASE)
-_NUMBERS = re.compile(r"(\d\d?)([-./])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
-_WORDS = (
-    "%d %b %Y",
-    "%d %B %Y",
-    "%d-%b-%Y",
-    "%d-%b-%y",
-    "%b %d, %Y",
-    "%B %d, %Y",
-    "%Y/%m/%d",
-)
-_CLOCK = re.compile(r"[ T](\d\d?):(\d\d)(?::(\d\d))?\s*([AP]M)?$", re.IGNORECASE)
+_BLANKS = " \t\0\x1a\xa0\u200b\ufeff"
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
+_ORDERS = ("%d", "%m", "%Y"), ("%m", "%d", "%Y")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([AP]M)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -78,9 +76,12 @@ def listed_sheets(
 
 def _rows(path: Path) -> list[_Row]:
     """Without a header, the columns are those of the file, the date and the band."""
-    lines = _text(path.read_bytes()).splitlines()
+    lines = str(
+        from_path(path, cp_isolation=_ENCODINGS, threshold=1).best()
+    ).splitlines()
     tables = (
-        [[x.strip() for x in row] for row in _split(lines, mark)] for mark in ",;\t|"
+        [[x.strip(_BLANKS) for x in row] for row in _split(lines, mark)]
+        for mark in ",;\t|"
     )
     table = max(
         tables,
@@ -138,55 +139,45 @@ def _split(lines: Sequence[str], mark: str) -> list[list[str]]:
     ]
 
 
-def _text(content: bytes) -> str:
-    is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    return text.replace("\0", "").replace("\u200b", "").replace("\x1a", "")
-
-
 def _times(path: Path, rows: Sequence[_Row], pattern: str) -> list[datetime]:
     """Day and month may come in either order, if the column as a whole tells which."""
-    numbers = [own for row in rows if not pattern and (own := _NUMBERS.match(row.date))]
-    orders = [
-        f"%{a}{x[2]}%{b}{x[2]}%{'Y' if x[4][2:] else 'y'}"
-        for x in numbers[:1]
-        for a, b in ("dm", "md")
-    ]
-    orders = orders[:1] if numbers and numbers[0][2] == "." else orders
-    fitting = [x for x in orders if all(date_in(own[0], x) for own in numbers)]
-    if len({tuple(date_in(own[0], x) for own in numbers) for x in fitting}) > 1:
-        message = _("{}: {} may have the day or the month first. Give {} or {}")
-        choices = (option("pattern", x) for x in fitting)
-        raise InputError(message.format(path.name, numbers[0][0], *choices))
-    times = []
-    for row in rows:
-        if not (
-            when := _time(row.date, [pattern] if pattern else ["", *fitting, *_WORDS])
-        ):
+    times = {
+        order: [_time(row.date, pattern, is_day_first=order) for row in rows]
+        for order in (True, False)
+    }
+    for row, *readings in zip(rows, *times.values(), strict=True):
+        if not any(readings):
             message = _(
                 "{}, line {}: '{}' is no date. Write it as 2020-06-01, or give {}"
             )
             raise InputError(
                 message.format(path.name, row.line, row.date, option("pattern"))
             )
-        times.append(when)
-    return times
+    fitting = [column for column in times.values() if all(column)]
+    if not fitting or fitting[0] != fitting[-1]:
+        mark = "-" if "-" in rows[0].date else "/"
+        choices = (option("pattern", mark.join(x)) for x in _ORDERS)
+        message = _("{}: {} may have the day or the month first. Give {} or {}")
+        raise InputError(message.format(path.name, rows[0].date, *choices))
+    return cast(list[datetime], fitting[0])
 
 
-def _time(text: str, patterns: Sequence[str]) -> datetime | None:
-    if not patterns[0] and (when := iso_time(text)):
-        return when
-    found = next(filter(None, (date_in(text, pattern) for pattern in patterns)), None)
-    if found and (clock := _CLOCK.search(text)):
-        hour = (
-            int(clock[1]) % 12 + 12 * (clock[4][0] in "Pp")
-            if clock[4]
-            else int(clock[1])
-        )
-        return iso_time(
-            f"{found.time:%Y-%m-%d} {hour:02}:{clock[2]}:{clock[3] or '00'}"
-        )
-    return found.time if found else None
+def _time(text: str, pattern: str, *, is_day_first: bool) -> datetime | None:
+    if pattern:
+        found = date_in(text, pattern)
+        clock = _CLOCK.search(text)
+        return found and (parse(clock[0], default=found.time) if clock else found.time)
+    numbers = re.match(r"(\d\d?)([-./])(\d\d?)\2\d", text)
+    try:
+        is_reversed = bool(numbers and is_day_first)
+        time = parse(text, dayfirst=is_reversed, default=datetime(2000, 1, 1))
+        if time != parse(text, dayfirst=is_reversed, default=datetime(2004, 3, 3)):
+            return None  # It lacks a day, a month or a year.
+    except (ValueError, OverflowError):
+        return found.time if (found := date_in(text)) else None
+    # dateutil swaps the two where only that gives a date.
+    if numbers and int(numbers[1]) != (time.day if is_day_first else time.month):
+        return None
+    if numbers and numbers[2] == "." and not is_day_first:
+        return None
+    return in_utc(time).replace(microsecond=0)

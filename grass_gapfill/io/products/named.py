@@ -7,6 +7,7 @@ from datetime import datetime, time
 from typing import NamedTuple
 
 from grass_gapfill.core.band_encoding import BandEncoding
+from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.errors import InputError, option
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.products.layers import BandSource
@@ -19,14 +20,12 @@ from grass_gapfill.io.products.selection import (
     resampled,
 )
 from grass_gapfill.io.products.sensors import (
-    USUAL_LABELS,
+    ProductScale,
     Quality,
-    Rescaling,
     Sensor,
-    common_name,
     entry,
 )
-from grass_gapfill.prepare.conditions import Condition
+from grass_gapfill.prepare.bands.names import USUAL_NAMES, from_stac
 from grass_gapfill.translation import _
 
 _TYPES = {"uint8": "Byte", "uint16": "UInt16", "int16": "Int16"}
@@ -55,7 +54,7 @@ class NamedProduct:
         if found := re.search(sensor.file, file.name, re.IGNORECASE):
             # A catalogue's asset may be named after its colour.
             key = sensor.bands.get(
-                common_name(found["key"].lower()), found["key"].upper()
+                from_stac(found["key"].lower()), found["key"].upper()
             )
             key = key.split()[0]
             metres = found.groupdict().get("metres") or sensor.metres.get(
@@ -97,7 +96,7 @@ class NamedProduct:
         )
 
     def select(self, reading: Reading) -> Selection:
-        sensor, labels = self.sensor, reading.labels or USUAL_LABELS
+        sensor, labels = self.sensor, reading.labels or USUAL_NAMES
         images, metres = self._choose(labels, reading.metres)
         lacking = set() if self.metadata_file else {"metadata"}
 
@@ -130,13 +129,14 @@ class NamedProduct:
             ) from None
         bands = {}
         for (label, image), own in zip(images.items(), scales, strict=True):
-            scale, offset, units, *_doubts = own or Rescaling(1.0, 0.0)
+            scale, offset, units, *_doubts = own or ProductScale(1.0, 0.0)
             bands[label] = ChosenBand(
                 BandSource(image.key, image.file),
                 BandEncoding(kind, sensor.fill, scale, offset),
                 units,
                 present(sensor.flags(image.key)),
                 saturated=sensor.saturated,
+                common_name=label,
             )
         caveats = _caveats(masks, bands[labels[0]].flags, scales, reading)
         return Selection(
@@ -174,7 +174,7 @@ class NamedProduct:
 
 
 def _caveats(
-    masks: Flags, flags: Flags, scales: Sequence[Rescaling | None], reading: Reading
+    masks: Flags, flags: Flags, scales: Sequence[ProductScale | None], reading: Reading
 ) -> list[str]:
     caveats = [] if masks else [_("has no cloud mask, so its clouds are not marked")]
     if not all(scales):

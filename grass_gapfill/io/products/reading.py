@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
 
+from grass_gapfill.core.conditions import Coding
 from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import discard, null_of
@@ -23,7 +24,6 @@ from grass_gapfill.io.gdal import Placed, Raster, strips_of, using_gdal, warped
 from grass_gapfill.io.products.layers import BandSource, Container
 from grass_gapfill.io.products.selection import ChosenBand, Selection
 from grass_gapfill.numerics.types import Array, Mask
-from grass_gapfill.prepare.conditions import Coding
 from grass_gapfill.translation import _
 
 
@@ -106,7 +106,11 @@ class WindowReader:
                 Placed.of(raster),
                 max(x.number for x in sources) > raster.count,
             )
-            if not placed or is_short or (own.crs and raster.crs != own.crs):
+            if (
+                not placed
+                or is_short
+                or (own.crs and raster.crs and raster.crs != own.crs)
+            ):
                 message = _("{} is damaged, or in another projection")
                 raise InputError(message.format(container.name))
             is_finer = placed.extent.cell[1] < 0.99 * own.extent.cell[1]
@@ -167,7 +171,9 @@ class WindowReader:
                         cells[is_peak] = band.saturated
                     cells = _with_nulls(cells, band)
                 else:
-                    cells = _as_codes(cells, self._coding(source), values.nodata)
+                    cells = _as_codes(
+                        cells, source, self._coding(source), values.nodata
+                    )
                 if hidden is not None:
                     cells[hidden] = (
                         null_of(cells.dtype) if band else self._coding(source).fill or 0
@@ -189,7 +195,8 @@ class WindowReader:
     def _dtype(self, source: BandSource) -> np.dtype[np.generic]:
         if band := self._band(source):
             return band.dtype
-        coding = self._coding(source)
+        if (coding := self._coding(source)).highest > 2**16:
+            return np.dtype(np.int32)
         ends = coding.lowest, coding.highest, coding.fill or 0
         return np.result_type(*map(np.min_scalar_type, ends))
 
@@ -219,10 +226,12 @@ def _with_nulls(cells: Array, band: ChosenBand) -> Array:
     return discard(cells.astype(band.dtype, copy=False), nulls)
 
 
-def _as_codes(cells: Array, coding: Coding, nodata: float | None) -> Array:
+def _as_codes(
+    cells: Array, source: BandSource, coding: Coding, nodata: float | None
+) -> Array:
     """In a stack of bands, the quality band has their type and their nodata value."""
     if cells.dtype.kind == "u" and cells.max(initial=0) <= coding.highest:
         return cells
     is_foreign = nodata is not None and not coding.lowest <= nodata <= coding.highest
     known = np.isfinite(cells) & (cells != nodata if is_foreign else True)
-    return coding.codes(cells, known, _("Its quality band"))
+    return coding.codes(cells, known, source.container.name)

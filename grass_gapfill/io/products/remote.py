@@ -1,10 +1,8 @@
 """What a catalogue points to, on this machine or on a server.
 
-A read that fails is repeated.
+A read that fails is repeated, unless the server refuses it.
 """
 
-import base64
-import http.client
 import json
 import time
 import urllib.parse
@@ -26,8 +24,7 @@ _PAUSES = 0.5, 1, 2, 4
 """In seconds, before each further attempt."""
 _PATIENCE = 60
 """The seconds for which a server may be silent."""
-_FINAL = 400, 401, 403, 404, 410
-"""Statuses that no further attempt changes."""
+_PASSING = 408, 429, 500, 502, 503, 504
 _PREFIXES = {
     "http": "/vsicurl/",
     "https": "/vsicurl/",
@@ -43,6 +40,11 @@ _SETTINGS = {
     "GDAL_HTTP_LOW_SPEED_TIME": str(_PATIENCE),
     "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
 }
+_REFUSED = _(
+    "The server refuses {} ({}). If the address is signed, the signature may have "
+    "expired: search again. If it needs a login, put that in ~/.netrc"
+)
+_FAILED = _("{} cannot be read ({}). Once it can, the same command goes on from here")
 
 
 def is_remote(href: str) -> bool:
@@ -65,6 +67,7 @@ def resolved(href: str, base: str) -> str:
 @dataclass(frozen=True)
 class Asset(Container):
     href: str
+    is_jpeg_2000: bool = False
 
     @property
     def name(self) -> str:
@@ -81,54 +84,68 @@ class Asset(Container):
             rest if scheme in ("s3", "gs") else self.href
         )
         # No other format is tried, since some point on to further files.
-        driver = "JP2OpenJPEG" if self.name.lower().endswith(".jp2") else "GTiff"
+        driver = "JP2OpenJPEG" if self.is_jpeg_2000 else "GTiff"
         with rasterio.Env(**_SETTINGS), rasterio.open(address, driver=driver) as raster:
             yield raster
 
     def attempt(self, read: Callable[[], Result]) -> Result:
-        return _persist(read, self.href)
+        """A failure ends the run, so that it never becomes a gap."""
+        for pause in (*_PAUSES, None):
+            try:
+                return read()
+            except (InputError, OSError, *GDAL_FAULTS) as error:
+                cause = _cause(error, self.href)
+            if pause is None or not self.remote:
+                break
+            if self.href.startswith("http"):
+                # GDAL tells neither the status, nor how long the server wants to rest.
+                _request(self.href, headers={"Range": "bytes=0-0"}, stream=True).close()
+            time.sleep(pause)
+        raise ResourceError(_FAILED.format(self.href, cause))
 
 
-def read_json(href: str) -> Any:
-    def read() -> bytes:
-        if not is_remote(href):
-            return Path(href).read_bytes()
-        with urllib.request.urlopen(_request(href), timeout=_PATIENCE) as response:
-            return bytes(response.read())
-
-    content = _persist(read, href)
+def read_json(href: str, body: Any = None) -> Any:
+    """With a `body`, that is posted."""
     try:
-        return json.loads(content)
-    except ValueError as error:
+        if is_remote(href):
+            return json.loads(_request(href, json=body).content)
+        return json.loads(Path(href).read_bytes())
+    except OSError as error:
+        raise ResourceError(_FAILED.format(href, error.strerror)) from None
+    except (json.JSONDecodeError, UnicodeError) as error:
         message = _("{} is cut off, or no JSON ({}): save it again")
         raise InputError(message.format(href, error)) from None
 
 
-def _request(href: str) -> urllib.request.Request:
-    """urllib would take a password for a part of the server's name."""
-    parts = urllib.parse.urlsplit(href)
-    login, _at, host = parts.netloc.rpartition("@")
-    request = urllib.request.Request(parts._replace(netloc=host).geturl())
-    if login:
-        code = base64.b64encode(urllib.parse.unquote_to_bytes(login)).decode()
-        request.add_unredirected_header("Authorization", f"Basic {code}")
-    return request
+def _request(href: str, **settings: Any) -> Any:
+    """Waits out a busy server for as long as it asks, and fails on a refusal."""
+    import requests
 
-
-def _persist(read: Callable[[], Result], href: str) -> Result:
-    """A failure ends the run, so that it never becomes a gap."""
-    for pause in (*_PAUSES, None):
-        try:
-            return read()
-        except (InputError, OSError, http.client.HTTPException, *GDAL_FAULTS) as error:
-            # GDAL also quotes the end of an address alone.
-            query = urllib.parse.urlsplit(href).query
-            cause = cause_of(error).replace(f"?{query}", "")
-        is_final = any(f"code: {n}" in cause or f"Error {n}" in cause for n in _FINAL)
-        if pause is None or is_final or not is_remote(href):
-            break
-        time.sleep(pause)
-    message = _(
-        "{} cannot be read ({}). Once it can, the same command goes on from here"
+    retry = requests.adapters.Retry(
+        len(_PAUSES),
+        backoff_factor=_PAUSES[0],
+        status_forcelist=_PASSING,
+        allowed_methods=None,
+        raise_on_status=False,
     )
-    raise ResourceError(message.format(href, cause))
+    method = "POST" if settings.get("json") else "GET"
+    with requests.Session() as session:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
+        try:
+            response = session.request(method, href, timeout=_PATIENCE, **settings)
+        except requests.RequestException as error:
+            raise ResourceError(_FAILED.format(href, _cause(error, href))) from None
+    status = f"{response.status_code} {response.reason}"
+    if response.status_code in (401, 403, 409):
+        raise ResourceError(_REFUSED.format(href, status))
+    if not response.ok:
+        raise ResourceError(_FAILED.format(href, status))
+    if "html" in response.headers.get("Content-Type", ""):
+        raise ResourceError(_REFUSED.format(href, _("it answers with a web page")))
+    return response
+
+
+def _cause(error: Exception, href: str) -> str:
+    """Libraries also quote the end of an address alone."""
+    return cause_of(error).replace(f"?{urllib.parse.urlsplit(href).query}", "")

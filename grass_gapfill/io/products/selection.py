@@ -1,17 +1,20 @@
 """What is read of a product, and what its values mean."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Protocol
 
 import numpy as np
 
 from grass_gapfill.core.band_encoding import CELL_TYPES, BandEncoding
+from grass_gapfill.core.conditions import CONTAMINATED, Coding, Condition
+from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.products.layers import BandSource
+from grass_gapfill.prepare.bands.calibration import GivenScale, Rescaling
 from grass_gapfill.prepare.buffer import check_buffer
-from grass_gapfill.prepare.conditions import CONTAMINATED, Coding, Condition
+from grass_gapfill.translation import _
 
 Flags = Sequence[tuple[BandSource, Coding]]
 
@@ -31,9 +34,16 @@ class Reading:
     """In cells; by default it follows from the resolution."""
     pattern: str = ""
     """Of the date in the names of files, or in a list of them."""
+    scale: GivenScale = field(default_factory=GivenScale)
+    gaps: tuple[str, ...] = ()
+    """The user's own masks: folders, files, lists or patterns."""
+    gap_values: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         check_buffer(self.buffer or 0)
+        if self.gap_values and not self.gaps:
+            message = _("{} needs {}")
+            raise OptionError(message.format(option("gap_values"), option("gaps")))
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,9 @@ class ChosenBand:
     """Values that tell of a cell without such a quantity, which is not filled."""
     saturated: int | None = None
     long_name: str = ""
+    common_name: str = ""
+    nominal: Rescaling | None = None
+    """What its producer gives it, if it may hold stored numbers and tells no scale."""
 
     @property
     def dtype(self) -> np.dtype[np.generic]:

@@ -6,36 +6,19 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from grass_gapfill.prepare import conditions
-from grass_gapfill.prepare.conditions import Coding, Condition
-from grass_gapfill.prepare.scales import CELSIUS, KELVIN
-
-LABELS = (
-    *(
-        "coastal",
-        "blue",
-        "green",
-        "red",
-        "rededge1",
-        "rededge2",
-        "rededge3",
-        "nir",
-        "nir08",
-    ),
-    *("nir09", "swir12", "cirrus", "swir1", "swir2", "thermal", "thermal2", "pan"),
+from grass_gapfill.core import conditions
+from grass_gapfill.core.conditions import Coding, Condition
+from grass_gapfill.prepare.bands.calibration import (
+    FIRST_OFFSET,
+    HLS_TEMPERATURE,
+    LANDSAT_REFLECTANCE,
+    LANDSAT_TEMPERATURE,
+    TEN_THOUSANDTHS,
 )
-"""The common names of bands, in the order of their wavelengths but for the last."""
-USUAL_LABELS = "blue", "green", "red", "nir", "swir1", "swir2"
-_STAC_NAMES = {
-    "swir16": "swir1",
-    "swir22": "swir2",
-    "lwir": "thermal",
-    "lwir11": "thermal",
-}
-_STAC_NAMES |= {"lwir12": "thermal2"}
+from grass_gapfill.prepare.bands.names import ETM, L30, MSI, MSS, OLI, S30, TM
 
 
-class Rescaling(NamedTuple):
+class ProductScale(NamedTuple):
     scale: float
     offset: float
     units: str = ""
@@ -74,7 +57,7 @@ class Sensor:
     fill: int
     masks: Sequence[Quality]
     """Those of clouds, which concern all bands."""
-    calibration: Callable[[str, str, str], Rescaling | None]
+    calibration: Callable[[str, str, str], ProductScale | None]
     """From the product's name, its metadata and a key."""
     flags: Callable[[str], Sequence[Quality]] = lambda _key: ()
     """The quality bands of one band, where a product has them."""
@@ -102,50 +85,20 @@ def entry(metadata: str, key: str) -> str | None:
     return found[1] if found else None
 
 
-def common_name(name: str) -> str:
-    """Ours for one of STAC's."""
-    return _STAC_NAMES.get(name, name)
-
-
-def stac_name(label: str) -> str | None:
-    """STAC's common name for a label, if it has one."""
-    own = {ours: theirs for theirs, ours in _STAC_NAMES.items()}.get(label, label)
-    return (
-        None
-        if label not in LABELS or label == "swir12"
-        else re.sub(r"(?<=edge)\d", "", own)
-    )
-
-
-def sentinel_label(name: str) -> str | None:
-    """Of a band of Sentinel-2 that is called by its key or by its colour."""
-    keys = {own.split()[0]: label for label, own in _MSI.items()}
-    return name if name in _MSI else keys.get(name.upper())
-
-
-def _keys(**keys: str) -> dict[str, str]:
-    return keys
-
-
-def landsat_level_2(*, is_thermal: bool) -> Rescaling:
-    return (
-        Rescaling(0.00341802, 149.0, KELVIN) if is_thermal else Rescaling(2.75e-5, -0.2)
-    )
-
-
-def _landsat_calibration(name: str, metadata: str, key: str) -> Rescaling | None:
+def _landsat_calibration(name: str, metadata: str, key: str) -> ProductScale | None:
     """Level 2: reflectance or kelvin.
 
     Level 1: reflectance before the sun's angle, or radiance.
     """
     if "_L1" not in name:
-        return landsat_level_2(is_thermal=key == ("B10" if name[3] in "89" else "B6"))
+        is_thermal = key == ("B10" if name[3] in "89" else "B6")
+        return ProductScale(*LANDSAT_TEMPERATURE if is_thermal else LANDSAT_REFLECTANCE)
     for quantity, units in (("REFLECTANCE", ""), ("RADIANCE", "W m-2 sr-1 um-1")):
         scale, offset = (
             entry(metadata, f"{quantity}_{x}_BAND_{key[1:]}") for x in ("MULT", "ADD")
         )
         if scale and offset and scale != "NULL":
-            return Rescaling(float(scale), float(offset), units)
+            return ProductScale(float(scale), float(offset), units)
     return None
 
 
@@ -159,7 +112,7 @@ def landsat_flags(key: str) -> list[Quality]:
     ]
 
 
-def _sentinel_calibration(name: str, metadata: str, key: str) -> Rescaling:
+def _sentinel_calibration(name: str, metadata: str, key: str) -> ProductScale:
     """Metadata that gives no offset means none.
 
     A user's own Sen2Cor has the baseline 99.99.
@@ -172,7 +125,7 @@ def _sentinel_calibration(name: str, metadata: str, key: str) -> Rescaling:
         # A file that is cut off may have lost its offsets.
         ElementTree.fromstring(metadata)
     unit = float(entry(metadata, "(?:BOA_)?QUANTIFICATION_VALUE") or 10000)
-    return Rescaling(1 / unit, float(offset) / unit, is_guessed=not metadata)
+    return ProductScale(1 / unit, float(offset) / unit, is_guessed=not metadata)
 
 
 def _has_offset(name: str) -> bool:
@@ -181,10 +134,13 @@ def _has_offset(name: str) -> bool:
     """
     if (baseline := re.search(r"_N(\d{4})_", name)) and baseline[1] != "9999":
         return baseline[1] >= "0400"
-    return re.findall(r"(\d{8})T\d{6}", name)[0 if baseline else -1] >= _FIRST_OFFSET
+    return (
+        re.findall(r"(\d{8})T\d{6}", name)[0 if baseline else -1]
+        >= f"{FIRST_OFFSET:%Y%m%d}"
+    )
 
 
-def _earth_search_calibration(name: str, metadata: str, _key: str) -> Rescaling:
+def _earth_search_calibration(name: str, metadata: str, _key: str) -> ProductScale:
     """Collection 1, whose names have a time of day, keeps the offset.
 
     The older one does not.
@@ -193,12 +149,12 @@ def _earth_search_calibration(name: str, metadata: str, _key: str) -> Rescaling:
         entry(metadata, "earthsearch:boa_offset_applied") == "false"
         and (entry(metadata, "s2:processing_baseline") or "") >= "04"
     )
-    return Rescaling(1e-4, -0.1 * is_kept + 0.0, is_doubtful="_T" not in name)
+    return ProductScale(1e-4, -0.1 * is_kept + 0.0, is_doubtful="_T" not in name)
 
 
-def _hls_calibration(name: str, _metadata: str, key: str) -> Rescaling:
+def _hls_calibration(name: str, _metadata: str, key: str) -> ProductScale:
     is_thermal = ".L30." in name and key in ("B10", "B11")
-    return Rescaling(0.01, 0.0, CELSIUS) if is_thermal else Rescaling(0.0001, 0.0)
+    return ProductScale(*HLS_TEMPERATURE if is_thermal else TEN_THOUSANDTHS)
 
 
 def _landsat(satellites: str, bands: Mapping[str, str]) -> Sensor:
@@ -227,7 +183,7 @@ def _sentinel(level: str, masks: Sequence[Quality]) -> Sensor:
         ),
         time="%Y%m%dT%H%M%S",
         file=r"(?:T\d{6}_|^MSK_(?=CLASSI)|^)(?P<key>[^_]+)(?:_B00|_(?P<metres>\d0)m)?\.(?:jp2|tiff?)$",
-        bands=_MSI,
+        bands=MSI,
         fill=0,
         masks=masks,
         calibration=_sentinel_calibration,
@@ -265,29 +221,11 @@ def _hls(kind: str, bands: Mapping[str, str]) -> Sensor:
     )
 
 
-_MSS = _keys(green="B1", red="B2", nir="B4")
-_TM = _keys(
-    blue="B1", green="B2", red="B3", nir="B4", swir1="B5", swir2="B7", thermal="B6"
-)
-_ETM = _TM | _keys(thermal="B6 B6_VCID_1", thermal2="B6_VCID_2", pan="B8")
-_OLI = _keys(
-    coastal="B1", blue="B2", green="B3", red="B4", nir="B5", nir08="B5", cirrus="B9",
-    swir1="B6", swir2="B7", thermal="B10", thermal2="B11", pan="B8",
-)  # fmt: skip
-_MSI = _keys(
-    coastal="B01", blue="B02", green="B03", red="B04", rededge1="B05", rededge2="B06",
-    rededge3="B07", nir="B08 B8A", nir08="B8A", nir09="B09", cirrus="B10",
-    swir1="B11", swir2="B12",
-)  # fmt: skip
-_L30 = {label: f"B{key[1:]:0>2}" for label, key in _OLI.items() if label != "pan"}
-_S30 = _MSI | _keys(nir="B8A")
-"""HLS matches the narrow band to Landsat's."""
 _MSI_METRES = {
     **dict.fromkeys(("B02", "B03", "B04", "B08"), 10),
     **dict.fromkeys(("B05", "B06", "B07", "B8A", "B11", "B12"), 20),
     **dict.fromkeys(("B01", "B09", "B10"), 60),
 }
-_FIRST_OFFSET = "20220125"
 _SCL = [Quality("SCL", conditions.SCL)]
 _CLASSI = [
     Quality(
@@ -301,10 +239,10 @@ _CLASSI = [
 ]
 
 SENSORS = (
-    replace(_landsat("M0[45]", _MSS), usual_metres=60),
-    _landsat("T0[45]", _TM),
-    replace(_landsat("E07", _ETM), has_stripes=True),
-    _landsat("[CO]0[89]", _OLI),
+    replace(_landsat("M0[45]", MSS), usual_metres=60),
+    _landsat("T0[45]", TM),
+    replace(_landsat("E07", ETM), has_stripes=True),
+    _landsat("[CO]0[89]", OLI),
     _sentinel("1C", _CLASSI),
     _sentinel("2A", _SCL),
     # Planetary Computer's files, without their folder.
@@ -315,16 +253,6 @@ SENSORS = (
     ),
     _earth_search(r"(?P<place>\d\d?[A-Z]{3})_(?P<time>\d{8})_(?P<made>\d+)", "%Y%m%d"),
     _earth_search(r"(?P<place>T\w{5})_(?P<time>\d{8}T\d{6})", "%Y%m%dT%H%M%S"),
-    _hls("L30", _L30),
-    _hls("S30", _S30),
+    _hls("L30", L30),
+    _hls("S30", S30),
 )
-KEYS_BY_SATELLITE = {
-    r"L[CO]0?[89]|L0[89]\.002": _OLI,
-    r"LE0?7|L07\.002": _ETM,
-    r"LT0?[45]|L0[45]\.002": _TM,
-    r"HLS[._]?L30": _L30,
-    r"HLS[._]?S30": _S30,
-}
-"""For files that were made from such products: where one key is another colour on
-each.
-"""

@@ -1,5 +1,6 @@
 """STAC items, from a file of search results or a static catalogue."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -15,43 +16,58 @@ from grass_gapfill.io.products.dates import iso_time
 from grass_gapfill.io.products.described import DescribedProduct, Offer, header_of
 from grass_gapfill.io.products.layers import BandSource
 from grass_gapfill.io.products.remote import Asset, read_json, resolved
-from grass_gapfill.io.products.sensors import USUAL_LABELS, common_name, sentinel_label
+from grass_gapfill.prepare.bands.calibration import SENTINEL
+from grass_gapfill.prepare.bands.names import COMMON_NAMES, MSI, USUAL_NAMES, from_stac
 from grass_gapfill.translation import _
 
 Json = Mapping[str, Any]
 
 _PICTURES = {"thumbnail", "overview", "visual", "graphic"}
-_SENTINEL = re.compile(r"sentinel-?2|^S2[A-D]_", re.IGNORECASE)
-_OFFSET = -0.1
+_SENTINEL = re.compile(r"sentinel[- ]?2|^S2[A-D]_", re.IGNORECASE)
+_BUCKET_KEYS = {"AWS_ACCESS_KEY_ID", "AWS_PROFILE", "AWS_S3_ENDPOINT"}
 _FAULTS = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
-def read_items(href: str, seen: set[str] | None = None) -> Iterator[DescribedProduct]:
-    """Those in a document, and in all that it links as children and items."""
-    seen = set() if seen is None else seen
-    if href in seen:
-        return
-    seen.add(href)
-    document = read_json(href)
-    try:
-        parts = (
-            document
-            if isinstance(document, list)
-            else document.get("features", [document])
+def read_items(href: str, seen: set[str]) -> Iterator[DescribedProduct]:
+    """Those in a document, in its further pages, and in all that it links as children
+    and items. `seen` gets the documents.
+    """
+    waiting: list[tuple[str, Any]] = [(href, None)]
+    pages = []
+    while waiting:
+        href, body = page = waiting.pop()
+        if page in pages or (href in seen and not body):
+            continue
+        seen.add(href)
+        pages += [page] if body else []
+        document = read_json(href, body)
+        try:
+            is_list = isinstance(document, list)
+            for part in document if is_list else document.get("features", [document]):
+                if "stac_version" not in part and "assets" not in part:
+                    raise InputError(_("{} holds no STAC items").format(href))
+                if part.get("type") == "Feature":
+                    yield _product(part, href, is_alone=part is document)
+            if not is_list and document.get("type") != "Feature":
+                waiting += _links(document, href, body)
+        except InputError:
+            raise
+        except _FAULTS as error:
+            message = _("{} is no valid STAC ({}: {}): save it again with pystac")
+            cause = type(error).__name__, error
+            raise InputError(message.format(href, *cause)) from None
+
+
+def _links(document: Json, href: str, body: Any) -> list[tuple[str, Any]]:
+    """The address of each, and what is posted to it."""
+    return [
+        (
+            resolved(link["href"], href),
+            {**(body or {}), **link["body"]} if link.get("merge") else link.get("body"),
         )
-        for part in parts:
-            if "stac_version" not in part and "assets" not in part:
-                raise InputError(_("{} holds no STAC items").format(href))
-            if part.get("type") == "Feature":
-                yield _product(part, href, is_alone=part is document)
-            for link in part.get("links", ()) if part.get("type") != "Feature" else ():
-                if link["rel"] in ("child", "item"):
-                    yield from read_items(resolved(link["href"], href), seen)
-    except InputError:
-        raise
-    except _FAULTS as error:
-        message = _("{} is no valid STAC ({}: {}): save it again with pystac")
-        raise InputError(message.format(href, type(error).__name__, error)) from None
+        for link in reversed(document.get("links", ()))
+        if link["rel"] in ("child", "item", "next")
+    ]
 
 
 def _product(item: Json, href: str, *, is_alone: bool) -> DescribedProduct:
@@ -65,31 +81,38 @@ def _product(item: Json, href: str, *, is_alone: bool) -> DescribedProduct:
         x["href"] for x in item.get("links", ()) if x["rel"] == "self" and not is_alone
     )
     base = resolved(next(own, href), href)
-    sensor = [
-        name,
-        item.get("collection"),
-        facts.get("platform"),
-        facts.get("constellation"),
-    ]
-    is_sentinel = "HLS" not in name and any(_SENTINEL.search(x) for x in sensor if x)
-
+    sensor = (item.get("collection"), facts.get("platform"), facts.get("constellation"))
+    is_sentinel = "HLS" not in name and bool(_SENTINEL.search(f"{name} {sensor}"))
     offers: dict[str, Offer] = {}
     for key, asset in sorted(item["assets"].items(), key=lambda pair: _rank(*pair)):
+        key = key.removeprefix("s3_")
         for offer in _offers(key, asset, facts, base) if _is_data(key, asset) else ():
             offer = _as_sentinel(offer, facts) if is_sentinel else offer
             offers.setdefault(offer.label, offer)
     if "nir" not in offers and "nir08" in offers:
         offers["nir"] = replace(offers.pop("nir08"), label="nir")
-    usual = offers.keys() & USUAL_LABELS if len(offers) > len(USUAL_LABELS) else offers
+    if "scl" in map(str.lower, offers):
+        offers.pop("cloud", None)  # A probability, and no mask.
+    usual = offers.keys() & USUAL_NAMES if len(offers) > len(USUAL_NAMES) else offers
+    usual = usual or offers.keys() & COMMON_NAMES
     chosen = [replace(x, is_usual=k in usual) for k, x in offers.items()]
-    is_doubtful = is_sentinel and "earthsearch:boa_offset_applied" in facts
-    return DescribedProduct(name, when, chosen, name, is_sentinel, is_doubtful)
+    return DescribedProduct(
+        name, when, chosen, f"{name} Sentinel-2" if is_sentinel else name
+    )
 
 
-def _rank(key: str, asset: Json) -> tuple[bool, int]:
-    """A GeoTIFF before the same band in JPEG 2000, and the finest resolution first."""
+def _rank(key: str, asset: Json) -> tuple[bool, bool, int]:
+    """Of the copies of a band: the one on the web, a GeoTIFF before JPEG 2000,
+    and the finest resolution first.
+    """
     metres = re.search(r"_(\d0)m$", key)
-    return "jp2" in asset.get("type", "") + key, int(metres[1]) if metres else 0
+    is_far = key.startswith("s3_")
+    return is_far, "jp2" in asset.get("type", "") + key, int(metres[1]) if metres else 0
+
+
+def _has_bucket_keys() -> bool:
+    """Whether the user has told GDAL how to reach S3."""
+    return not _BUCKET_KEYS.isdisjoint(os.environ)
 
 
 def _is_data(key: str, asset: Json) -> bool:
@@ -102,10 +125,11 @@ def _offers(key: str, asset: Json, facts: Json, base: str) -> Iterator[Offer]:
     """STAC 1.1 has `bands` and prefixed keys, where 1.0 has `eo:bands` and
     `raster:bands`.
     """
-    secure = asset.get("alternate", {}).get("https", asset)
-    container = Asset(
-        resolved((secure if asset["href"].startswith("s3:") else asset)["href"], base)
-    )
+    href = asset["href"]
+    is_jpeg_2000 = "jp2" in (asset.get("type") or public(href)[-4:].lower())
+    if href.startswith("s3:") and not _has_bucket_keys():
+        href = asset.get("alternate", {}).get("https", asset)["href"]
+    container = Asset(resolved(href, base), is_jpeg_2000)
     lists = [asset.get(name) or [] for name in ("bands", "eo:bands", "raster:bands")]
     count, grid = max(map(len, lists)), _grid({**facts, **asset})
     if not count and key in ("data", "image", "cog"):
@@ -131,7 +155,7 @@ def _offers(key: str, asset: Json, facts: Json, base: str) -> Iterator[Offer]:
         _check_finite(scale or 1, offset or 0)
         yield Offer(
             BandSource(name, container, number + 1),
-            common_name(label),
+            from_stac(label),
             grid if is_whole else None,
             np.dtype(band["data_type"]) if is_whole else None,
             *(fill, scale, offset),
@@ -143,19 +167,18 @@ def _as_sentinel(offer: Offer, facts: Json) -> Offer:
     """The offset is that of the item, or of the baseline; unless it is out of the
     values.
     """
-    label = sentinel_label(re.sub(r"_\d0m$", "", offer.label))
-    if not label:
-        return replace(offer, label=re.sub(r"_\d0m$", "", offer.label))
-    baseline = (
-        facts.get("s2:processing_baseline") or facts.get("processing:version") or "0"
-    )
-    offset = _OFFSET * (float(baseline) >= 4) if offer.offset is None else offer.offset
-    is_applied = any(
-        facts.get(f"{x}:boa_offset_applied") for x in ("earthsearch", "sentinel")
-    )
-    figures = {"fill": offer.fill or 0, "scale": offer.scale or 1e-4}
-    offset = 0.0 if is_applied else offset + 0.0
-    return replace(offer, label=label, offset=offset, **figures)  # type: ignore[arg-type]
+    name = re.sub(r"_\d0m$", "", offer.label)
+    keys = {choices.split()[0]: label for label, choices in MSI.items()}
+    if not (label := name if name in MSI else keys.get(name.upper())):
+        return replace(offer, label=name)
+    offset = offer.offset
+    baseline = facts.get("s2:processing_baseline") or facts.get("processing:version")
+    if baseline and (offset is None or float(baseline) < 4):
+        offset = SENTINEL.offset if float(baseline) >= 4 else 0.0
+    if any(facts.get(f"{x}:boa_offset_applied") for x in ("earthsearch", "sentinel")):
+        offset = 0.0
+    scale = offer.scale or (None if offset is None else SENTINEL.scale)
+    return replace(offer, label=label, fill=offer.fill or 0, scale=scale, offset=offset)
 
 
 def _grid(fields: Json) -> Placed | None:

@@ -5,13 +5,14 @@ make of them.
 """
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from grass_gapfill.prepare.conditions import HIGH_AEROSOL, BitField, Coding, Condition
+from grass_gapfill.core.conditions import HIGH_AEROSOL, BitField, Coding, Condition
 from grass_gapfill.prepare.scales import KELVIN
 
-PRODUCT = re.compile(r"(?<![A-Z])(M[OYC]D|VNP|VJ\d)(09|11|13|15)[A-Z]", re.IGNORECASE)
+PRODUCT = re.compile(r"(?<![A-Z])(M[OYC]D|VNP|VJ\d)(\d\d)[A-Z]", re.IGNORECASE)
 _PASSES = {
     "MYD": 13 * 60 + 30,
     "VNP": 13 * 60 + 25,
@@ -31,14 +32,13 @@ class Variable(NamedTuple):
     units: str = ""
     classes: tuple[int, ...] = ()
     is_usual: bool = True
-    own_quality: str = ""
-    """The pattern of a quality layer that concerns it alone."""
 
 
 def _reflectance(
     label: str, modis: int | None, viirs: str, *, is_usual: bool = True
 ) -> Variable:
-    name = rf"(sur_refl_b0{modis}|surfreflect_({viirs}))(_1)?"
+    name = rf"(sur_refl_b0{modis}|nadir_reflectance_band{modis}|surfreflect_({viirs}))"
+    name += "(_1)?"
     return Variable(name, label, 1e-4, -28672, (-100, 16000), is_usual=is_usual)
 
 
@@ -51,9 +51,7 @@ def _composite(label: str, name: str) -> Variable:
 
 def _temperature(part: str) -> Variable:
     name, label = rf"lst_{part}_\dkm(?<!from_1km)", f"lst_{part}"
-    return Variable(
-        name, label, 0.02, 0, (7500, 65535), KELVIN, own_quality=f"qc_{part}"
-    )
+    return Variable(name, label, 0.02, 0, (7500, 65535), KELVIN)
 
 
 _LAND_COVER = tuple(range(249, 255))
@@ -72,11 +70,12 @@ _VARIABLES = (
     *(_composite(label, label) for label in ("blue", "green", "red", "nir")),
     _composite("swir2", "(mir|swir3)"),
     *map(_temperature, ("day", "night")),
+    Variable("lst_1km", "lst", 0.02, 0, (7500, 65535), KELVIN),
     Variable(r"lai(_500m|_1km)?", "lai", 0.1, 255, (0, 100), "m2 m-2", _LAND_COVER),
     Variable(r"fpar(_500m|_1km)?", "fpar", 0.01, 255, (0, 100), "", _LAND_COVER),
 )
 _UNMISTAKABLE = re.compile(
-    r"sur_refl_|surfreflect_|lst_\w+_\dkm|_500m|_16_days_|_monthly_"
+    r"sur_refl_|surfreflect_|nadir_refl|lst_\w+_\dkm|_500m|_16_days_|_monthly_"
 )
 
 _STATE = Coding(
@@ -109,6 +108,7 @@ _QF2 = Coding(
     },
     fields={Condition.WATER: (BitField(0, 3, (2, 3)),)},
 )
+_QF7 = Coding("QF7 of VNP09", None, 255, bits={Condition.ADJACENT: (1,)})
 _VI_QUALITY = Coding(
     "the VI quality of MOD13 or VNP13",
     fill=65535,
@@ -138,16 +138,7 @@ _VIIRS_RELIABILITY = Coding(
     },
     excluded=BitField(0, 8, (252,)),
 )
-_LST_QUALITY = Coding(
-    "the quality of MOD11",
-    fill=None,
-    highest=255,
-    fields={
-        Condition.CLOUD: (BitField(0, 2, (2,)),),
-        Condition.SATURATED: (BitField(6, 2, (3,)),),
-    },
-    excluded=BitField(0, 2, (3,)),
-)
+_NBAR_QUALITY = Coding("the mandatory quality of MCD43", fill=None, highest=255)
 _LAI_QUALITY = Coding(
     "FparLai_QC of MCD15",
     fill=255,
@@ -168,23 +159,72 @@ _LAI_EXTRA = Coding(
         Condition.SHADOW: (6,),
     },
 )
-_CODINGS = {
-    r"state(_\d+k?m)?(_1)?|stateqa": _STATE,
-    r"qf1(_1)?": _QF1,
-    r"qf2(_1)?": _QF2,
-    r"vi_quality|detailedqa": _VI_QUALITY,
-    r"pixel_reliability|summaryqa": _RELIABILITY,
-    r"qc_(day|night)": _LST_QUALITY,
-    r"fparlai_qc": _LAI_QUALITY,
-    r"fparextra_qc": _LAI_EXTRA,
-}
+_VIIRS_LAI_QUALITY = Coding(
+    "FparLai_QC of VNP15",
+    fill=255,
+    highest=254,
+    fields={Condition.SATURATED: (BitField(0, 3, (2, 3)),)},
+)
+_VIIRS_LAI_EXTRA = Coding(
+    "FparExtra_QC of VNP15",
+    fill=255,
+    highest=254,
+    bits={
+        Condition.CLOUD: (1,),
+        Condition.SHADOW: (2,),
+        Condition.CIRRUS: (3,),
+        Condition.SNOW: (6,),
+    },
+)
+
+
+def _temperature_quality(product: str, worst: tuple[int, ...], band: str) -> Coding:
+    """`worst` is the class of the largest error, which products count either way."""
+    return Coding(
+        f"the quality of {product}",
+        fill=None,
+        highest=255 if worst == (3,) else 65535,
+        fields={
+            Condition.CLOUD: (BitField(0, 2, (2,)),),
+            Condition.SATURATED: (BitField(6 if band != "lst" else 14, 2, worst),),
+        },
+        excluded=BitField(0, 2, (3,)),
+        concerns=band,
+    )
+
+
+_CODINGS = (
+    # The product, if a layer has other bits in others; the layer; its coding.
+    ("M.D09|V..09|$", r"state(_\d+k?m)?(_1)?|stateqa", _STATE),
+    ("", r"qf1(_1)?", _QF1),
+    ("", r"qf2(_1)?", _QF2),
+    ("", r"qf7(_1)?", _QF7),
+    ("", r"vi_quality|detailedqa", _VI_QUALITY),
+    ("V", r"pixel_reliability", _VIIRS_RELIABILITY),
+    ("", r"pixel_reliability|summaryqa", _RELIABILITY),
+    *(
+        (product, f"qc_{part}", _temperature_quality(name, worst, f"lst_{part}"))
+        for product, name, worst in (
+            ("...11", "MOD11", (3,)),
+            ("...21", "MOD21", (0,)),
+            ("$", "MOD11 or MOD21", ()),
+        )
+        for part in ("day", "night")
+    ),
+    ("...21", "qc", _temperature_quality("MOD21A1", (0,), "lst")),
+    ("V", r"fparlai_qc", _VIIRS_LAI_QUALITY),
+    ("V", r"fparextra_qc", _VIIRS_LAI_EXTRA),
+    ("", r"fparlai_qc", _LAI_QUALITY),
+    ("", r"fparextra_qc", _LAI_EXTRA),
+    ("", r"mandatory_quality_band\d", _NBAR_QUALITY),
+)
 
 
 def ends_in(pattern: str, key: str) -> bool:
     return bool(re.search(rf"(^|_)({pattern})$", _plain(key)))
 
 
-def is_tile_product(origin: str, keys: list[str]) -> bool:
+def is_tile_product(origin: str, keys: Sequence[str]) -> bool:
     """By the name of a file, or by those of its variables."""
     return bool(PRODUCT.search(origin)) or any(
         _UNMISTAKABLE.search(_plain(k)) for k in keys
@@ -193,16 +233,21 @@ def is_tile_product(origin: str, keys: list[str]) -> bool:
 
 def variable_of(key: str, origin: str) -> Variable | None:
     own = next((each for each in _VARIABLES if ends_in(each.name, key)), None)
+    if own and _plain(key).startswith("nadir"):
+        return own._replace(fill=32767, valid=(0, 32766))
     if own and own.fill == -3000 and _is_viirs(origin):
         return own._replace(fill=-15000, valid=(-10000, 10000))
     return own
 
 
 def tile_coding(key: str, origin: str) -> Coding | None:
-    own = next(
-        (coding for name, coding in _CODINGS.items() if ends_in(name, key)), None
+    product = found[0].upper() if (found := PRODUCT.search(origin)) else ""
+    fitting = (
+        coding
+        for pattern, layer, coding in _CODINGS
+        if re.match(pattern, product) and ends_in(layer, key)
     )
-    return _VIIRS_RELIABILITY if own is _RELIABILITY and _is_viirs(origin) else own
+    return next(fitting, None)
 
 
 def pass_time(day: datetime, origin: str) -> datetime:

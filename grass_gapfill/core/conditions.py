@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.core.errors import InputError
+from grass_gapfill.core.errors import InputError, OptionError, option
 from grass_gapfill.numerics.types import Array, Mask
 from grass_gapfill.translation import _
 
@@ -79,6 +79,10 @@ class Coding:
     """Any of which tells of it."""
     excluded: BitField | None = None
     """Tells of the cells that have no such quantity, as water has no leaf area."""
+    concerns: str = ""
+    """The common name of the band that it tells of, if not of all."""
+    marks_nonzero: bool = False
+    """Whether all cells that are not 0 are `GIVEN`."""
 
     def codes(self, values: Array, known: Mask, source: str) -> Array:
         """The values as integers, with the fill value where they are not `known`."""
@@ -88,6 +92,13 @@ class Coding:
         )
         if codes.dtype.kind == "f":
             foreign |= codes % 1 != 0
+        if foreign.any() and self == BINARY_MASK:
+            message = _(
+                "{} holds {:g}, and so is no mask of 0 and 1: give it as {}, with the "
+                "values to fill as {}"
+            )
+            options = option("gaps"), option("gap_values")
+            raise OptionError(message.format(source, codes[foreign][0], *options))
         if foreign.any():
             raise InputError(
                 _(
@@ -108,6 +119,8 @@ class Coding:
             if bits
             else np.zeros(codes.shape, bool)
         )
+        if self.marks_nonzero and Condition.GIVEN in conditions:
+            found |= codes != 0
         for condition in conditions:
             for value in self.classes.get(condition, ()):
                 found |= codes == value
@@ -158,6 +171,7 @@ QA60 = Coding(
     bits={Condition.CLOUD: (10,), Condition.CIRRUS: (11,)},
 )
 ALPHA = Coding("an alpha band", fill=0, highest=65535)
+BINARY_MASK = Coding("a mask of 0 and 1", None, 1, marks_nonzero=True)
 FMASK = {
     "classic": Coding(
         "classic Fmask",
@@ -210,6 +224,18 @@ _SATURATION_BITS = {
     "9": 8,
 }
 _DROPPED_PIXEL_BIT = 9
+
+
+def given_mask(values: Collection[int]) -> Coding:
+    """The user's own, which marks these values, or else all but 0."""
+    return Coding(
+        "a mask of whole numbers",
+        fill=None,
+        lowest=-(2**31),
+        highest=2**31 - 1,
+        classes={Condition.GIVEN: tuple(values)},
+        marks_nonzero=not values,
+    )
 
 
 def qa_radsat(bands: Collection[str | None]) -> Coding:
