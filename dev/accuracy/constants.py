@@ -16,7 +16,7 @@ import grass_gapfill
 GROUPS = {
     "kriging": "grass_gapfill.methods.kriging.constants",
     "series": "grass_gapfill.series.constants",
-    "detection": "grass_gapfill.prepare.detection.constants",
+    "detection": "grass_gapfill.methods.series.contamination.constants",
     "guide": "grass_gapfill.series.guide.constants",
 }
 _COMPILERS = {"kernel", "lean_kernel", "subkernel", "inlined"}

@@ -12,8 +12,8 @@ from numpy.typing import DTypeLike
 from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.core.result import PROBABILITY
 from grass_gapfill.engine.scratch import DiskGrid
+from grass_gapfill.methods.series.contamination import Detection, Detector, fit_detector
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.prepare.detection import Detection, Detector, fit_detector
 from grass_gapfill.prepare.shifts import align, find_shifts
 from grass_gapfill.series.constants import SLIVER
 from grass_gapfill.series.estimator import Estimator, Target

@@ -12,10 +12,10 @@ from grass_gapfill.core.footprint import Spans
 from grass_gapfill.core.grid import Grid, is_known, null_of, read
 from grass_gapfill.core.result import PROBABILITY
 from grass_gapfill.core.window import Window
+from grass_gapfill.methods.series import contamination
 from grass_gapfill.numerics.compiled import lean_kernel
 from grass_gapfill.numerics.lanes import LANES
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.prepare import detection
 from grass_gapfill.prepare.registration import MAX_SHIFT
 from grass_gapfill.prepare.shifts import whole_cells
 from grass_gapfill.series.constants import WILDEST_RESIDUAL
@@ -52,13 +52,14 @@ class Outline:
 
 def tile_side(dates: int, bands: int) -> int:
     """It follows from the panel alone, since results differ a little with it."""
-    side = (_TILE_BYTES / _cell_bytes(dates, bands)) ** 0.5 - 2 * detection.HALO
+    side = (_TILE_BYTES / _cell_bytes(dates, bands)) ** 0.5 - 2 * contamination.HALO
     return int(np.clip(side // 32 * 32, *_SIDES))
 
 
 def tile_bytes(dates: int, bands: int) -> int:
     return (
-        _cell_bytes(dates, bands) * (tile_side(dates, bands) + 2 * detection.HALO) ** 2
+        _cell_bytes(dates, bands)
+        * (tile_side(dates, bands) + 2 * contamination.HALO) ** 2
     )
 
 
@@ -73,7 +74,7 @@ def pass_through(place: Workplace, job: tuple[str, Window]) -> Outline:
     panel, whole, halo = (
         work.panel,
         Window.of(place.shape),
-        detection.HALO + place.settings.buffer,
+        contamination.HALO + place.settings.buffer,
     )
     reader = _Reader(
         place,

@@ -5,13 +5,13 @@ it.
 import numpy as np
 
 from grass_gapfill.core.times import YEAR
-from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.prepare.detection.constants import (
+from grass_gapfill.methods.series.contamination.constants import (
     OTHER_YEARS,
     REFERENCES,
     SEASON_WEIGHT,
     SEASON_WIDTH,
 )
+from grass_gapfill.numerics.types import Array, Floats
 
 
 def nearness(days: Floats) -> Floats:

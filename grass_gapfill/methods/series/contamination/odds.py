@@ -9,21 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.numerics.compiled import lean_kernel, subkernel
-from grass_gapfill.numerics.lanes import (
-    LANES,
-    Lanes,
-    aligned_zeros,
-    if_below,
-    load,
-    log,
-    spread,
-    store,
-    total,
-)
-from grass_gapfill.numerics.stacks import copy_run
-from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.prepare.detection.constants import (
+from grass_gapfill.methods.series.contamination.constants import (
     ANOMALY,
     CELL_ODDS,
     COLOUR_ODDS,
@@ -39,6 +25,20 @@ from grass_gapfill.prepare.detection.constants import (
     UNUSUAL,
     WIDE_RANGE,
 )
+from grass_gapfill.numerics.compiled import lean_kernel, subkernel
+from grass_gapfill.numerics.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    if_below,
+    load,
+    log,
+    spread,
+    store,
+    total,
+)
+from grass_gapfill.numerics.stacks import copy_run
+from grass_gapfill.numerics.types import Array, Floats
 
 
 class Baseline(NamedTuple):

@@ -5,15 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grass_gapfill.numerics.masks import dilate, is_whole
-from grass_gapfill.numerics.robust import (
-    inverse_root,
-    median_and_spread,
-    weighted_quantile,
-)
-from grass_gapfill.numerics.stacks import standardised
-from grass_gapfill.numerics.types import Floats, Mask
-from grass_gapfill.prepare.detection.constants import (
+from grass_gapfill.methods.series.contamination.constants import (
     BRIGHT,
     CLEAR_DATES,
     FEWEST_DATES,
@@ -30,16 +22,28 @@ from grass_gapfill.prepare.detection.constants import (
     THICK,
     WIDEST,
 )
-from grass_gapfill.prepare.detection.detector import Detector, Snow
-from grass_gapfill.prepare.detection.levels import Levels, fit_levels, steady_patches
-from grass_gapfill.prepare.detection.odds import Baseline, weigh
-from grass_gapfill.prepare.detection.probability import probabilities
-from grass_gapfill.prepare.detection.references import (
+from grass_gapfill.methods.series.contamination.detector import Detector, Snow
+from grass_gapfill.methods.series.contamination.levels import (
+    Levels,
+    fit_levels,
+    steady_patches,
+)
+from grass_gapfill.methods.series.contamination.odds import Baseline, weigh
+from grass_gapfill.methods.series.contamination.probability import probabilities
+from grass_gapfill.methods.series.contamination.references import (
     choose_references,
     likeness,
     nearness,
     remoteness,
 )
+from grass_gapfill.numerics.masks import dilate, is_whole
+from grass_gapfill.numerics.robust import (
+    inverse_root,
+    median_and_spread,
+    weighted_quantile,
+)
+from grass_gapfill.numerics.stacks import standardised
+from grass_gapfill.numerics.types import Floats, Mask
 
 _FEW_CELLS = 50
 """What the shares and the variances of a date with few cells are shrunk by."""

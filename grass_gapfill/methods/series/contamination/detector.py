@@ -6,11 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.core.categories import Suspicion
-from grass_gapfill.numerics.masks import at_places
-from grass_gapfill.numerics.smoothing import box_sums
-from grass_gapfill.numerics.stacks import standardised
-from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.prepare.detection.constants import (
+from grass_gapfill.methods.series.contamination.constants import (
     CELL_ODDS,
     FINDING_ROUNDS,
     LONGEST_CLOUD,
@@ -19,8 +15,12 @@ from grass_gapfill.prepare.detection.constants import (
     SNOW_INFRARED,
     STEADY,
 )
-from grass_gapfill.prepare.detection.odds import Baseline, weigh
-from grass_gapfill.prepare.detection.probability import probabilities
+from grass_gapfill.methods.series.contamination.odds import Baseline, weigh
+from grass_gapfill.methods.series.contamination.probability import probabilities
+from grass_gapfill.numerics.masks import at_places
+from grass_gapfill.numerics.smoothing import box_sums
+from grass_gapfill.numerics.stacks import standardised
+from grass_gapfill.numerics.types import Array, Floats, Mask
 
 HALO = 16
 """The cells along the edge of a window that lack some of their surroundings."""

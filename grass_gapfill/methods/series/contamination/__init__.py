@@ -8,7 +8,11 @@ contaminated, so the `detector` goes round a few times. `fitting` learns all tha
 sample, with the `levels` of the dates.
 """
 
-from grass_gapfill.prepare.detection.detector import HALO, Detection, Detector
-from grass_gapfill.prepare.detection.fitting import fit_detector
+from grass_gapfill.methods.series.contamination.detector import (
+    HALO,
+    Detection,
+    Detector,
+)
+from grass_gapfill.methods.series.contamination.fitting import fit_detector
 
 __all__ = ["HALO", "Detection", "Detector", "fit_detector"]

@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.numerics.robust import inverse_root, weighted_quantile
-from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.prepare.detection.constants import (
+from grass_gapfill.methods.series.contamination.constants import (
     AGREEMENT,
     BETWEEN,
     CLEAREST,
@@ -22,6 +20,8 @@ from grass_gapfill.prepare.detection.constants import (
     SAME_PATTERN,
     SHOWN,
 )
+from grass_gapfill.numerics.robust import inverse_root, weighted_quantile
+from grass_gapfill.numerics.types import Array, Floats, Mask
 
 
 class Levels(NamedTuple):

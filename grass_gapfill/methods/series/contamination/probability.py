@@ -9,9 +9,7 @@ import math
 
 import numpy as np
 
-from grass_gapfill.numerics.smoothing import box_sums
-from grass_gapfill.numerics.types import Floats
-from grass_gapfill.prepare.detection.constants import (
+from grass_gapfill.methods.series.contamination.constants import (
     CELL_ODDS,
     CLOUDY_PRIOR,
     EDGE_ODDS,
@@ -22,7 +20,9 @@ from grass_gapfill.prepare.detection.constants import (
     SEED_RADIUS,
     WORTH,
 )
-from grass_gapfill.prepare.detection.odds import Odds
+from grass_gapfill.methods.series.contamination.odds import Odds
+from grass_gapfill.numerics.smoothing import box_sums
+from grass_gapfill.numerics.types import Floats
 
 _NEGLIGIBLE = 0.05
 
