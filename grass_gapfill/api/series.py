@@ -41,6 +41,7 @@ def fill_series(
     min_observed: float = 5,
     empty: bool = True,
     replace: bool = False,
+    replace_above: float = Settings.replace_above,
     keep: bool = False,
     uncertainty: bool = False,
     source: bool = False,
@@ -101,7 +102,10 @@ def fill_series(
         If false, such a date, or a band that is empty on a date, comes back unfilled
         instead, with a warning.
     replace : bool, optional
-        Also replace the observed cells that are suspect, such as missed clouds.
+        Replace all observed cells that are suspect, such as missed clouds.
+    replace_above : float, optional
+        Else those are replaced whose probability of cloud, haze or shadow is above this
+        percentage. 100 replaces none.
     keep : bool, optional
         Trust every observed cell, and look for no clouds.
     uncertainty, source, suspect, probability : bool, optional
@@ -118,9 +122,10 @@ def fill_series(
     Returns
     -------
     filled : array or DataArray like `cube`
-        float32 if the cube is, else float64. Observed values are unchanged.
+        float32 if the cube is, else float64. Observed values are unchanged, unless
+        they are replaced.
     standard_error : float32, like `filled`
-        NaN where nothing was filled.
+        NaN in the observed cells that are beyond doubt.
     source : int8, like `filled` without its bands
         Where each value came from, as in the tool's map; -1 where that is NULL.
     suspect : int8, like `source`
@@ -163,6 +168,7 @@ def fill_series(
         everywhere=True,
         buffer=buffer,
         replace=replace,
+        replace_above=replace_above,
         keep=keep,
         nodata=given.nodata(nodata),
         times=moments.own,

@@ -7,7 +7,7 @@ A GRASS map remembers this as its description, which r.info shows and r.support 
 import math
 import re
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -71,3 +71,12 @@ class BandEncoding:
     def of_errors(self) -> "BandEncoding":
         """For the standard errors of such values."""
         return BandEncoding("Float32", None, abs(self.scale))
+
+
+class Meaning(NamedTuple):
+    """What the values of a band measure."""
+
+    common_name: str
+    scale: float | None = None
+    """None if their physical units are not known."""
+    offset: float = 0.0

@@ -54,14 +54,12 @@ class Scope(Enum):
 
 @dataclass(frozen=True)
 class Flagged:
-    """Observed cells that were found suspect before a method ran, and are hidden from
-    it.
-    """
+    """Observed cells that were found suspect before a method ran."""
 
     suspicion: Grid
     """Their `Suspicion` category."""
-    observed: Image
-    """The target with them."""
+    replaced: Grid
+    """Marks those that the target hides, so that they are filled."""
 
 
 @dataclass(frozen=True)

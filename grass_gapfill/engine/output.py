@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from grass_gapfill.core.categories import Source, Suspicion
+from grass_gapfill.core.categories import Source
 from grass_gapfill.core.census import BLOCK, Overview
-from grass_gapfill.core.grid import Grid, View, is_known, null_of, read
+from grass_gapfill.core.grid import is_known, is_marked, null_of, read
 from grass_gapfill.core.image import Band
 from grass_gapfill.core.result import SUSPECT, UNCERTAINTY
 from grass_gapfill.core.scene import Scene
@@ -42,10 +42,6 @@ def _tally(categories: Array) -> Counter[int]:
     return Counter({key: int(n) for key, n in enumerate(np.bincount(categories)) if n})
 
 
-def _standing_in(cells: Array, estimates: Array, suspicion: Array) -> Array:
-    return np.where((suspicion > 0) & is_known(estimates), estimates, cells)
-
-
 class Output:
     """The grids of a result, written tile by tile."""
 
@@ -54,7 +50,7 @@ class Output:
     ) -> None:
         self.scene, self.plan, self.nodata = scene, plan, nodata
         scratch, shape = scene.runner.scratch, scene.shape
-        observed = scene.flagged.observed if scene.flagged else scene.target
+        observed = scene.target
         self.originals = [band.original for band in observed.bands]
         self.limits = [
             limits_of(scene.target, n, plan.ranges.get(n)) for n in range(len(observed))
@@ -67,13 +63,6 @@ class Output:
         }
         self.left = scratch(shape, bool)
         """The gaps that the method left in any band."""
-        keeps = scene.flagged and not plan.replaces
-        self.stand_ins = (
-            [scratch(shape, grid.dtype) for grid in self.bands] if keeps else []
-        )
-        """The estimates of flagged cells that stay, from which gaps beside them are
-        closed.
-        """
 
     def fill(self, core: Window) -> Counts:
         """Run the method on one tile, store what it gives, and count the cells."""
@@ -91,49 +80,34 @@ class Output:
         )
 
         seen = observed.any(axis=0)
-        marks = read(scene.flagged.suspicion, core) if scene.flagged else np.int8(0)
-        suspicion, layers = np.where(seen, marks, null_of(np.int8)), {}
-        flagged = suspicion > 0
-
-        if (
-            gaps.any()
-            or np.any(marks)
-            or ((plan.everywhere or plan.corrects) and seen.any())
-        ):
+        marks = np.zeros(core.shape, np.int8)
+        replaced = np.zeros(core.shape, bool)
+        if scene.flagged:
+            marks = read(scene.flagged.suspicion, core)
+            replaced = is_marked(read(scene.flagged.replaced, core))
+        suspicion = np.where(seen | replaced, marks, null_of(np.int8))
+        layers = {}
+        if gaps.any() or ((plan.everywhere or plan.corrects) and seen.any()):
             needed = plan.needed(core) if plan.needed else core.grown(plan.halo)
             estimate = self._in_users_terms(
                 plan.fill(scene.read_window(core, needed, plan.extras))
             )
-            filled, layers = in_any_band(gaps), dict(estimate.layers)
-            np.copyto(source, estimate.source, where=filled, casting="unsafe")
+            layers = dict(estimate.layers)
             if SUSPECT in layers:
                 np.maximum(suspicion, layers[SUSPECT][0], out=suspicion)
-            suspect = suspicion > 0
-            counts.suspect = _tally(suspicion[suspect])
-            if plan.replaces:
-                suspect &= suspicion != Suspicion.UNCONFIRMED
-                if UNCERTAINTY in layers:
-                    layers[UNCERTAINTY][
-                        observed & (suspicion == Suspicion.UNCONFIRMED)
-                    ] = np.nan
-                gaps |= observed & suspect
-                source[suspect] = Source.REPLACED
-                filled |= suspect
-            elif scene.flagged and np.any(marks):
-                self._keep(core, bands, estimate, observed & flagged)
+                if plan.replaces:
+                    replaced |= layers[SUSPECT][0] > 0
+                    gaps |= observed & replaced
+            filled = in_any_band(gaps)
+            np.copyto(source, estimate.source, where=filled, casting="unsafe")
+            source[replaced & filled] = Source.REPLACED
             if plan.corrects:
                 corrected = self._correct(bands, estimate.values, observed) & ~filled
                 source[corrected] = Source.CORRECTED
                 filled |= corrected
-            for number, cells in enumerate(bands):
-                self._merge(number, cells, estimate.values[number], gaps[number])
-            left = in_any_band(gaps & ~np.isfinite(estimate.values))
-            if left.any():
-                source[left] = Source.NEIGHBOURS
-                self.left[core.slices] = left
-                counts.left = int(left.sum())
+            counts.left = self._close(core, bands, estimate.values, gaps, source)
             counts.filled = _tally(source[filled])
-
+        counts.suspect = _tally(suspicion[suspicion > 0])
         self._store(core, bands, source, {**layers, SUSPECT: suspicion[None]})
         return counts
 
@@ -141,14 +115,7 @@ class Output:
         """Fill the gaps that the method left from the observed and filled cells."""
         window = core.grown(Overview.HALO, BLOCK)
         target = self.scene.target
-        grids: Sequence[Grid] = self.bands
-        if self.scene.flagged and self.stand_ins:
-            pairs = zip(self.bands, self.stand_ins, strict=True)
-            grids = [
-                View(_standing_in, p[0].dtype, [*p, self.scene.flagged.suspicion])
-                for p in pairs
-            ]
-        filled = zip(grids, target.bands, strict=True)
+        filled = zip(self.bands, target.bands, strict=True)
         encoded = tuple(Band("", grid).encoded(band.encoding) for grid, band in filled)
         image = replace(target, bands=encoded).read(window)
         # Other tiles may be finished already; their values must not be used.
@@ -181,17 +148,22 @@ class Output:
                     errors[number] = np.where(np.isnan(errors[number]), np.nan, decoded)
         return replace(estimate, source=source, layers=layers)
 
-    def _keep(
-        self, core: Window, bands: list[Array], estimate: Estimate, kept: Mask
-    ) -> None:
-        """Flagged cells that stay have no standard error, and their estimates are set
-        aside.
-        """
-        for number, cells in enumerate(map(np.copy, bands)):
-            self._merge(number, cells, estimate.values[number], kept[number])
-            self.stand_ins[number][core.slices] = cells
-        if UNCERTAINTY in estimate.layers:
-            estimate.layers[UNCERTAINTY][kept] = np.nan
+    def _close(
+        self,
+        core: Window,
+        bands: list[Array],
+        values: Floats,
+        gaps: Mask,
+        source: Array,
+    ) -> int:
+        """Write the estimates into the gaps. Gives the number of those left."""
+        for number, cells in enumerate(bands):
+            self._merge(number, cells, values[number], gaps[number])
+        left = in_any_band(gaps & ~np.isfinite(values))
+        if left.any():
+            source[left] = Source.NEIGHBOURS
+            self.left[core.slices] = left
+        return int(left.sum())
 
     def _correct(self, bands: list[Array], values: Floats, observed: Mask) -> Mask:
         """Replace observed values; return the cells that changed."""

@@ -62,7 +62,7 @@ def assemble(
         # A thread here only waits for its tile, and two for each worker keep that busy.
         fill = (
             plan.fill
-            if plan.corrects or plan.replaces
+            if plan.corrects or plan.replaces or scene.flagged
             else partial(at_gaps_only, plan.fill)
         )
         plan = replace(plan, fill=cluster.ship(fill), copies=2)

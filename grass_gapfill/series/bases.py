@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from grass_gapfill.core.categories import Source
-from grass_gapfill.core.grid import as_floats
+from grass_gapfill.core.grid import Grid, as_floats
 from grass_gapfill.core.image import Image, census_of
 from grass_gapfill.core.result import SOURCE
-from grass_gapfill.core.scene import Flagged, check_band_count
+from grass_gapfill.core.scene import check_band_count
 from grass_gapfill.core.tile import ESTIMATED_RMSE
 from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.kriging import GuidedKriging
@@ -35,14 +35,14 @@ def fill_from_bases(batch: FittedBatch, task: Task, date: int) -> Draft:
         vet(x, place.runner) for x in (batch.bands(task), *map(place.bands, numbers))
     )
     check_band_count(sum(map(len, (observed, *bases))))
-    observed, suspects = batch.buffered(observed, task), batch.suspects(date)
-    target, *bases = (
-        _trusted(batch, *each)
-        for each in zip((observed, *bases), (date, *numbers), strict=True)
-    )
-    scene = batch.scene(
-        task, target, bases, None if suspects is None else Flagged(suspects, observed)
-    )
+    target, flagged = batch.buffered(observed, task), batch.flagged(date)
+    if flagged:
+        target = _without(batch, target, flagged.replaced)
+    bases = [
+        _without(batch, base, batch.suspects(number))
+        for base, number in zip(bases, numbers, strict=True)
+    ]
+    scene = batch.scene(task, target, bases, flagged)
     method = GuidedKriging(
         uncertainty=settings.has_errors,
         screen=not settings.keep,
@@ -106,9 +106,9 @@ def _bases(batch: FittedBatch, date: int) -> list[int]:
     return choose_bases(sample, date, others)[: batch.place.settings.max_bases]
 
 
-def _trusted(batch: FittedBatch, image: Image, date: int) -> Image:
-    """Without its suspect cells, unless that leaves nothing."""
-    if (suspects := batch.suspects(date)) is None:
+def _without(batch: FittedBatch, image: Image, suspects: Grid | None) -> Image:
+    """Without those cells, unless that leaves nothing."""
+    if suspects is None:
         return image
     census = census_of((rest := hidden(image, suspects)).bands, batch.place.runner)
     return replace(rest, census=census) if census.count.all() else image

@@ -47,6 +47,8 @@ class Tally:
     rmse: Mapping[str, float]
     """To be expected in the gaps, by label. A band that stays empty has none."""
     suspect: int = 0
+    replaced: int = 0
+    """Of the filled cells, those that were observed."""
     interpolated: bool = False
     """Also if the date has enough observed cells, but all are suspect."""
     bases: tuple[int, ...] = ()
@@ -91,7 +93,14 @@ class Draft:
         unknown = [Void(scene.shape, np.float32)] * len(labels)
         left = (0, made.unfilled) if marked else (made.unfilled, 0)
         return cls(
-            Tally(made.filled.total(), *left, made.masked, rmse, made.suspect.total()),
+            Tally(
+                made.filled.total(),
+                *left,
+                made.masked,
+                rmse,
+                made.suspect.total(),
+                made.filled[Source.REPLACED],
+            ),
             dict(zip(labels, made.bands, strict=True)),
             dict(zip(labels, made.layers.get(UNCERTAINTY, unknown), strict=True)),
             nothing if made.source is None else made.source,

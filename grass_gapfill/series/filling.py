@@ -13,8 +13,7 @@ from grass_gapfill.core.categories import Source
 from grass_gapfill.core.census import Overview
 from grass_gapfill.core.grid import Grid, View, Void, converted
 from grass_gapfill.core.image import Band, Image
-from grass_gapfill.core.result import SOURCE, SUSPECT, UNCERTAINTY
-from grass_gapfill.core.scene import Flagged
+from grass_gapfill.core.result import PROBABILITY, SOURCE, SUSPECT, UNCERTAINTY
 from grass_gapfill.core.tile import Plan
 from grass_gapfill.engine.restore import assemble
 from grass_gapfill.methods.kriging.constants import HALO
@@ -45,13 +44,11 @@ def fill_from_archive(batch: FittedBatch, task: Task) -> Draft:
     parts = [part for part, _ in groups if max(part.rows) >= 0]
     extras = {name: grid for _, grids in groups for name, grid in grids.items()}
     observed = _observed(batch, task, given, filled)
-    suspects = None if task.date is None else batch.suspects(task.date)
-    target = _with_overview(
-        observed if suspects is None else hidden(observed, suspects), parts
-    )
-    scene = batch.scene(
-        task, target, (), None if suspects is None else Flagged(suspects, observed)
-    )
+    if flagged := batch.flagged(task.date):
+        observed = hidden(observed, flagged.replaced)
+        extras[PROBABILITY] = batch.grid(task.date, "probability", task.date or 0)
+    target = _with_overview(observed, parts)
+    scene = batch.scene(task, target, (), flagged)
     is_in_time = task.interpolated or parts[0].prediction.trust < 0.5
     # Rounding to a whole number adds the variance of a uniform error.
     rounding = np.array(
@@ -69,9 +66,9 @@ def fill_from_archive(batch: FittedBatch, task: Task) -> Draft:
         halo=HALO if is_kriged else DEEPEST * settings.has_errors,
         size=scene.tile_size(HALO, 8),
         copies=8,
-        extras=extras if suspects is None else {**extras, SUSPECT: suspects},
+        extras=extras,
         layers=layers,
-        replaces=settings.replace,
+        everywhere=bool(flagged) and settings.has_errors,
         ranges={
             number: batch.outline.ranges[label] for number, label in enumerate(filled)
         },

@@ -3,9 +3,11 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.core.census import Census
 from grass_gapfill.core.errors import GapfillError, warn
 from grass_gapfill.core.footprint import Spans
@@ -13,13 +15,13 @@ from grass_gapfill.core.grid import Grid, View, converted, is_known, is_marked
 from grass_gapfill.core.image import Band, Image, census_of
 from grass_gapfill.core.scene import Flagged, Scene, Scope
 from grass_gapfill.core.window import TILE_SIZE, Window
-from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.buffer import widened
 from grass_gapfill.prepare.shifts import Moved, whole_cells
-from grass_gapfill.series.model import FittedModel
+from grass_gapfill.series.model import DOUBTFUL, FittedModel
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.strips import Outline, tile_side
-from grass_gapfill.series.workplace import Workplace
+from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
 _FEWEST_DATES = 5
@@ -135,12 +137,22 @@ class FittedBatch:
         return replace(image, bands=bands, census=census_of(bands, self.place.runner))
 
     def suspects(self, date: int) -> Grid | None:
-        """The `Suspicion` of each cell, if there is any."""
+        """The `Suspicion` of each cell, if any is doubtful."""
         if self.work.detector is None or date not in self.work.panel.dates:
             return None
-        grid = self.grid(date, "suspicion", date)
+        grid = self.grid(date, "probability", date)
         tiles = Window.of(grid.shape).tiles(2 * TILE_SIZE)
-        return grid if any((grid[core.slices] > 0).any() for core in tiles) else None
+        if any(grid[core.slices].max() >= 100 * DOUBTFUL for core in tiles):
+            return self.grid(date, "suspicion", date)
+        return None
+
+    def flagged(self, date: int | None) -> Flagged | None:
+        """With the cells that the settings replace."""
+        if date is None or (suspicion := self.suspects(date)) is None:
+            return None
+        grids = [self.grid(date, "probability", date), suspicion]
+        choose = partial(_are_replaced, self.place.settings)
+        return Flagged(suspicion, View(choose, np.dtype(bool), grids))
 
     def grid(self, date: int | None, kind: str, *keys: int) -> Grid:
         """One of the model's, on the cells of a date that may lie off the others."""
@@ -159,6 +171,13 @@ class FittedBatch:
         return np.concatenate(
             [self.place.load(f"{name}.{top}") for top in tops], axis=1
         )
+
+
+def _are_replaced(settings: Settings, percent: Array, suspicion: Array) -> Mask:
+    replaced = percent > max(settings.replace_above, 100 * DOUBTFUL)
+    if settings.replace:
+        replaced |= suspicion > 0
+    return replaced & (suspicion != Suspicion.UNCONFIRMED)
 
 
 def hidden(image: Image, marks: Grid) -> Image:

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from grass_gapfill.core.categories import Suspicion
-from grass_gapfill.core.result import PROBABILITY
 from grass_gapfill.engine.scratch import DiskGrid
 from grass_gapfill.methods.series.contamination import Detection, Detector, fit_detector
 from grass_gapfill.numerics.types import Array, Floats
@@ -25,6 +23,8 @@ from grass_gapfill.series.workplace import Workplace
 
 _GROUP = 12
 """More bands are divided into groups, each of which spans the spectrum."""
+DOUBTFUL = 0.25
+"""An observed cell with more probability of contamination predicts no other date."""
 _DTYPES: dict[str, DTypeLike] = {
     "suspicion": np.int8,
     "probability": np.int8,
@@ -67,8 +67,7 @@ class FittedModel:
     def grid_keys(self, place: Workplace) -> Iterator[tuple[str, tuple[int, ...]]]:
         for date in self.panel.dates if self.detector else ():
             yield "suspicion", (date,)
-            if PROBABILITY in place.settings.kinds:
-                yield "probability", (date,)
+            yield "probability", (date,)
         for task, target in self.targets.items():
             for number, group in enumerate(self.groups):
                 own = group.estimator.predictions[target]
@@ -83,13 +82,13 @@ class FittedModel:
 
 
 def clean(detector: Detector | None, stack: Floats) -> Detection | None:
-    """Take the suspect cells out of a stack, in place."""
+    """Take the doubtful cells out of a stack, in place."""
     if detector is None:
         return None
     found = detector.find(stack)
-    for image, suspicion in zip(stack, found.suspicion, strict=True):
-        if suspicion.any():
-            image[:, suspicion != Suspicion.TRUSTED] = np.nan
+    for image, probability in zip(stack, found.probability, strict=True):
+        if (is_doubtful := probability > DOUBTFUL).any():
+            image[:, is_doubtful] = np.nan
     return found
 
 
@@ -118,14 +117,14 @@ def fit(place: Workplace, batch: Batch) -> tuple[int, int]:
     detector = None
     if not place.settings.keep:
         detector = fit_detector(
-            squares, present, panel.days, {n: panel.labels[n] for n in amounts}
+            squares, present, panel.days, {n: quantities[n].meaning for n in amounts}
         )
     clean(detector, sample)
 
     tasks = (
         task
         for task in batch.tasks
-        if not (is_short and _takes_bases(place, panel, task))
+        if place.settings.fills and not (is_short and _takes_bases(place, panel, task))
     )
     targets = {task.number: _target(panel, task) for task in tasks}
     count, groups = -(-len(amounts) // _GROUP), []

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from grass_gapfill.core.band_encoding import Meaning
 from grass_gapfill.core.grid import as_floats
 from grass_gapfill.core.image import Band, to_float32
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.numerics.encoding import PLAIN, Encoding
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.prepare.bands.calibration import is_bare, rescaling_of
+from grass_gapfill.prepare.bands.names import REFLECTANCES
 from grass_gapfill.prepare.buffer import within
 from grass_gapfill.prepare.scenes import band_of
 from grass_gapfill.prepare.vetting import vet
@@ -30,6 +33,7 @@ class Quantity:
     classes: tuple[float, ...]
     is_quality: bool
     """Then it tells of the other bands' cells, and is not changed."""
+    meaning: Meaning
 
 
 @dataclass(frozen=True)
@@ -146,9 +150,23 @@ def _quantities(
             if band.name in quality
             else vetted.get(band.name, band).classes,
             band.name in quality,
+            _meaning(place, label, vetted.get(band.name, band)),
         )
-        for band, own in zip(bands, places.T, strict=True)
+        for band, label, own in zip(bands, labels, places.T, strict=True)
     ]
+
+
+def _meaning(place: Workplace, label: str, band: Band) -> Meaning:
+    """Reflectance that tells no scale is in physical units if it lies about 0 to 1."""
+    info = place.archive.result_info(label, 0, is_regular=True)
+    name = info.common_name or label.lower()
+    if band.encoding != PLAIN:
+        return Meaning(name)
+    if not is_bare(info):
+        return Meaning(name, *rescaling_of(info)[:2])
+    values = band.cells[:, :]
+    is_ratio = np.mean(abs(values[np.isfinite(values)]) > 2) < 0.5
+    return Meaning(name, 1.0 if is_ratio and name in (*REFLECTANCES, "ndvi") else None)
 
 
 def _classes(band: Band) -> tuple[float, ...]:

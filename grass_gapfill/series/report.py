@@ -31,6 +31,7 @@ class DateReport:
             figures |= {
                 "cells_filled": tally.filled,
                 "cells_suspect": tally.suspect,
+                "cells_replaced": tally.replaced,
                 "cells_null": {**nulls, "masked": tally.masked},
                 "bases": self.bases,
                 "shift": tally.shift,
@@ -52,7 +53,7 @@ class DateReport:
             ]
         bases = f"bases {', '.join(self.bases) or 'none'}"
         parts = [
-            f"{tally.filled} cells filled",
+            f"{tally.filled - tally.replaced} gap cells filled",
             "interpolated in time" if self.interpolated else bases,
         ]
         if max(map(abs, tally.shift)) >= 1:
@@ -73,7 +74,8 @@ class DateReport:
         outside = f"outside the archive's footprint ({flag('all')} fills them)"
         counts = {
             "corrected by the guide": tally.guided,
-            "cells suspect": tally.suspect,
+            "observed cells replaced as cloud, haze or shadow": tally.replaced,
+            "suspect cells kept": max(tally.suspect - tally.replaced, 0),
             f"stay NULL {outside}": tally.outside,
             "stay NULL where gaps= does not mark them": tally.unmarked,
             "stay NULL under the mask": tally.masked,

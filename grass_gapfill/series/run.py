@@ -187,11 +187,17 @@ class Run:
                 "neighbours, and have wide standard errors"
             )
             warn(message.format(unseen))
-        if not settings.replace and (
-            suspect := sum(tally.suspect for _, tally in made)
-        ):
+        if replaced := sum(tally.replaced for _request, tally in made):
             message = _(
-                "{} observed cells look like cloud, haze or shadow: {} replaces them"
+                "{} observed cells were replaced as cloud, haze or shadow: {} keeps "
+                "them"
+            )
+            inform(message.format(replaced, option("replace_above", 100)))
+        suspect = sum(tally.suspect for _request, tally in made) - replaced
+        if suspect > 0 and settings.fills and not settings.replace:
+            message = _(
+                "{} suspect cells were kept, with standard errors that allow for "
+                "clouds: {} replaces them"
             )
             inform(message.format(suspect, flag("replace")))
         if cloudy := [

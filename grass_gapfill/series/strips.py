@@ -10,7 +10,6 @@ import numpy as np
 from grass_gapfill.core.census import BLOCK
 from grass_gapfill.core.footprint import Spans
 from grass_gapfill.core.grid import Grid, is_known, null_of, read
-from grass_gapfill.core.result import PROBABILITY
 from grass_gapfill.core.window import Window
 from grass_gapfill.methods.series import contamination
 from grass_gapfill.numerics.compiled import lean_kernel
@@ -165,7 +164,7 @@ def _work_on(
 
     if found := clean(work.detector, stack):
         for date, probability, suspicion in zip(work.panel.dates, *found, strict=True):
-            if PROBABILITY in place.settings.kinds:
+            if probability[inner].any():
                 write("probability", (date,), probability)
             if suspicion[inner].any():
                 write("suspicion", (date,), suspicion)

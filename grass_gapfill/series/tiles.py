@@ -8,14 +8,14 @@ import numpy as np
 from grass_gapfill.core.categories import Source
 from grass_gapfill.core.census import Overview
 from grass_gapfill.core.image import to_float32
-from grass_gapfill.core.result import SUSPECT, UNCERTAINTY
+from grass_gapfill.core.result import PROBABILITY, UNCERTAINTY
 from grass_gapfill.core.tile import Estimate, Tile
 from grass_gapfill.methods.kriging.constants import SIZE
 from grass_gapfill.methods.kriging.errors import condition
 from grass_gapfill.methods.screening.rings import ring_numbers
 from grass_gapfill.numerics.masks import in_any_band, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.series.model import STEPS
+from grass_gapfill.series.model import DOUBTFUL, STEPS
 from grass_gapfill.series.prediction import Prediction
 from grass_gapfill.series.residuals import DEEPEST, Residuals, without_outliers
 
@@ -43,6 +43,7 @@ class GroupFill:
         values = self._read(tile, "values")
         if self.far:
             self.far.add_to(values, tile.window)
+        doubt = doubt_of(tile)
         known = ~np.isnan(some_bands(tile.target, np.array(self.rows)[has].tolist()))
         some = in_any_band(known)
         seen = some & known.all(axis=0)
@@ -52,7 +53,7 @@ class GroupFill:
             and (wanted & ~seen).any()
             and seen.any()
         )
-        if is_kriged or partial.any():
+        if is_kriged or partial.any() or doubt is not None:
             target = np.where(
                 has[:, None, None], (tile.target[self.rows] - centre) / unit, np.nan
             )
@@ -60,9 +61,16 @@ class GroupFill:
             planes = np.concatenate([values, self._read(tile, "signatures")])
             residual = np.where(seen, (target - values)[has], np.float32(np.nan))
             residual = without_outliers(residual, own.covariance.diagonal()[has])
+            if doubt is not None:
+                residual *= 1 - doubt
             near = tile.core.grown(1, SIZE).within(tile.window)
             values[has] += self.residuals.kriged(residual, planes, wanted & ~seen, near)
         variances = self._variances(tile, seen) if self.planes["factors"] else None
+        if variances is not None and doubt is not None:
+            doubtful = seen & (doubt > 0)
+            misses = np.nan_to_num(target - values)[:, doubtful]
+            deep = own.covariance.diagonal()[:, None]
+            variances[:, doubtful] = doubt[doubtful] * (misses**2 + deep)
         if partial.any():
             condition(
                 own.covariance + 1e-6 * np.eye(own.bands),
@@ -98,6 +106,14 @@ class GroupFill:
         return planes
 
 
+def doubt_of(tile: Tile) -> Floats | None:
+    """The probability of contamination in the doubtful cells, if there are any."""
+    if PROBABILITY not in tile.extras:
+        return None
+    doubt = tile.extras[PROBABILITY] / np.float32(100)
+    return np.where(doubt > DOUBTFUL, doubt, 0) if doubt.max() > DOUBTFUL else None
+
+
 def estimate(
     parts: Sequence[GroupFill], source: int, rounding: Floats, tile: Tile
 ) -> Estimate:
@@ -105,9 +121,8 @@ def estimate(
     values = np.empty((len(tile.target), *tile.core.shape), np.float32)
     errors = np.empty_like(values) if parts[0].planes["factors"] else None
     gaps, wanted = tile.crop(tile.gaps), in_any_band(tile.gaps)
-    if SUSPECT in tile.extras:
-        flags = tile.extras[SUSPECT] > 0
-        wanted, gaps = wanted | flags, gaps | tile.crop(flags)
+    if (doubt := doubt_of(tile)) is not None:
+        gaps = gaps | (tile.crop(doubt > 0) & np.isfinite(tile.crop(tile.target)))
     for part in parts:
         own, variances = part.estimate(tile, wanted)
         for band, row in (

@@ -38,7 +38,9 @@ class Settings:
     """Whether the cells outside the archive's footprint are filled too."""
     buffer: int = 0
     replace: bool = False
-    """Whether suspect cells are replaced."""
+    """Whether all suspect cells are replaced."""
+    replace_above: float = 90
+    """In percent. Cells that are contaminated with more probability are replaced."""
     keep: bool = False
     """Whether every observed cell is trusted."""
     nodata: tuple[float, ...] = ()
@@ -54,6 +56,8 @@ class Settings:
     kinds: tuple[str, ...] = field(default=(OUTPUT,), compare=False)
     """What the results hold. The draws are added."""
     is_plotted: bool = field(default=False, compare=False)
+    fills: bool = field(default=True, compare=False)
+    """Else the cells are only judged, and the results are masks."""
 
     def __post_init__(self) -> None:
         check_buffer(self.buffer)
@@ -61,6 +65,7 @@ class Settings:
         object.__setattr__(self, "kinds", tuple(kinds))
         check_range("max_bases", self.max_bases, 0, 12)
         check_range("min_observed", self.min_observed, 0, 100)
+        check_range("replace_above", self.replace_above, 0, 100)
         if self.keep and (self.replace or {SUSPECT, PROBABILITY} & {*self.kinds}):
             message = _(
                 "{} judges no cell, and so none can be replaced or mapped as suspect"
@@ -69,7 +74,7 @@ class Settings:
 
     @property
     def interpolates(self) -> bool:
-        return self.empty or bool(self.times)
+        return self.empty or bool(self.times) or not self.fills
 
     @property
     def has_errors(self) -> bool:

@@ -89,7 +89,7 @@ def _filled_bands(draft: Draft, model: GuideModel) -> dict[str, Band]:
     """
     assert draft.scene
     image, labels = (
-        draft.scene.flagged.observed if draft.scene.flagged else draft.scene.target,
+        draft.scene.target,
         list(draft.values),
     )
     bands = {

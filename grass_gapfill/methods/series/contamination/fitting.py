@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from grass_gapfill.core.band_encoding import Meaning
 from grass_gapfill.methods.series.contamination.constants import (
     BRIGHT,
     CLEAR_DATES,
@@ -50,14 +51,15 @@ _FEW_CELLS = 50
 
 
 def fit_detector(
-    squares: Floats, present: Mask, days: Floats, labels: Mapping[int, str]
+    squares: Floats, present: Mask, days: Floats, meanings: Mapping[int, Meaning]
 ) -> Detector | None:
     """On (date, band, square, row, column) values, of which the `present` (date, band)
     count.
 
-    The squares have an even side, and are a multiple of four. `labels` are those of the
-    bands that may be judged. None if there are too few dates.
+    The squares have an even side, and are a multiple of four. `meanings` are those of
+    the bands that may be judged. None if there are too few dates.
     """
+    labels = {band: meaning.common_name for band, meaning in meanings.items()}
     bands = _judged(
         {n: label.lower() for n, label in labels.items() if present[:, n].mean() > 0.5}
     )
