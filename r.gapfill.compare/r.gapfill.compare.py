@@ -79,6 +79,21 @@
 # %end
 
 # %option
+# % key: scale
+# % type: double
+# % label: Scale of the stored values, in place of the dataset's own
+# % description: The physical value is the stored one times the scale, plus the offset
+# % guisection: Gaps
+# %end
+
+# %option
+# % key: offset
+# % type: double
+# % description: Offset of the stored values, in place of the dataset's own
+# % guisection: Gaps
+# %end
+
+# %option
 # % key: buffer
 # % type: integer
 # % answer: 0
@@ -173,6 +188,8 @@
 # % exclusive: input, group, strds
 # % excludes: strds, base, base_group, methods, sweep
 # % requires: quantity, strds
+# % requires: scale, strds
+# % requires: offset, strds
 # % exclusive: base, base_group
 # % exclusive: gaps, -a
 # %end

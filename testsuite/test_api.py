@@ -154,15 +154,13 @@ def test_a_data_array_keeps_its_axes_coordinates_and_attributes():
         )
 
 
-def test_fill_values_and_bands_last_draw_warnings():
-    target = np.where(GAPS, -9999, TRUTH)
-    with pytest.warns(
-        GapfillWarning, match="Band 1 seems to hold .* add nodata=-9999$"
-    ):
+def test_likely_fill_values_and_bands_last_draw_warnings():
+    target = np.where(GAPS, -1234, TRUTH)
+    with pytest.warns(GapfillWarning, match="Band 1 seems to .* add nodata=-1234$"):
         fill(target)
-    assert_array_equal(fill(target, nodata=-9999), fill(damage(TRUTH, GAPS)))
-    with pytest.warns(GapfillWarning, match="add nodata=-9999$"):
-        fill_series(np.nan_to_num(CUBE[:3, 0], nan=-9999), DAYS[:3])
+    assert_array_equal(fill(target, nodata=-1234), fill(damage(TRUTH, GAPS)))
+    with pytest.warns(GapfillWarning, match="add nodata=-1234$"):
+        fill_series(np.nan_to_num(CUBE[:3, 0], nan=-1234), DAYS[:3])
     with pytest.warns(GapfillWarning, match="read with 2 columns"):
         fill(np.moveaxis(TRUTH[:, :17], 0, -1), method="map")
 
@@ -249,7 +247,7 @@ def test_regular_times_of_a_data_array():
         ({"times": None}, "has no times"),
         ({"times": DAYS[1:]}, "each of 10 dates"),
         ({"times": ["soon"] * 10}, "must be dates"),
-        ({"times": [f"2020{day:03}" for day in range(1, 11)]}, "must be dates"),
+        ({"times": [f"2020{day}" for day in range(361, 371)]}, "must be dates"),
         ({"times": range(20200601, 20200611)}, "give dates as text"),
         ({"mask": MARKS}, "give clouds as gaps="),
         ({"cube": labelled(CUBE, "time band y x").to_dataset()}, "is a Dataset"),

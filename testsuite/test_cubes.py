@@ -11,7 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dev.archives import seasons
 from dev.landscape import stripes
-from grass_gapfill import GapfillError, GapfillWarning, OptionError, fill, fill_series
+from grass_gapfill import (
+    GapfillError,
+    GapfillWarning,
+    InputError,
+    OptionError,
+    fill,
+    fill_series,
+)
 
 DAYS = np.arange(0, 160, 16)
 TIMES = np.datetime64("2020-01-01T10:30", "ns") + DAYS.astype("m8[D]")
@@ -144,9 +151,11 @@ def test_counts_since_1970_are_understood(expected, code, unit):
     assert_array_equal(filled, expected)
 
 
-def test_years_are_understood():
-    with pytest.warns(GapfillWarning, match="years"):
-        filled = fill_series(CUBE.assign_coords(time=range(2011, 2021)), step="3 years")
+def test_numbers_that_may_be_years_are_refused():
+    with pytest.raises(InputError, match="may be years or days"):
+        fill_series(CUBE.assign_coords(time=range(2011, 2021)))
+    years = np.arange("2011", "2021", dtype="M8[Y]").astype("M8[ns]")
+    filled = fill_series(CUBE.assign_coords(time=years), step="3 years")
     assert filled.time.dt.year.values.tolist() == [2011, 2014, 2017, 2020]
 
 

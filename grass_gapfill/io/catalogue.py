@@ -3,10 +3,13 @@ date.
 """
 
 import json
-from collections.abc import Iterable, Mapping
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 import numpy as np
 from rasterio import warp
@@ -15,7 +18,7 @@ from rasterio.crs import CRS
 from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.band_encoding import CELL_TYPES
 from grass_gapfill.core.errors import printable, warn
-from grass_gapfill.core.result import OUTPUT, has_bands
+from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, has_bands
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.sink import edition_in
 from grass_gapfill.core.stored import StoredDate
@@ -26,13 +29,25 @@ from grass_gapfill.io.results import stored_date
 from grass_gapfill.prepare.bands.names import to_stac
 from grass_gapfill.translation import _
 
-_MARK, _VERSION = "gapfill:format", 1
+_MARK, _VERSION = "gapfill:format", 2
 _ITEMS, _ROOT = "stac", "catalog.json"
 _EXTENSIONS = [
     f"https://stac-extensions.github.io/{name}/v1.1.0/schema.json"
     for name in ("eo", "projection", "raster")
 ]
 _COG = "image/tiff; application=geotiff; profile=cloud-optimized"
+_VRT = """<VRTDataset rasterXSize="{width}" rasterYSize="{height}">
+ <!-- {mark} -->
+ <SRS>{crs}</SRS>
+ <GeoTransform>{transform}</GeoTransform>
+ <VRTRasterBand dataType="{type}" band="1">{nodata}
+  <SimpleSource>
+   <SourceFilename relativeToVRT="1">../{file}</SourceFilename>
+   <SourceBand>{number}</SourceBand>
+  </SimpleSource>
+ </VRTRasterBand>
+</VRTDataset>
+"""
 
 
 def is_our_catalogue(text: str) -> bool:
@@ -69,7 +84,12 @@ def write_catalogue(
         if not date.time.unit and _may_write(path):
             path.parent.mkdir(exist_ok=True)
             with using_gdal(runner):
-                _write(path, _item(files, date, grid))
+                item = _item(files, date, grid)
+            for kind in (OUTPUT, UNCERTAINTY):
+                if len(infos := date.infos.get(kind, ())) > 1:
+                    views = _band_views(files[kind], kind, infos, grid)
+                    item["assets"] = views | item["assets"]
+            _write(path, item)
     edition, links = edition_in(history_of(first, scratch)), []
     new = {files[OUTPUT].name for files in dates}
     for image in listed_images(root.parent):
@@ -79,7 +99,7 @@ def write_catalogue(
             and edition_in(history_of(image, scratch)) != edition
         )
         if is_stale or not image.exists():
-            root.with_name(_ITEMS).joinpath(f"{image.stem}.json").unlink()
+            _remove_item(root.with_name(_ITEMS) / f"{image.stem}.json")
         else:
             links.append(_link("item", f"./{_ITEMS}/{image.stem}.json"))
     about = {
@@ -129,6 +149,43 @@ def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str
     links = [_link(relation, f"../{_ROOT}") for relation in ("root", "parent")]
     head = {"type": "Feature", "stac_extensions": _EXTENSIONS, "id": files[OUTPUT].stem}
     return {**head, **place, "properties": properties, "assets": assets, "links": links}
+
+
+def _band_views(
+    image: Path, kind: str, infos: Sequence[BandInfo], grid: Placed
+) -> dict[str, Any]:
+    """Writes a VRT for each band, since stackstac takes only assets of one band."""
+    assets = {}
+    for number, info in enumerate(infos, 1):
+        assert info.encoding is not None
+        path = image.with_name(_ITEMS) / f"{image.stem}.{number}.xml"
+        fill, transform = info.encoding.fill, grid.profile["transform"].to_gdal()
+        text = _VRT.format(
+            mark=_MARK,
+            width=grid.extent.columns,
+            height=grid.extent.rows,
+            crs=escape(grid.crs),
+            transform=", ".join(map(repr, transform)),
+            type=info.encoding.type,
+            nodata="" if fill is None else f"<NoDataValue>{fill}</NoDataValue>",
+            file=escape(image.name),
+            number=number,
+        )
+        if _may_write(path):
+            write_file(path, os.fsencode(text))
+            assets[info.label if kind == OUTPUT else f"{info.label}_{kind}"] = {
+                "href": f"./{path.name}",
+                "type": "application/xml",
+                "raster:bands": [_raster_band(info)],
+            }
+    return assets
+
+
+def _remove_item(path: Path) -> None:
+    for name in re.findall(r'"\./([^/"]+\.xml)"', path.read_text()):
+        if _may_write(view := path.with_name(name)):
+            view.unlink(missing_ok=True)
+    path.unlink()
 
 
 def _outline(west: float, south: float, east: float, north: float) -> dict[str, Any]:

@@ -34,7 +34,9 @@ from grass_gapfill.prepare.bands.calibration import GivenScale, Samples
 from grass_gapfill.prepare.bands.resolving import (
     Sampler,
     identified,
+    relabelled,
     sample_strips,
+    under_one_name,
     with_scales,
 )
 from grass_gapfill.prepare.fill_values import (
@@ -78,19 +80,23 @@ class PreparedArchive:
         self.grid, self.mask, self.covered = source.grid, source.mask, source.covered
         self.reads_rows = source.reads_rows
         found = list(map(identified, source.dates))
-        self.labels = without_quality(source.labels, found, has_gap_maps=bool(gaps))
+        labels = source.labels
+        if renamed := under_one_name(found):
+            found = [relabelled(date, renamed) for date in found]
+            labels = sorted({label for date in found for label in date.labels})
+        self.labels = without_quality(labels, found, has_gap_maps=bool(gaps))
         strips = sample_strips(source.covered)
 
         @cache
         def sample(index: int) -> Samples:
             date = source.dates[index]
             cells = (discard(as_floats(x), nodata) for x in source.read(date, strips))
-            return dict(zip(date.labels, cells, strict=True))
+            return dict(zip(found[index].labels, cells, strict=True))
 
         self.nodata = *nodata, *self._fill_values(found, sample, nodata)
         """The values that are read as missing."""
-        found = with_scales(found, sample, given or GivenScale())
-        dates = overpasses(in_one_unit(found, self.labels), self.labels)
+        scaled = with_scales(found, sample, given or GivenScale())
+        dates = overpasses(in_one_unit(scaled, self.labels), self.labels)
         self.dates = dates if gaps is None else with_gap_maps(dates, gaps)
         self.scales = common_scales(
             i for d in dates for k in d.labels for i in d.tiles(k)
@@ -175,7 +181,10 @@ class PreparedArchive:
             bands = [info for info in dates[index].bands if info.label in self.labels]
             if all(x.encoding and x.encoding.fill is not None for x in bands):
                 continue
-            pairs = np.array([neighbour_pairs(sample(index)[x.label]) for x in bands])
+            cells = sample(index)
+            flagged = _flagged(dates[index], cells)
+            clear = (np.where(flagged, np.nan, cells[x.label]) for x in bands)
+            pairs = np.array(list(map(neighbour_pairs, clear)))
             values = fill_values(pairs, *_ranges(pairs))
             found |= dict(zip((info.mention for info in bands), values, strict=True))
         return tell_of_fill_values(found, nodata)
@@ -190,6 +199,17 @@ class PreparedArchive:
             ):
                 grids[info] = rescaled(grids[info], info.encoding or common, common)
         return grids
+
+
+def _flagged(date: Date, cells: Samples) -> Mask:
+    """The sampled cells that the quality bands of a date keep from being used."""
+    found = []
+    for info in date.bands:
+        if info.coding:
+            values = cells[info.label]
+            codes = info.coding.codes(values, is_known(values), info.mention)
+            found.append(info.coding.find_any((Condition.GIVEN, *CONTAMINATED), codes))
+    return _any(found)
 
 
 def _ranges(pairs: Floats) -> tuple[Floats, Floats]:

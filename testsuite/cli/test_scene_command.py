@@ -105,10 +105,12 @@ def test_gaps_by_a_file_or_by_a_value(tmp_path):
         write(tmp_path / f"{n}.tif", x, nodata=None)
         for n, x in enumerate((TRUTH, TRUTH * ~GAPS))
     )
-    assert "add --nodata 0" in gapfill("scene", holed, tmp_path / "copy.tif").stderr
+    told = gapfill("scene", holed, tmp_path / "plain.tif", "--all").stderr
+    assert "taken as missing: 0" in told
     gapfill("scene", whole, tmp_path / "marked.tif", "--gaps", marks)
     gapfill("scene", holed, tmp_path / "valued.tif", "--nodata", "0,-9999", "--all")
     assert_array_equal(cells(tmp_path / "marked.tif"), cells(tmp_path / "valued.tif"))
+    assert_array_equal(cells(tmp_path / "marked.tif"), cells(tmp_path / "plain.tif"))
 
 
 def test_a_mistake_gets_one_line_and_loses_nothing(tmp_path):

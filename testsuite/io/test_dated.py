@@ -90,15 +90,17 @@ def test_a_file_for_each_band(read, tmp_path, name):
     assert_array_equal(found.cube, MASKED[:, ::-1])
 
 
-@pytest.mark.parametrize(("ending", "expected"), [("mask", TRUTH), ("SCL", MASKED)])
-def test_a_quality_file_is_known_by_its_name(read, tmp_path, ending, expected):
+@pytest.mark.parametrize(
+    ("ending", "cloud", "land"), [("mask", 1, 0), ("cloud", 1, 0), ("SCL", 9, 4)]
+)
+def test_a_quality_file_is_known_by_its_name(read, tmp_path, ending, cloud, land):
     for day, image, cloudy in zip(DAYS, TRUTH, CLOUDS, strict=True):
         write(tmp_path / f"{day}.tif", image, ["red", "nir"])
-        classes = np.where(cloudy, 9, 4).astype("u1")
-        write(tmp_path / f"{day}_{ending}.tif", classes, ["4 land, 9 cloud"])
+        classes = np.where(cloudy, cloud, land).astype("u1")
+        write(tmp_path / f"{day}_{ending}.tif", classes, [f"{cloud} is cloud"])
     found = read(tmp_path)
     assert found.labels == ["nir", "red"]
-    assert_array_equal(found.cube, expected[:, ::-1])
+    assert_array_equal(found.cube, MASKED[:, ::-1])
 
 
 def test_dates_in_tags_and_in_the_descriptions_of_a_stack(read, tmp_path):

@@ -17,11 +17,14 @@ from grass_gapfill import InputError, OptionError
 from grass_gapfill.prepare.bands.names import INSTRUMENTS, common_names
 from support import command
 from support.sources import CLOUDS, NORTH, WEST, as_dataset, write
+from support.tiles import tile
 
+pytestmark = pytest.mark.filterwarnings("error::grass_gapfill.GapfillWarning")
 DAYS = ["2022-01-05", "2022-01-21", "2022-02-06"]
 RED = np.random.default_rng(1).uniform(0.03, 0.06, (24, 32)) * np.ones((3, 1, 1))
 NIR = 0.25 + 2 * RED + 0.01 * np.arange(3)[:, None, None]
 NDVI = ((NIR - RED) / (NIR + RED)).mean((1, 2))
+SPECKS = np.random.default_rng(2).integers(-200, 200, (24, 32))
 LATE = np.array([0, 0, 0.1])[:, None, None]
 
 
@@ -114,10 +117,10 @@ def test_grass_gives_that_ndvi(source, utm, tmp_path):
 
 def test_an_overcast_date_has_the_offset_of_its_neighbours():
     bands = stored("red nir scl", 1e-4, -0.1, 9, 4)
-    bands["red"][0] = bands["nir"][0] = 9000  # Snow, which tells no offset.
+    bands["red"][0] = bands["nir"][0] = 9000 + SPECKS  # Snow, which tells no offset.
     bands["scl"][0] = 11
     rows = grass_gapfill.summarize(dataset(bands), index="red", keep=True)
-    assert rows[0]["mean"] == pytest.approx(0.8)
+    assert rows[0]["mean"] == pytest.approx(0.8, abs=0.001)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(2.75e-5, -0.2), (1e-4, -0.1)])
@@ -141,11 +144,16 @@ def test_an_offset_that_was_taken_off_already_is_not_taken_again():
 
 def test_a_desert_keeps_the_scale_that_it_tells():
     data = dataset(
-        {"red": 4000 + 0 * RED, "nir": 4500 + 1000 * RED, "scl": 5 + 0 * RED}
+        {
+            "red": 4000 + SPECKS + 0 * RED,
+            "nir": 4500 + 1000 * RED,
+            "scl": 5 + 4 * CLOUDS,
+        }
     )
     for name in ("red", "nir"):
         data[name].attrs |= {"scale_factor": 1e-4, "add_offset": -0.1}
-    assert grass_gapfill.summarize(data, index="red")[0]["mean"] == pytest.approx(0.3)
+    rows = grass_gapfill.summarize(data, index="red")
+    assert rows[0]["mean"] == pytest.approx(0.3, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -262,3 +270,121 @@ def test_the_coordinates_of_stackstac_are_corners():
 def test_a_missing_time_is_named():
     with pytest.raises(InputError, match=r"times\[1\] is missing"):
         grass_gapfill.fill_series(RED, np.array([DAYS[0], "NaT", DAYS[2]], "M8[ns]"))
+
+
+@pytest.mark.parametrize(
+    ("source", "form"),
+    [
+        ("Landsat of Earth Engine", "LC0{satellite}_028030_{day}_{band}"),
+        ("Sentinel-2 of Earth Engine", "{day}T101411_{day}T101408_T32UPU_{band}"),
+    ],
+)
+def test_a_stack_of_to_bands(source, form, tmp_path):
+    stack = {
+        form.format(satellite=8 + n % 2, day=day.replace("-", ""), band=band): cells[n]
+        for n, day in enumerate(DAYS)
+        for band, cells in SOURCES[source].items()
+    }
+    write(tmp_path / "in" / "export.tif", np.array([*stack.values()]), [*stack])
+    assert by_command(tmp_path / "in", tmp_path) == pytest.approx(NDVI, abs=0.004)
+
+
+def test_the_two_items_of_a_scene_at_the_usgs_are_one_product(read, tmp_path):
+    bands = SOURCES["Landsat of odc-stac"] | {"lwir11": 44000 + SPECKS + 0 * CLOUDS}
+    path = items(tmp_path, {k: x.astype("u2") for k, x in bands.items()})
+    twins = [
+        item
+        | {
+            "id": f"LC08_L2SP_028030_{item['id'].replace('-', '')}_02_T1_{kind}",
+            "assets": {key: item["assets"][key] for key in keys.split()},
+        }
+        for item in json.loads(path.read_text())["features"]
+        for kind, keys in (("SR", "red nir08 qa_pixel"), ("ST", "lwir11 qa_pixel"))
+    ]
+    path.write_text(json.dumps({"features": twins}))
+    found = read(path, labels=("red", "thermal"))
+    assert [x.encoding.offset for x in found.bands] == [-0.2, 149]
+    assert (np.isnan(found.band("thermal")) == CLOUDS).all()
+
+
+def registered(grass, bands, prefixes):
+    """The dataset `scenes`, with the labels that i.landsat.import gives."""
+    lines = []
+    for index, (day, prefix) in enumerate(zip(DAYS, prefixes, strict=True)):
+        numbers = {"L7": ("B3", "B4"), "L8": ("B4", "B5")}[prefix]
+        for key, cells in zip((*numbers, "QA_PIXEL"), bands.values(), strict=True):
+            grass.write_map(name := f"scene{index}_{key}", cells[index], "CELL")
+            lines.append(f"{name}|{day}|{prefix}_{key}")
+    grass.run("g.region", raster=name)
+    grass.run("t.create", output="scenes", title="-", description="-")
+    (listing := grass.path / "maps.txt").write_text("\n".join(lines))
+    grass.run("t.register", input="scenes", file=listing)
+
+
+def test_a_dataset_of_two_satellites_has_one_near_infrared(grass):
+    registered(grass, SOURCES["Landsat of odc-stac"], ["L8", "L7", "L8"])
+    scale = {"scale": 2.75e-5, "offset": -0.2}
+    grass.run("r.gapfill.series", input="scenes", output="a", uncertainty="e", **scale)
+    table = grass.run("r.gapfill.summary", input="a", index="ndvi").stdout
+    assert means(table) == pytest.approx(NDVI, abs=0.004)
+
+
+def test_grass_takes_masks_of_ones_own(utm, tmp_path):
+    bands = stored("red nir codes", 1e-4, 0, 3, 1)
+    for day, cells in zip(DAYS, bands.pop("codes"), strict=True):
+        write(tmp_path / "masks" / f"{day}.tif", cells)
+    masks = {"gaps": tmp_path / "masks", "gap_values": 3, "buffer": 0}
+    folder = geotiffs(tmp_path / "in", bands)
+    utm.run("r.gapfill.import", input=folder, output="a", **masks)
+    utm.run("g.region", region="a")
+    assert (np.isnan(utm.read_map("a_2022_01_21.red")) == CLOUDS[1]).all()
+
+
+def test_the_finer_bands_of_vnp09ga(read, tmp_path):
+    coarse, fine = np.full((3, 4), 500, "i2"), np.full((6, 8), 700, "i2")
+    adjacent = 2 * np.eye(3, 4, dtype="u1")
+    fields = {"SurfReflect_M5_1": coarse, "SurfReflect_I1_1": fine}
+    tile(tmp_path, "VNP09GA", 153, fields | {"SurfReflect_QF7_1": adjacent})
+    assert np.nanmean(read(tmp_path).band("red")) == 500
+    found = read(tmp_path, labels=("SurfReflect_I1_1",)).band("red")[0]
+    assert np.nanmean(found) == 700
+    assert (np.isnan(found) == (adjacent > 0).repeat(2, 0).repeat(2, 1)).all()
+
+
+def test_a_tile_that_is_not_in_the_table_tells_its_own_fill_and_scale(read, tmp_path):
+    cells = np.where(CLOUDS[0], 32767, 300 + SPECKS).astype("i2")
+    attributes = {"_FillValue": 32767, "scale_factor": 0.1}
+    tile(tmp_path, "VNP16A2", 153, {"ET_500m": cells}, attributes=attributes)
+    found = read(tmp_path)
+    assert found.bands[0].encoding.scale == 0.1
+    assert (np.isnan(found.cube[0, 0]) == CLOUDS[0]).all()
+
+
+def test_what_would_give_a_wrong_result_is_refused(read, tmp_path):
+    written = {"TIFFTAG_DATETIME": "2024:01:01 00:00:00"}
+    write(tmp_path / "tag" / "a.tif", RED[0], tags=written)
+    with pytest.raises(InputError, match=r"pattern=.?TIFFTAG_DATETIME"):
+        read(tmp_path / "tag")
+    assert read(tmp_path / "tag", pattern="TIFFTAG_DATETIME").times == ["2024-01-01"]
+
+    write(tmp_path / "crs" / "2020-06-01.tif", RED[0])
+    write(tmp_path / "crs" / "2020-06-02.tif", RED[0], west=0, crs=None)
+    with pytest.raises(InputError, match="no coordinate system, unlike the others"):
+        read(tmp_path / "crs")
+
+    with pytest.raises(InputError, match="years"):
+        grass_gapfill.fill_series(RED, [2019, 2020, 2021])
+
+
+def test_a_catalogue_at_the_antimeridian(tmp_path):
+    place = {"crs": "EPSG:32660", "west": 833_500, "north": 10_000}
+    for day, image in zip(DAYS, np.stack([RED, NIR], 1), strict=True):
+        write(tmp_path / "in" / f"{day}.tif", image, ["red", "nir"], **place)
+    command.gapfill("series", tmp_path / "in", tmp_path / "out")
+    item = json.loads(sorted(tmp_path.glob("out/stac/*.json"))[1].read_text())
+    assert item["bbox"][0] > 179
+    assert item["bbox"][2] < -179
+    assert 0 < shapely.geometry.shape(item["geometry"]).area < 1e-4
+    assert item["properties"]["proj:wkt2"].startswith("PROJCRS")
+    view = tmp_path / "out/stac" / item["assets"]["red"]["href"]
+    assert (command.cells(view) == RED[1]).all()

@@ -1,3 +1,7 @@
+import logging
+import re
+import warnings
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -10,11 +14,16 @@ BAND = landscape(200, 200, bands=1, dates=1)[0][0]
 FLOAT_MAX = float(np.finfo(np.float32).max)
 
 
-def suspected(band):
-    return scene_of_arrays(band[None]).target.bands[0].fill_values
+def suspected(band, caplog):
+    """The values that are taken as missing, and those that a warning names."""
+    with warnings.catch_warnings(record=True) as said, caplog.at_level(logging.INFO):
+        warnings.simplefilter("always")
+        scene_of_arrays(band[None])
+    texts = [*caplog.messages, *(str(each.message) for each in said)]
+    found = (re.search("(?:as missing: |nodata=)(.*)", text) for text in texts)
+    return tuple(float(each[1]) for each in found if each)
 
 
-@pytest.mark.filterwarnings("ignore::grass_gapfill.GapfillWarning")
 @pytest.mark.parametrize(
     "gaps", [stripes(200, 200), clouds(200, 200, share=0.03)], ids=["", "few"]
 )
@@ -29,8 +38,8 @@ def suspected(band):
         *[(1 / 255, 0, fill) for fill in (-1, 0, 2, 9.96921e36)],
     ],
 )
-def test_gaps_stored_as_a_value_are_noticed(gaps, gain, offset, fill):
-    assert suspected(np.where(gaps, fill, BAND * gain + offset)) == (fill,)
+def test_gaps_stored_as_a_value_are_noticed(gaps, gain, offset, fill, caplog):
+    assert suspected(np.where(gaps, fill, BAND * gain + offset), caplog) == (fill,)
     assert float(as_option(fill)) == fill
 
 
@@ -43,8 +52,9 @@ def test_gaps_stored_as_a_value_are_noticed(gaps, gain, offset, fill):
         ),
         np.maximum(BAND - np.quantile(BAND, 0.2), 0),
         BAND - np.median(BAND),
+        np.rint(10 * BAND[:5, :5]).repeat(2, 0).repeat(2, 1),
     ],
-    ids=["saturated clouds", "rain", "anomalies"],
+    ids=["saturated clouds", "rain", "anomalies", "repeated coarse cells"],
 )
-def test_data_are_not_taken_for_fill(band):
-    assert not suspected(band)
+def test_data_are_not_taken_for_fill(band, caplog):
+    assert not suspected(band, caplog)

@@ -38,7 +38,8 @@ def validate_series(options: Options, space: Workspace) -> None:
     maps = [info for dataset in (dates, *gaps) for x in dataset for info in x.bands]
     check_apart([path], space.linked_files(maps))
     source = DatasetArchive(space, dates)
-    archive = PreparedArchive(source, settings.nodata, gaps[0] if gaps else None)
+    gap_maps = gaps[0] if gaps else None
+    archive = PreparedArchive(source, settings.nodata, gap_maps, options.given_scale)
     warn_of_grids(archive)
     indices = options.names("quantity")
     validation = Validation.of(archive, settings, indices, space.runner, space.folder)

@@ -137,7 +137,7 @@ class Search:
 
     def _take_items(self, href: str) -> set[Path]:
         """Gives the local files of their bands."""
-        self._add(items := list(read_items(href, self._documents)))
+        self._add(items := read_items(href, self._documents))
         assets = (offer.source.container for item in items for offer in item.offers)
         files = {Path(asset.name) for asset in assets if not asset.remote}
         self.inputs |= files

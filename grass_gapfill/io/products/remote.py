@@ -132,10 +132,19 @@ def _request(href: str, **settings: Any) -> Any:
     with requests.Session() as session:
         for scheme in ("http://", "https://"):
             session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
-        try:
-            response = session.request(method, href, timeout=_PATIENCE, **settings)
-        except requests.RequestException as error:
-            raise ResourceError(_FAILED.format(href, _cause(error, href))) from None
+        for pause in (
+            *_PAUSES,
+            None,
+        ):  # urllib3 does not repeat a body that is cut off.
+            try:
+                response = session.request(method, href, timeout=_PATIENCE, **settings)
+                break
+            except requests.RequestException as error:
+                is_cut = isinstance(error, requests.exceptions.ChunkedEncodingError)
+                if pause is None or not is_cut:
+                    cause = _cause(error, href)
+                    raise ResourceError(_FAILED.format(href, cause)) from None
+                time.sleep(pause)
     status = f"{response.status_code} {response.reason}"
     if response.status_code in (401, 403, 409):
         raise ResourceError(_REFUSED.format(href, status))

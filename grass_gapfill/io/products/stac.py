@@ -28,7 +28,22 @@ _BUCKET_KEYS = {"AWS_ACCESS_KEY_ID", "AWS_PROFILE", "AWS_S3_ENDPOINT"}
 _FAULTS = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
-def read_items(href: str, seen: set[str]) -> Iterator[DescribedProduct]:
+def read_items(href: str, seen: set[str]) -> list[DescribedProduct]:
+    """The USGS has two items for a scene: its temperature joins its reflectance."""
+    items = list(_items(href, seen))
+    by_name = {item.name: item for item in items}
+    joined = []
+    for item in items:
+        scene, _mark, kind = item.name.rpartition("_")
+        if kind == "SR" and (twin := by_name.get(f"{scene}_ST")):
+            thermal = [offer for offer in twin.offers if offer.label == "thermal"]
+            item = replace(item, offers=[*item.offers, *thermal])
+        if kind != "ST" or f"{scene}_SR" not in by_name:
+            joined.append(item)
+    return joined
+
+
+def _items(href: str, seen: set[str]) -> Iterator[DescribedProduct]:
     """Those in a document, in its further pages, and in all that it links as children
     and items. `seen` gets the documents.
     """

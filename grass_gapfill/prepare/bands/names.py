@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
+from grass_gapfill.prepare.bands import modis
+
 REFLECTANCES = (
     "coastal", "blue", "green", "red", "rededge1", "rededge2", "rededge3", "nir",
     "nir08", "nir09", "swir12", "cirrus", "swir1", "swir2",
@@ -142,6 +144,9 @@ def common_names(
 
     Of several Landsat instruments, those count that have the `wanted` bands.
     """
+    if modis.is_tile_product(origin, names):
+        variables = {name: modis.variable_of(name, origin) for name in names}
+        return {name: found.label for name, found in variables.items() if found}
     choices = instruments_of(names, origin)
     tables = [instrument.names_of(names) for instrument in choices]
     if {x.mission for x in choices} == {Mission.LANDSAT}:

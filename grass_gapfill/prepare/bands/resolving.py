@@ -1,17 +1,15 @@
 """The dates of an archive with their bands resolved: name, coding, scale and offset."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
 
 import numpy as np
 
 from grass_gapfill.core.archive import BandInfo, Date
 from grass_gapfill.core.errors import inform, listed
 from grass_gapfill.core.window import Window
-from grass_gapfill.prepare.bands import modis
 from grass_gapfill.prepare.bands.calibration import (
     FIRST_OFFSET,
     LANDSAT_REFLECTANCE,
@@ -51,7 +49,7 @@ def sample_strips(part: Window) -> list[Window]:
 def identified(date: Date) -> Date:
     """With the common names of its bands, and the codings of its quality bands."""
     labels, origin = list(dict.fromkeys(date.labels)), date.bands[0].origin
-    names = _common_names(tuple(labels), origin)
+    names = common_names(labels, origin)
     bands = (
         replace(
             info,
@@ -60,6 +58,26 @@ def identified(date: Date) -> Date:
         )
         for info in date.bands
     )
+    return replace(date, bands=tuple(bands))
+
+
+def under_one_name(dates: Sequence[Date]) -> dict[str, str]:
+    """The new labels of identified dates whose sensors number their bands differently.
+
+    `L7_B4` and `L8_B5` are both `nir`. Empty if each colour has one label already.
+    """
+    names = {x.label: x.common_name for date in dates for x in date.bands}
+    names = {label: name for label, name in names.items() if name}
+    is_mixed = len({*names.values()}) < len(names)
+    are_apart = all(
+        len({names.get(label, label) for label in date.labels}) == len({*date.labels})
+        for date in dates
+    )
+    return names if is_mixed and are_apart else {}
+
+
+def relabelled(date: Date, labels: Mapping[str, str]) -> Date:
+    bands = (replace(x, label=labels.get(x.label, x.label)) for x in date.bands)
     return replace(date, bands=tuple(bands))
 
 
@@ -100,14 +118,6 @@ def may_hide_offset(dates: Sequence[Date], sample: Sampler) -> bool:
         False not in found and (is_late or True in found)
         for is_late, found in verdicts.items()
     )
-
-
-@lru_cache
-def _common_names(labels: tuple[str, ...], origin: str) -> dict[str, str]:
-    if not modis.is_tile_product(origin, labels):
-        return common_names(labels, origin)
-    variables = {label: modis.variable_of(label, origin) for label in labels}
-    return {label: variable.label for label, variable in variables.items() if variable}
 
 
 def _nominal(info: BandInfo, date: Date) -> Rescaling:
