@@ -147,6 +147,13 @@
 # % guisection: Resources
 # %end
 
+# %flag
+# % key: u
+# % label: Append to the output
+# % description: Import only new products, even with --overwrite, and keep the saved region
+# % guisection: Main
+# %end
+
 from __future__ import annotations
 
 import sys

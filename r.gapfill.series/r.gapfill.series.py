@@ -133,6 +133,16 @@
 # % guisection: Method
 # %end
 
+# %option
+# % key: replace_above
+# % type: double
+# % options: 0-100
+# % answer: 90
+# % label: Probability of cloud, haze or shadow above which an observed cell is replaced
+# % description: In percent; 100 replaces none
+# % guisection: Gaps
+# %end
+
 # %option G_OPT_STRDS_OUTPUT
 # % key: uncertainty
 # % required: no
@@ -246,7 +256,15 @@
 # % guisection: Gaps
 # %end
 
+# %flag
+# % key: u
+# % label: Append to the output
+# % description: Leave final results as they are, and make only new and provisional ones
+# % guisection: Main
+# %end
+
 # %rules
+# % excludes: -u, plot
 # % exclusive: gaps, -a
 # % excludes: -k, -r, suspect, probability
 # % collective: plot, coordinates

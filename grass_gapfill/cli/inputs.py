@@ -11,7 +11,7 @@ from typing import Any
 from grass_gapfill.cli.area import Area, choose_crs, lattice
 from grass_gapfill.core.conditions import MARKABLE
 from grass_gapfill.core.errors import InputError, OptionError, check_choice
-from grass_gapfill.core.extent import enclosing
+from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.engine.scratch import temporary_grid
 from grass_gapfill.engine.session import Session
@@ -84,19 +84,30 @@ class Input:
         return downloads
 
     def read(
+        self, downloads: Downloads, runner: Runner, scratch: Path
+    ) -> tuple[GridArchive, str]:
+        """The products, each decoded once into the scratch folder, and their coordinate
+        system.
+        """
+        plan = self.plan(downloads, runner, scratch)
+        products = plan.decode(plan.jobs)
+        plan.check_any()
+        return plan.archive(products), plan.crs
+
+    def plan(
         self,
         downloads: Downloads,
         runner: Runner,
         scratch: Path,
         kept: Path | None = None,
-    ) -> tuple[GridArchive, str]:
-        """The products, each decoded once into the scratch folder, and their coordinate
-        system.
-        """
+        crs: str | None = None,
+    ) -> "ReadingPlan":
+        """Unless the arguments give a `crs`, that of an earlier run may hold."""
         arguments, size = self.arguments, self.arguments.resolution
         copies = downloads.newest()
         check_levels((choices[0].name for choices in copies), _("The input"))
-        crs = choose_crs(arguments.crs, [own[0].grid.crs for own in copies], runner)
+        if crs is None or arguments.crs:
+            crs = choose_crs(arguments.crs, [x[0].grid.crs for x in copies], runner)
         with using_gdal(runner):
             area = Area.of_box(arguments.bbox, crs) if arguments.bbox else Area()
             area = (
@@ -114,13 +125,40 @@ class Input:
                     "--area"
                 )
                 raise InputError(message)
+        return ReadingPlan(arguments, downloads, jobs, crs, area, runner, scratch)
 
-        results = decode_all(jobs, runner, scratch, downloads.inputs)
-        products = downloads.accept_all(jobs, results, is_cut=bool(area.bounds))
-        downloads.check_any("--bbox" if arguments.bbox else "--area")
-        archive = as_archive(products)
-        grid = area.grid(archive.grid, size)
-        return replace(archive, grid=grid, mask=area.mask(grid, runner)), crs
+
+@dataclass(frozen=True)
+class ReadingPlan:
+    """What is to be read of each product, and the grid that the arguments ask for."""
+
+    arguments: Namespace
+    downloads: Downloads
+    jobs: Sequence[Job]
+    crs: str
+    area: Area
+    runner: Runner
+    scratch: Path
+
+    def decode(self, jobs: Sequence[Job]) -> list[Decoded]:
+        if not jobs:
+            return []
+        results = decode_all(jobs, self.runner, self.scratch, self.downloads.inputs)
+        return self.downloads.accept_all(jobs, results, is_cut=bool(self.area.bounds))
+
+    def check_any(self, *, has_any: bool = False) -> None:
+        area = "--bbox" if self.arguments.bbox else "--area"
+        self.downloads.check_any(area, has_any=has_any)
+
+    def grid(self, products: Iterable[Decoded]) -> Extent:
+        return self.area.grid(as_archive(products).grid, self.arguments.resolution)
+
+    def archive(
+        self, products: Sequence[Decoded], grid: Extent | None = None
+    ) -> GridArchive:
+        grid = grid or self.grid(products)
+        mask = self.area.mask(grid, self.runner)
+        return replace(as_archive(products), grid=grid, mask=mask)
 
 
 def decode_all(

@@ -45,7 +45,13 @@ class Destination:
         if bool(arguments.plot) != bool(arguments.coordinates):
             raise OptionError(_("--plot and --coordinates go together"))
         plot = output_file("plot", arguments.plot)
-        return cls(path, basename, plot, arguments.overwrite)
+        destination = cls(path, basename, plot, arguments.overwrite)
+        if arguments.append and destination.is_cube:
+            message = _("--append needs a folder of results, and {} is a cube")
+            raise OptionError(message.format(arguments.output))
+        if arguments.append and plot:
+            raise OptionError(_("--plot needs all dates read: leave out --append"))
+        return destination
 
     @property
     def is_cube(self) -> bool:

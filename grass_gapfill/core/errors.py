@@ -126,9 +126,9 @@ def option(name: str, value: object = "") -> str:
 
 def flag(name: str) -> str:
     """Likewise for a switch."""
-    return {"python": f"{name}=True", "grass": f"-{name[0]}", "shell": f"--{name}"}[
-        _front
-    ]
+    letter = "u" if name == "append" else name[0]
+    spellings = {"python": f"{name}=True", "grass": f"-{letter}", "shell": f"--{name}"}
+    return spellings[_front]
 
 
 def exists(what: str) -> OutputError:

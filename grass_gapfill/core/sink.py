@@ -6,8 +6,8 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Protocol
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 from grass_gapfill.core.errors import OutputError
 from grass_gapfill.core.result import Request, Result
@@ -16,10 +16,24 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
-_VERSION = 4
+_VERSION = 5
 _STAMP = "Series stamp"
 EDITION = "Edition {}"
 """The line by which an exported file tells the edition of its maps."""
+REVISION = "Revision {}"
+"""The line of a result that was appended."""
+PROVISIONAL = "Provisional"
+"""The line of a result that is made again when a later date is appended."""
+_NO_DATES = "mask", "grid", "crs", "guide"
+
+
+class Seen(NamedTuple):
+    """What is remembered of a date, so that it need not be read."""
+
+    stamp: int | None
+    """Of its files."""
+    observed: float
+    """A share of the cells."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +56,16 @@ class Manifest:
     """Whether the results of other editions are to go when the run ends."""
     results: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By the start of each result that the series is to have, its images' names."""
+    skipped: Sequence[str] = ()
+    """The starts of those that had too little observed."""
+    seen: Mapping[str, Seen] = field(default_factory=dict)
+    """By date, as the checksums are."""
+    revision: int = 0
+    """How often new input was appended to the edition."""
+    settled: float | None = None
+    """The day up to which the results of revision 0 are final."""
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    """What the command remembers of its products."""
     version: int = _VERSION
 
     @classmethod
@@ -50,7 +74,8 @@ class Manifest:
         try:
             figures = json.loads(content)
             if figures["version"] <= _VERSION:
-                return cls(**figures)
+                seen = {k: Seen(*x) for k, x in figures.pop("seen", {}).items()}
+                return cls(**figures, seen=seen)
         except (ValueError, TypeError, KeyError):
             return None
         raise OutputError(
@@ -58,6 +83,15 @@ class Manifest:
                 name
             )
         )
+
+    @property
+    def dates(self) -> list[str]:
+        """The keys of the inputs that are dates."""
+        return [key for key in self.inputs if key not in _NO_DATES]
+
+    def continued(self, **changes: Any) -> "Manifest":
+        """For another run in the same edition."""
+        return replace(self, **changes, finished=False, version=_VERSION)
 
     def __bytes__(self) -> bytes:
         return json.dumps(asdict(self)).encode()
@@ -82,6 +116,9 @@ class Stamp:
         found = re.search(rf"^{self._prefix(name)}-(\w+)$", history or "", re.MULTILINE)
         return found[1] if found else None
 
+    def is_on(self, name: str, history: str | None) -> bool:
+        return self.edition_of(name, history) == self.edition
+
     def may_replace(self, name: str, history: str | None) -> bool:
         """The user may have taken a name since the run began."""
         return self.replaces_any or self.edition_of(name, history) is not None
@@ -98,6 +135,25 @@ def edition_in(history: str | None) -> str | None:
     line = rf"^(?:{_STAMP} \w+-|{EDITION.format('')})(\w+)$"
     found = re.search(line, history or "", re.MULTILINE)
     return found[1] if found else None
+
+
+def revision_in(history: str) -> int:
+    found = re.search(rf"^{REVISION.format('')}(\d+)$", history, re.MULTILINE)
+    return int(found[1]) if found else 0
+
+
+def is_provisional(history: str | None) -> bool:
+    return PROVISIONAL in (history or "").splitlines()
+
+
+def series_marks(history: str) -> list[str]:
+    """The lines that the export of a series' result takes over."""
+    if not (edition := edition_in(history)):
+        return []
+    lines = [EDITION.format(edition)]
+    if revision := revision_in(history):
+        lines.append(REVISION.format(revision))
+    return [*lines, PROVISIONAL] if is_provisional(history) else lines
 
 
 class Sink(Protocol):

@@ -61,9 +61,9 @@ class Catalogue:
         self._exists = bool(found and found.description == _DESCRIPTION)
         entries = self._database.entries(self._dataset.name) if self._exists else ()
         self._registered = {each.name for each in entries}
-        has_region = (
-            self._mapset.path / "windows" / self.name
-        ).exists() and not self.maps
+        is_saved = (self._mapset.path / "windows" / self.name).exists()
+        has_region = is_saved and not self.maps
+        self._had_region = is_saved and bool(self.maps)
         if not (self._exists or gs.overwrite()) and (found or has_region):
             what = _("Dataset <{}>") if found else _("Saved region <{}>")
             message = _(
@@ -139,12 +139,14 @@ class Catalogue:
         self._unregister(self._registered_of(self.group_of(product)))
         self.maps.pop(product, None)
 
-    def close(self) -> bool:
+    def close(self, *, keeps_region: bool = False) -> bool:
         """Bring the dataset's extent and the saved region up to date.
 
         Whether that is of use.
         """
         self._database.summarise(self._dataset.name)
+        if keeps_region and self._had_region:
+            return True
         region = enclosing(self.extents)
         keys, figures = (
             ("n", "s", "e", "w", "nsres", "ewres"),

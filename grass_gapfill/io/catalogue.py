@@ -20,7 +20,7 @@ from grass_gapfill.core.band_encoding import CELL_TYPES
 from grass_gapfill.core.errors import printable, warn
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, has_bands
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.sink import edition_in
+from grass_gapfill.core.sink import edition_in, is_provisional
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.io.files import series_of, write_file
 from grass_gapfill.io.gdal import Placed, using_gdal
@@ -89,6 +89,8 @@ def write_catalogue(
                 if len(infos := date.infos.get(kind, ())) > 1:
                     views = _band_views(files[kind], kind, infos, grid)
                     item["assets"] = views | item["assets"]
+            if is_provisional(history_of(files[OUTPUT], scratch)):
+                item["properties"]["gapfill:provisional"] = True
             _write(path, item)
     edition, links = edition_in(history_of(first, scratch)), []
     new = {files[OUTPUT].name for files in dates}

@@ -3,7 +3,7 @@ it.
 """
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import rasterio
 
 from grass_gapfill.core.errors import warn
-from grass_gapfill.core.grid import null_of
+from grass_gapfill.core.grid import discard
 from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.result import Request, Result
 from grass_gapfill.core.runner import Runner
@@ -35,6 +35,8 @@ class FolderSink:
     settings: Mapping[str, Any]
     is_final: bool = True
     """Else the files are only read again, and so are not compressed."""
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    """They go into the manifest."""
     is_thread_safe = True
 
     def mention(self, name: str) -> str:
@@ -44,8 +46,10 @@ class FolderSink:
         image = Path(f"{self.name}_{request.time.suffix}.tif")
         return {kind: [beside(image, kind).name] for kind in self.kinds}
 
-    def paths(self, request: Request) -> dict[str, Path]:
-        return {kind: self.path / name for kind, (name,) in self.names(request).items()}
+    def outputs(self, request: Request) -> dict[str, Path]:
+        """By kind, the files of a result that was made."""
+        paths = {kind: self.path / x for kind, (x,) in self.names(request).items()}
+        return {kind: path for kind, path in paths.items() if path.exists()}
 
     def history(self, name: str) -> str | None:
         return history_of(self.path / name, self.scratch)
@@ -55,8 +59,9 @@ class FolderSink:
             address(self.path / self.names(request)[kind][0], self.scratch)
         ) as file:
             part = (window.top, window.bottom), (window.left, window.right)
-            bands = (
-                file.read(window=part, masked=True).astype(float).filled(null_of(float))
+            bands = discard(
+                file.read(window=part).astype(float),
+                [file.nodata] if file.nodata is not None else [],
             )
             labels = list(labels_for(filter(None, file.descriptions)).values())
         return [bands[labels.index(k)] for k in request.labels if k in labels] or list(
@@ -64,9 +69,7 @@ class FolderSink:
         )
 
     def load(self, _settings: Mapping[str, Any]) -> Manifest | None:
-        if not (self._manifest.is_file() and self._files()):
-            return None
-        stored = Manifest.parse(self._manifest.read_bytes(), self.mention(self.name))
+        stored = stored_manifest(self.path, self.name)
         if stored and self._has_other_crs(stored.edition):
             return replace(stored, inputs={**stored.inputs, "crs": 0})
         return stored
@@ -75,7 +78,7 @@ class FolderSink:
         check_files(self.path / name for name in names)
 
     def begin(self, manifest: Manifest, _kept: Collection[Request]) -> None:
-        write_file(self._manifest, bytes(manifest))
+        write_file(self._manifest, bytes(replace(manifest, notes=self.notes)))
 
     def write(self, result: Result, stamp: Stamp, runner: Runner) -> None:
         files = {}
@@ -101,10 +104,10 @@ class FolderSink:
         return False
 
     def close(self, manifest: Manifest, is_stale: Callable[[str], bool]) -> None:
-        write_file(self._manifest, bytes(manifest))
+        write_file(self._manifest, bytes(replace(manifest, notes=self.notes)))
         stamp = Stamp(self.name, "")
-        ours = (n for n in self._files() if stamp.edition_of(n, self.history(n)))
-        if self.is_final and (stale := list(filter(is_stale, ours))):
+        others = filter(is_stale, self._files() if self.is_final else ())
+        if stale := [x for x in others if stamp.edition_of(x, self.history(x))]:
             message = _(
                 "{} files of an earlier run are out of date, and stay: remove them. "
                 "The first is {}"
@@ -130,6 +133,14 @@ class FolderSink:
 
 def manifest_file(folder: Path, series: str) -> Path:
     return folder / f".{series}.json"
+
+
+def stored_manifest(folder: Path, series: str) -> Manifest | None:
+    """None if the series has no files left."""
+    file = manifest_file(folder, series)
+    if not (file.is_file() and result_files(folder, series)):
+        return None
+    return Manifest.parse(file.read_bytes(), f"{folder / series}_*")
 
 
 def result_files(folder: Path, series: str) -> list[Path]:

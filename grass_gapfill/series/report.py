@@ -6,6 +6,7 @@ from typing import Any
 from grass_gapfill.core.errors import flag
 from grass_gapfill.core.result import Request
 from grass_gapfill.series.draft import Tally
+from grass_gapfill.series.revisions import Change
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,9 @@ class DateReport:
     interpolated: bool = False
     tally: Tally | None = None
     bases: tuple[str, ...] = ()
+    provisional: bool = False
+    change: Change | None = None
+    """From the provisional result that it replaces."""
 
     def figures(self, noun: str) -> dict[str, Any]:
         """For JSON, in which the outputs are called by that noun."""
@@ -38,10 +42,24 @@ class DateReport:
                 "estimated_rmse": list(map(tally.rmse.get, self.request.labels)),
             }
             figures |= {"cells_guided": tally.guided} if tally.guided else {}
+        if change := self.change:
+            figures["revised"] = {
+                "cells": change.cells,
+                "rms": list(change.rms.values()),
+                "largest": list(change.largest.values()),
+            }
+        if self.provisional:
+            figures["provisional"] = True
         return {**figures, "interpolated": True} if self.interpolated else figures
 
     def __str__(self) -> str:
-        return f"{self.request.time.text}: {'; '.join(self._phrases())}"
+        phrases = self._phrases()
+        if change := self.change:
+            sizes = (f"{k} {rms:.4g}".lstrip() for k, rms in change.rms.items())
+            phrases.append(f"revised in {change.cells} cells, RMS {', '.join(sizes)}")
+        if self.provisional:
+            phrases.append("provisional")
+        return f"{self.request.time.text}: {'; '.join(phrases)}"
 
     def _phrases(self) -> list[str]:
         if self.status == "skipped":

@@ -1,7 +1,8 @@
 """The results that a selection of dates and their own times ask for."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -9,14 +10,19 @@ from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.core.result import Request
 from grass_gapfill.core.times import OwnTimes, Time, midnight, overpass_days
-from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.prepare.overpasses import Overpass
 from grass_gapfill.translation import _
 
 Selection = Callable[[Time, BandInfo], bool]
 
 
+class HasDates(Protocol):
+    @property
+    def dates(self) -> Sequence[Overpass]: ...
+
+
 def make_requests(
-    archive: PreparedArchive,
+    archive: HasDates,
     times: OwnTimes,
     is_selected: Selection = lambda *_any: True,
 ) -> list[Request]:

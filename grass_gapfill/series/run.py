@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from grass_gapfill.core.errors import (
@@ -27,12 +27,13 @@ from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.remote import ClusterExecutor
 from grass_gapfill.series.report import DateReport
 from grass_gapfill.series.resuming import Resumption
+from grass_gapfill.series.revisions import Change, Revision
 from grass_gapfill.series.schedule import Batch, Task
 from grass_gapfill.series.tracing import Notes, Tracer
 from grass_gapfill.series.workplace import Executor, LocalExecutor, Workplace
 from grass_gapfill.translation import _
 
-Written = tuple[Task, Tally, Notes]
+Written = tuple[Task, Tally, Change | None, Notes]
 """What is left to tell of a result that is written."""
 
 
@@ -49,10 +50,12 @@ class Run:
     needs_result: bool = True
     """Whether it is a failure if every date is skipped."""
 
-    def fill(self, requests: Sequence[Request]) -> list[DateReport]:
+    def fill(
+        self, requests: Sequence[Request], given: Resumption | None = None
+    ) -> list[DateReport]:
         """Make the results that the sink lacks. Requests are in order of time."""
-        resumption = Resumption(
-            self.place, self.sink, requests, overwrite=self.overwrite
+        resumption = given or Resumption.of(
+            self.place, self.sink, requests, self.overwrite
         )
         self._tell_of_scales()
         reports: list[DateReport] = []
@@ -62,10 +65,13 @@ class Run:
             reports.append(report)
             self.tell(report)
 
-        def made(task: Task, tally: Tally) -> None:
+        def made(task: Task, tally: Tally, change: Change | None) -> None:
             while (request := next(waiting)) != task.request:
-                add(self._passed_over(request, resumption))
-            add(self._made(task, tally))
+                add(passed_over(request, resumption))
+            provisional = resumption.revision.is_provisional(request)
+            add(
+                replace(self._made(task, tally), provisional=provisional, change=change)
+            )
 
         with self._executor() as executor, warnings.catch_warnings():
             # The series chooses its bases itself, and has the last word on empty bands.
@@ -74,7 +80,7 @@ class Run:
             self._make(Series(self.place, executor), requests, resumption, made)
         resumption.close()
         for request in waiting:
-            add(self._passed_over(request, resumption))
+            add(passed_over(request, resumption))
         self._warn(reports)
         return reports
 
@@ -83,7 +89,7 @@ class Run:
         series: Series,
         requests: Sequence[Request],
         resumption: Resumption,
-        made: Callable[[Task, Tally], None],
+        made: Callable[[Task, Tally, Change | None], None],
     ) -> None:
         batches = series.schedule([x for x in requests if x not in resumption.kept])
         tasks = {task.request for batch in batches for task in batch.tasks}
@@ -95,10 +101,10 @@ class Run:
             learn(self.place, series.executor, self.place.guide)
         for wave in series.fitted(batches):
             resumption.begin()
-            for task, tally, notes in self._written(series, wave, resumption.stamp):
+            for task, tally, change, notes in self._written(series, wave, resumption):
                 self.sink.register(task.request)
                 self.tracer.notes.update(notes)
-                made(task, tally)
+                made(task, tally, change)
                 self.place.runner.progress(_("Filling dates"), next(counter), total)
             self.tracer.note_suspects(
                 FittedBatch.at(self.place, batch.name) for batch in wave
@@ -142,9 +148,10 @@ class Run:
             raise
 
     def _written(
-        self, series: Series, wave: Sequence[Batch], stamp: Stamp
+        self, series: Series, wave: Sequence[Batch], resumption: Resumption
     ) -> Iterator[Written]:
-        write = partial(_write, self.sink, stamp, Tracer(self.tracer.cells))
+        marks = resumption.stamp, resumption.revision
+        write = partial(_write, self.sink, *marks, Tracer(self.tracer.cells))
         if self.sink.is_thread_safe or isinstance(series.executor, ClusterExecutor):
             return series.finish(wave, write)
         return (
@@ -157,14 +164,6 @@ class Run:
         bases = tuple(self.place.archive.dates[base].time.text for base in tally.bases)
         names = self.sink.names(task.request)[OUTPUT]
         return DateReport(task.request, status, names, tally.interpolated, tally, bases)
-
-    def _passed_over(self, request: Request, resumption: Resumption) -> DateReport:
-        if request not in resumption.kept:
-            return DateReport(request, "skipped", [])
-        names = self.sink.names(request)[OUTPUT]
-        return DateReport(
-            request, "kept", names, IN_TIME in resumption.history(request)
-        )
 
     def _tell_of_scales(self) -> None:
         if (scales := self.place.archive.scales) and self.place.settings.times:
@@ -224,9 +223,28 @@ class Run:
             warn(message, EmptyBandWarning)
 
 
+def passed_over(request: Request, resumption: Resumption) -> DateReport:
+    if request not in resumption.kept:
+        return DateReport(request, "skipped", [])
+    return DateReport(
+        request,
+        "kept",
+        resumption.sink.names(request)[OUTPUT],
+        IN_TIME in resumption.history(request),
+        provisional=resumption.is_provisional(request),
+    )
+
+
 def _write(
-    sink: Sink, stamp: Stamp, tracer: Tracer, place: Workplace, task: Task, draft: Draft
+    sink: Sink,
+    stamp: Stamp,
+    revision: Revision,
+    tracer: Tracer,
+    place: Workplace,
+    task: Task,
+    draft: Draft,
 ) -> Written:
     result, tally = draft.result(place, task)
-    sink.write(result, stamp, place.runner.quiet())
-    return task, tally, tracer.read(task, draft)
+    change = revision.change(sink, result)
+    sink.write(revision.marked(result), stamp, place.runner.quiet())
+    return task, tally, change, tracer.read(task, draft)

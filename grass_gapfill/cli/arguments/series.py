@@ -19,8 +19,23 @@ def add_series(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="folder for the GeoTIFFs; or one cube, NAME.nc or NAME.zarr",
     )
+    add(
+        "--append",
+        action="store_true",
+        help="leave final results as they are, and make only new and provisional ones",
+    )
     add_archive(parser)
     add_times(parser)
+
+    add = parser.add_argument_group("clouds that the masks have missed").add_argument
+    add(
+        "--replace-above",
+        "--replace_above",
+        type=float,
+        default=90,
+        metavar="PERCENT",
+        help="replace cells that are so likely spoilt; 100: none; default: 90",
+    )
 
     add = parser.add_argument_group("a coarser, more frequent sensor").add_argument
     add(

@@ -15,7 +15,7 @@ from grass_gapfill.core.errors import (
 )
 from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.result import KINDS, OUTPUT
-from grass_gapfill.core.sink import EDITION, edition_in
+from grass_gapfill.core.sink import edition_in, revision_in, series_marks
 from grass_gapfill.core.times import Time
 from grass_gapfill.gis.exports import Export, Finder, Kinds, stored_date
 from grass_gapfill.gis.inputs import covered_window
@@ -85,21 +85,26 @@ def _write_files(
         if gs.overwrite()
         else {path: history_of(path, space.folder) for path in exports}
     )
+    marks = {
+        path: series_marks(space.mapset.history(exports[path].maps[0].full_name))
+        for path in stamps
+    }
+    revised = set()
     for path, history in found.items():
-        if history is not None and not (
-            history.partition("\n")[0] == stamps.get(path)
-            and has_crs(address(path, space.folder), crs)
-        ):
+        if history is None:
+            continue
+        if _is_revised(history, marks.get(path, [])):
+            revised.add(path)
+        elif history.partition("\n")[0] != stamps.get(path):
+            raise exists(str(path))
+        if not has_crs(address(path, space.folder), crs):
             raise exists(str(path))
 
     def write(path: Path, extent: Extent, draft: Path) -> None:
         bands = exports[path].read(space, None if region else extent)
         history = []
         if stamps:
-            bands, history = in_spectral_order(bands), [stamps[path]]
-            first = exports[path].maps[0].full_name
-            if edition := edition_in(space.mapset.history(first)):
-                history.append(EDITION.format(edition))
+            bands, history = in_spectral_order(bands), [stamps[path], *marks[path]]
         image = Geotiff(bands, Placed(extent, crs), exports[path].time, history)
         image.write(space.runner, space.folder, path.name, draft)
 
@@ -107,11 +112,22 @@ def _write_files(
         extent = region or enclosing(
             [info.extent for info in next(iter(files.values())).maps]
         )
-        if missing := {
-            p: partial(write, p, extent) for p in files if found.get(p) is None
-        }:
-            publish(missing, lambda _path: gs.overwrite())
+        if due := [
+            path for path in files if found.get(path) is None or path in revised
+        ]:
+            writers = {path: partial(write, path, extent) for path in due}
+            publish(writers, lambda path: gs.overwrite() or path in revised)
         space.progress(_("Exporting"), number, len(dates))
+
+
+def _is_revised(history: str, marks: Sequence[str]) -> bool:
+    """Whether a file is the export of a provisional result that was revised since."""
+    lines = "\n".join(marks)
+    return (
+        history.startswith("Exported ")
+        and edition_in(history) == edition_in(lines)
+        and revision_in(history) < revision_in(lines)
+    )
 
 
 def _export_cube(

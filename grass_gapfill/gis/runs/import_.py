@@ -42,10 +42,11 @@ def import_products(options: Options, space: Workspace) -> None:
         _check_no_projection(downloads)
     catalogue = Catalogue(space, options.text("output"), downloads.inputs)
 
+    appends = options.flag("u")
     there = [
         name
         for name in downloads.products
-        if catalogue.has(name) and not gs.overwrite()
+        if catalogue.has(name) and (appends or not gs.overwrite())
     ]
     chosen = downloads.choose(name for name in downloads.products if name not in there)
     newer = downloads.superseded({*chosen, *catalogue.maps})
@@ -76,7 +77,7 @@ def import_products(options: Options, space: Workspace) -> None:
     )
     advice = (
         _(" Next: g.region region={}").format(catalogue.name)
-        if catalogue.close()
+        if catalogue.close(keeps_region=appends)
         else ""
     )
     plain = "\n".join(_line(downloads, report) for report in downloads.reports)

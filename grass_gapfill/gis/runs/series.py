@@ -1,14 +1,17 @@
 """The run of r.gapfill.series."""
 
+from pathlib import Path
+
 import grass.script as gs
 
 from grass_gapfill.core.errors import InputError
-from grass_gapfill.core.result import KINDS
+from grass_gapfill.core.result import KINDS, Request
 from grass_gapfill.core.times import OwnTimes
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.series.archive import DatasetArchive, dates_of, warn_of_grids
 from grass_gapfill.gis.series.database import open_database
+from grass_gapfill.gis.series.feed import DatasetFeed
 from grass_gapfill.gis.series.guide import dataset_guide
 from grass_gapfill.gis.series.session import GrassSession
 from grass_gapfill.gis.series.sink import DatasetSink
@@ -16,7 +19,8 @@ from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file, write_file
 from grass_gapfill.io.guard import check_apart
 from grass_gapfill.prepare.archive import PreparedArchive
-from grass_gapfill.series.requests import make_requests
+from grass_gapfill.series.appending import Upkeep
+from grass_gapfill.series.requests import HasDates, make_requests
 from grass_gapfill.series.run import Run
 from grass_gapfill.series.tracing import Tracer
 from grass_gapfill.series.workplace import Settings, Workplace
@@ -57,38 +61,46 @@ def fill_series(options: Options, space: Workspace) -> None:
     )
     warn_of_grids(archive)
     selected = {entry.name for entry in database.entries(name, options.text("where"))}
-    requests = make_requests(
-        archive, settings.times, lambda _time, info: info.full_name in selected
-    )
-    if not requests:
-        raise InputError(
-            _("No map of <{}> is selected: check where= with t.rast.list").format(name)
-        )
 
+    def requests(dated: HasDates, times: OwnTimes) -> list[Request]:
+        if found := make_requests(
+            dated, times, lambda _time, x: x.full_name in selected
+        ):
+            return found
+        message = _("No map of <{}> is selected: check where= with t.rast.list")
+        raise InputError(message.format(name))
+
+    requests(archive, settings.times)
     guide = dataset_guide(space, database, options.text("guide"), archive)
     read = [*dates.values(), guide.archive.dates if guide else ()]
     maps = [info for dataset in read for date in dataset for info in date.bands]
     check_apart([plot], space.linked_files(maps if plot else ()))
     (folder := space.temporary_file()).mkdir()
-    run = Run(
-        Workplace(archive, settings, runner, folder, guide=guide),
-        DatasetSink(
-            space,
-            database,
-            archive,
-            {k: x.name for k, x in inputs.items()},
-            options.values,
-        ),
-        overwrite=gs.overwrite(),
-        tell=lambda report: options.as_json or print(report, flush=True),
-        tracer=tracer,
-        session=GrassSession(space.mapset.path, space.mask_file),
-    )
-    reports = run.fill(requests)
-    if options.as_json:
-        print_results(
-            {"dates": [each.figures("maps") for each in reports]}, "", as_json=True
+    names = {key: dataset.name for key, dataset in inputs.items()}
+    sink = DatasetSink(space, database, archive, names, options.values)
+
+    def run_on(part: PreparedArchive) -> Run:
+        return Run(
+            Workplace(part, settings, runner, folder, guide=guide),
+            sink,
+            overwrite=gs.overwrite(),
+            tell=lambda report: options.as_json or print(report, flush=True),
+            tracer=tracer,
+            session=GrassSession(space.mapset.path, space.mask_file),
         )
+
+    upkeep = Upkeep(DatasetFeed(archive), sink, settings, runner, requests, run_on)
+    _carry_out(upkeep, options, plot)
+
+
+def _carry_out(upkeep: Upkeep, options: Options, plot: Path | None) -> None:
+    if options.flag("u"):
+        reports = upkeep.append()
+    else:
+        run, reports = upkeep.whole()
+    if options.as_json:
+        figures = [report.figures("maps") for report in reports]
+        print_results({"dates": figures}, "", as_json=True)
     if plot:
         from grass_gapfill.series.plot import picture  # Only this needs matplotlib.
 
@@ -102,6 +114,7 @@ def _settings(options: Options, unit: str) -> Settings:
         everywhere=options.flag("a"),
         buffer=options.number("buffer", int),
         replace=options.flag("r"),
+        replace_above=options.number("replace_above", float),
         nodata=tuple(options.numbers("nodata", float)),
         times=OwnTimes.parse(
             options.text("step"), options.text("start"), options.names("at"), unit

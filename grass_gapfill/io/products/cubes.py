@@ -108,11 +108,16 @@ class CubeDate(ArrayContainer):
     date: int
     grid: Placed
     fill: float | None
+    path: str = ""
     is_portable = False
 
     @property
     def name(self) -> str:
         return self.band.name
+
+    @property
+    def location(self) -> str:
+        return self.path
 
     def strips(self, part: Window, folder: Path) -> Iterator[Array]:
         grid = self.band.take(self.date, part, folder)
@@ -145,7 +150,9 @@ def read_cube(file: File, pattern: str) -> list[DescribedProduct]:
         offers = [
             replace(
                 x,
-                source=replace(x.source, container=CubeDate(band, date, grid, x.fill)),
+                source=replace(
+                    x.source, container=CubeDate(band, date, grid, x.fill, file.path)
+                ),
             )
             for band, x in bands
         ]

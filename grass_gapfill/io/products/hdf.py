@@ -36,6 +36,10 @@ class TileField(ArrayContainer):
     def name(self) -> str:
         return f"{self.key} of {self.file.name}"
 
+    @property
+    def location(self) -> str:
+        return self.file.path
+
     def strips(self, part: Window, _folder: Path) -> Iterator[Array]:
         # The field is compressed as a whole, and has 46 MB at most.
         with _opened(self.file) as (_structure, fields):

@@ -37,6 +37,11 @@ class Container(ABC):
         """Its address, if it lies on a server."""
         return ""
 
+    @property
+    def location(self) -> str:
+        """Its path, if it lies on this machine."""
+        return ""
+
     @abstractmethod
     def open(self, wanted: Placed, folder: Path) -> AbstractContextManager[Raster]:
         """With at least the cells that the wanted grid draws on.

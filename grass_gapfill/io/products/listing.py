@@ -51,6 +51,10 @@ class File(Container):
     def name(self) -> str:
         return self.path.rpartition("/")[2]
 
+    @property
+    def location(self) -> str:
+        return self.path
+
     def open(
         self, _wanted: Placed | None = None, _folder: Path | None = None
     ) -> AbstractContextManager[Raster]:

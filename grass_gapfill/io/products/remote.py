@@ -77,6 +77,10 @@ class Asset(Container):
     def remote(self) -> str:
         return self.name if is_remote(self.href) else ""
 
+    @property
+    def location(self) -> str:
+        return self.href
+
     @contextmanager
     def open(self, _wanted: Placed, _folder: Path) -> Iterator[Raster]:
         scheme, _mark, rest = self.href.partition("://")
