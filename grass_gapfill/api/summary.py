@@ -24,7 +24,7 @@ from grass_gapfill.derive.indices import make_formulas
 from grass_gapfill.derive.summary import DRAWS, FIGURES, Composite, Summary
 from grass_gapfill.derive.zones import Zones
 from grass_gapfill.prepare.bands.calibration import GivenScale
-from grass_gapfill.prepare.bands.quality import is_mask_name
+from grass_gapfill.prepare.bands.quality import coding_of, is_mask_name
 from grass_gapfill.series.memory import fill_in_memory
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.selection import Chosen
@@ -162,7 +162,8 @@ def summarize(
                 given, times, labels, given_scale, runner, Path(folder), options
             )
             results = chosen.of_results(filled)
-            if not (options or _has_gaps(given) or any(map(is_mask_name, labels))):
+            has_mask = any(is_mask_name(x) or coding_of(x, labels) for x in labels)
+            if not (options or _has_gaps(given) or has_mask):
                 warn(
                     _(
                         "The cube has no gaps, so all standard errors are 0. If it "

@@ -20,6 +20,7 @@ _PACKAGES = {
     "skimage": "scikit-image",
     "sklearn": "scikit-learn",
     "dask": "distributed",
+    "dateutil": "python-dateutil",
 }
 _ADDRESS = re.compile(
     r"""(?P<scheme>\b[a-z][a-z\d]+:/+)

@@ -177,7 +177,7 @@ def _band_views(
             write_file(path, os.fsencode(text))
             assets[info.label if kind == OUTPUT else f"{info.label}_{kind}"] = {
                 "href": f"./{path.name}",
-                "type": "application/xml",
+                "roles": ["data"],  # A VRT has no media type that readers know.
                 "raster:bands": [_raster_band(info)],
             }
     return assets

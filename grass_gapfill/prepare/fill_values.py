@@ -48,7 +48,7 @@ def fill_values(pairs: Floats, lows: Floats, highs: Floats) -> list[FillValues]:
             continue
         rest = band[np.isfinite(band) & ~np.isin(band, suspects)]
         plain = []
-        for value in filter(_is_customary, suspects):
+        for value in _customary(suspects, rest):
             distance = np.abs(rest - value).min() / np.ptp(rest)
             if distance > 1 / 2 or (distance > 1 / 50 if value else is_shared):
                 plain.append(value)
@@ -63,7 +63,7 @@ def tell_of_fill_values(
     plain = sorted({value for found in by_band.values() for value in found.plain})
     if plain:
         message = _("Fill values that are not declared are taken as missing: {}")
-        inform(message.format(", ".join(map(as_option, plain))))
+        inform(message.format(option("nodata", list(map(as_option, plain)))))
     likely = {k: {*found.likely} - {*plain} for k, found in by_band.items()}
     if names := [name for name, values in likely.items() if values]:
         values = sorted(set(nodata).union(*likely.values()))
@@ -94,7 +94,7 @@ def suspected_fill_values(pairs: Floats, low: float, high: float) -> list[float]
         for share in (_FREQUENT, _ABUNDANT)
     )
     candidates = {
-        *filter(_is_customary, (*{low, high} - _SATURATED, *frequent)),
+        *_customary([*{low, high} - _SATURATED, *frequent], values),
         *{low, high}.intersection(abundant if len(values) >= _FEWEST_VALUES else ()),
     }
     others = ~np.isin(values, list(candidates))
@@ -127,6 +127,13 @@ def as_option(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _is_customary(value: float) -> bool:
-    nines = re.fullmatch(r"-?99+(\.9+)?", as_option(value))
-    return value in _CUSTOMARY or abs(value) > 1e30 or bool(nines)
+def _customary(candidates: Sequence[float], values: Floats) -> list[float]:
+    """The limits of floating point are, unless the band's values are as large."""
+    huge = max(1e30, 1e6 * float(np.median(np.abs(values)))) if values.size else 1e30
+    return [
+        value
+        for value in candidates
+        if value in _CUSTOMARY
+        or abs(value) > huge
+        or re.fullmatch(r"-?99+(\.9+)?", as_option(value))
+    ]

@@ -106,7 +106,7 @@ def test_gaps_by_a_file_or_by_a_value(tmp_path):
         for n, x in enumerate((TRUTH, TRUTH * ~GAPS))
     )
     told = gapfill("scene", holed, tmp_path / "plain.tif", "--all").stderr
-    assert "taken as missing: 0" in told
+    assert "taken as missing: --nodata 0" in told
     gapfill("scene", whole, tmp_path / "marked.tif", "--gaps", marks)
     gapfill("scene", holed, tmp_path / "valued.tif", "--nodata", "0,-9999", "--all")
     assert_array_equal(cells(tmp_path / "marked.tif"), cells(tmp_path / "valued.tif"))

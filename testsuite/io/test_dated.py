@@ -198,6 +198,7 @@ def test_what_is_passed_over_or_cut_off_is_told(read, tmp_path):
             "cp1252",
         ),
         ("a.tif\t6/1/2020\nb.tif\t6/17/2020\n\nsub/c.tif\t7/3/2020\n", "utf-16"),
+        ("a.tif,20200601\nb.tif,20200617\nsub/c.tif,20200703", "utf-16-le"),
     ],
 )
 def test_a_list(read, tmp_path, text, encoding):

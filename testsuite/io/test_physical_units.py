@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grass_gapfill
+from dev.archives import seasons
 from grass_gapfill import InputError, OptionError
 from grass_gapfill.prepare.bands.names import INSTRUMENTS, common_names
 from support import command
@@ -211,7 +213,7 @@ def test_plain_fill_values_are_missing(caplog):
     with caplog.at_level(logging.INFO):
         assert grass_gapfill.fill_series(cube, DAYS) == pytest.approx(RED, abs=0.01)
         assert grass_gapfill.fill(cube[0], [RED[1]]) == pytest.approx(RED[0], abs=0.01)
-    assert "taken as missing: -9999" in caplog.text
+    assert "taken as missing: nodata=-9999" in caplog.text
 
 
 def test_terra_and_aqua_keep_their_dates(read, tmp_path):
@@ -315,7 +317,11 @@ def registered(grass, bands, prefixes):
         for key, cells in zip((*numbers, "QA_PIXEL"), bands.values(), strict=True):
             grass.write_map(name := f"scene{index}_{key}", cells[index], "CELL")
             lines.append(f"{name}|{day}|{prefix}_{key}")
-    grass.run("g.region", raster=name)
+    register(grass, lines)
+
+
+def register(grass, lines):
+    grass.run("g.region", raster=lines[0].partition("|")[0])
     grass.run("t.create", output="scenes", title="-", description="-")
     (listing := grass.path / "maps.txt").write_text("\n".join(lines))
     grass.run("t.register", input="scenes", file=listing)
@@ -388,3 +394,26 @@ def test_a_catalogue_at_the_antimeridian(tmp_path):
     assert item["properties"]["proj:wkt2"].startswith("PROJCRS")
     view = tmp_path / "out/stac" / item["assets"]["red"]["href"]
     assert (command.cells(view) == RED[1]).all()
+
+
+def test_a_validation_takes_masks_and_scales(grass, tmp_path):
+    """Half the scale gives half the error."""
+    days = np.datetime64("2022-05-01") + 8 * np.arange(8)
+    lines = []
+    for number, (day, image) in enumerate(
+        zip(days, seasons(24, 32, range(0, 64, 8)), strict=True)
+    ):
+        clouds = CLOUDS[number % 3] * (number % 2)
+        write(tmp_path / "in" / f"{day}.tif", image[0])
+        write(tmp_path / "masks" / f"{day}.tif", 7 * clouds.astype("u1"))
+        grass.write_map(f"band{number}", np.where(clouds, np.nan, image[0]))
+        lines.append(f"band{number}|{day}|band")
+    register(grass, lines)
+    options = "--gaps", tmp_path / "masks", "--gap-values", 7, "--json"
+    whole = command.gapfill("validate", tmp_path / "in", *options).stdout
+    half = grass.run("r.gapfill.compare", strds="scenes", scale=0.5, format="json")
+    errors = [re.findall(r'"rmse": ([\d.e-]+)', x) for x in (whole, half.stdout)]
+    assert errors[0]
+    assert np.array(errors[1], float) == pytest.approx(
+        np.array(errors[0], float) / 2, 0.05
+    )

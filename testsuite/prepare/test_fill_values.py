@@ -20,7 +20,7 @@ def suspected(band, caplog):
         warnings.simplefilter("always")
         scene_of_arrays(band[None])
     texts = [*caplog.messages, *(str(each.message) for each in said)]
-    found = (re.search("(?:as missing: |nodata=)(.*)", text) for text in texts)
+    found = (re.search("nodata=(.*)", text) for text in texts)
     return tuple(float(each[1]) for each in found if each)
 
 

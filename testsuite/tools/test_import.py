@@ -280,13 +280,15 @@ def test_level_1_products_and_hls(utm, tmp_path):
     gains = {"REFLECTANCE_MULT_BAND_3": "1.5E-03", "REFLECTANCE_ADD_BAND_3": "-0.01"}
     stem.with_name(f"{stem.name}_MTL.json").write_text(json.dumps(gains))
 
-    messages = " ".join(
-        imported(utm, tmp_path, bands="red,swir1", buffer=0).stderr.split()
-    )
+    refusal = imported(utm, tmp_path, status=1, bands="red,swir1").stderr
+    assert not utm.names()
+    assert re.search(r"mix Level 1, such as \w+L1\w+, with .* HLS\.L30", refusal)
+    hls = sorted(tmp_path.glob("HLS*"))
+    imported(utm, hls[0], bands="red,swir1", buffer=0, output="hls")
+    for path in hls:
+        path.unlink()
+    imported(utm, tmp_path, bands="red,swir1", buffer=0)
 
-    assert re.search(
-        r"mixes Level 1, such as \w+L1\w+, with .* such as HLS\.L30", messages
-    )
     blocks = (
         np.ma.masked_invalid(red).reshape(30, 2, 36, 2).mean(axis=(1, 3)).filled(np.nan)
     )
@@ -295,11 +297,12 @@ def test_level_1_products_and_hls(utm, tmp_path):
     )
     assert_allclose(read(utm, "scenes_2022_06_01"), expected, atol=0.5)
     expected = damage(np.array([BANDS[0] - 18_000, BANDS[1]]), COLLAR | CLOUDY)
-    assert_array_equal(read(utm, "scenes_2022_06_02"), expected)
+    assert_array_equal(read(utm, "hls_2022_06_02"), expected)
     assert_array_equal(
         read(utm, "scenes_2022_06_03"), [damage(numbers[0], ROW == 9), numbers[1]]
     )
-    assert [description(utm, f"scenes_2022_06_0{day}.red") for day in "123"] == [
+    groups = "scenes_2022_06_01", "hls_2022_06_02", "scenes_2022_06_03"
+    assert [description(utm, f"{group}.red") for group in groups] == [
         "type=UInt16 fill=0 scale=0.0001 offset=-0.1",
         "type=Int16 fill=-9999 scale=0.0001 offset=0",
         "type=Byte fill=0 scale=0.0015 offset=-0.01",

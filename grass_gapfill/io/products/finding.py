@@ -32,6 +32,7 @@ from grass_gapfill.io.products.dated import (
 from grass_gapfill.io.products.described import DescribedProduct
 from grass_gapfill.io.products.hdf import read_tile
 from grass_gapfill.io.products.listing import Complaint, File, list_files
+from grass_gapfill.io.products.lists import listed_sheets
 from grass_gapfill.io.products.named import NamedProduct
 from grass_gapfill.io.products.names import TILE_NAME, recognise
 from grass_gapfill.io.products.remote import is_remote
@@ -95,9 +96,6 @@ class Search:
             and path.suffix.lower() in _LISTS
             and not recognise(path.name)
         ):
-            # Only this needs charset-normalizer.
-            from grass_gapfill.io.products.lists import listed_sheets
-
             others = self._pattern, self._runner, self._scratch, self._complain
             self._sheets += (sheets := listed_sheets(path, *others))
             self.inputs.update([path, *(Path(sheet.file.path) for sheet in sheets)])

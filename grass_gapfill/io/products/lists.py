@@ -3,6 +3,7 @@ it.
 """
 
 import csv
+import json
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -11,7 +12,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import cast
 
-from charset_normalizer import from_path
 from dateutil.parser import parse
 
 from grass_gapfill.core.errors import InputError, option
@@ -29,7 +29,6 @@ _COLUMNS = {
 }
 _IMAGE = re.compile(r"\.(tiff?|jp2)$", re.IGNORECASE)
 _BLANKS = " \t\0\x1a\xa0\u200b\ufeff"
-_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _ORDERS = ("%d", "%m", "%Y"), ("%m", "%d", "%Y")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([AP]M)?$", re.IGNORECASE)
 
@@ -76,9 +75,7 @@ def listed_sheets(
 
 def _rows(path: Path) -> list[_Row]:
     """Without a header, the columns are those of the file, the date and the band."""
-    lines = str(
-        from_path(path, cp_isolation=_ENCODINGS, threshold=1).best()
-    ).splitlines()
+    lines = _text(path).splitlines()
     tables = (
         [[x.strip(_BLANKS) for x in row] for row in _split(lines, mark)]
         for mark in ",;\t|"
@@ -127,6 +124,15 @@ def _rows(path: Path) -> list[_Row]:
     )
     # A note below the table has neither.
     return [row for row in rows if row.date or _IMAGE.search(row.file)]
+
+
+def _text(path: Path) -> str:
+    """In any encoding of Unicode, or else in that of Windows."""
+    content = path.read_bytes()
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeError:
+        return content.decode("cp1252", "replace")
 
 
 def _plain(name: str) -> str:
