@@ -3,18 +3,20 @@
 ##############################################################################
 # MODULE:    r.gapfill.summary
 # AUTHOR(S): The r.gapfill authors
-# PURPOSE:   Indices, zones and periods of a filled dataset, with standard errors
+# PURPOSE:   Statistics of the zones and cells of a filled dataset, with standard errors
 # COPYRIGHT: (C) 2026 by the r.gapfill authors
 # SPDX-License-Identifier: GPL-2.0-or-later
 ##############################################################################
 
 # %module
-# % description: Gives indices, zonal means and composites of a filled dataset, with errors.
+# % description: Gives means, seasons, trends and breaks of a filled dataset, with errors.
 # % keyword: raster
 # % keyword: imagery
 # % keyword: gap filling
 # % keyword: zonal statistics
 # % keyword: vegetation index
+# % keyword: phenology
+# % keyword: change detection
 # % keyword: uncertainty
 # % keyword: temporal
 # %end
@@ -57,12 +59,38 @@
 # %end
 
 # %option
+# % key: statistic
+# % type: string
+# % multiple: yes
+# % answer: mean
+# % label: Statistics of the curve through time
+# % description: Any of mean, median, min, max, p1 to p99, stddev, sum, season_start, season_peak, season_end, season_amplitude, season_integral, trend, break_time, break_size
+# % guisection: Main
+# %end
+
+# %option
 # % key: period
 # % type: string
-# % options: date,month,season,year
 # % answer: date
-# % description: Period over which the dates are averaged
+# % label: Period of each statistic
+# % description: date, week, dekad, month, season, year, all, a length such as 16 days, or a part of each year such as 04-01/09-30
 # % guisection: Main
+# %end
+
+# %option
+# % key: threshold
+# % type: double
+# % answer: 0.5
+# % description: Share of its amplitude at which a season starts and ends
+# % guisection: Seasons
+# %end
+
+# %option
+# % key: min_amplitude
+# % type: double
+# % label: Least amplitude of a season
+# % description: By default 0.1, a fifth of the peak or four times the scatter of the dates, whichever is most
+# % guisection: Seasons
 # %end
 
 # %option G_OPT_R_INPUT
@@ -76,7 +104,7 @@
 # % key: vector
 # % required: no
 # % label: Or a vector map of areas or points
-# % description: An area has the cells whose centres lie in it
+# % description: A cell weighs by its share in an area
 # % guisection: Zones
 # %end
 
@@ -120,7 +148,7 @@
 
 # %option G_OPT_STRDS_OUTPUT
 # % required: no
-# % label: Name for a dataset of the composites
+# % label: Name for a dataset of the statistics of each cell
 # % description: NAME_se gets their standard errors, and NAME_observed their observed shares
 # % guisection: Main
 # %end
@@ -137,11 +165,18 @@
 # % guisection: Errors
 # %end
 
+# %option G_OPT_STRDS_INPUT
+# % key: suspect
+# % required: no
+# % description: Dataset of the suspect cells (default: that which was made with the input)
+# % guisection: Errors
+# %end
+
 # %option
 # % key: draws
 # % type: integer
 # % answer: 50
-# % label: Number of draws from which the standard errors are found
+# % label: Number of random curves from which the errors of statistics are found
 # % description: From 10 to 1000
 # % guisection: Errors
 # %end

@@ -1,4 +1,4 @@
-"""Indices, zones and periods of a series, with their standard errors."""
+"""Statistics of the zones and periods of a series, with their standard errors."""
 
 import os
 import tempfile
@@ -17,14 +17,17 @@ from grass_gapfill.api.running import running
 from grass_gapfill.api.times import Times
 from grass_gapfill.core.errors import InputError, OptionError, warn
 from grass_gapfill.core.extent import Extent
-from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
+from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.derive.analysis import DRAWS, Composite, Summary, Wanted
 from grass_gapfill.derive.indices import make_formulas
-from grass_gapfill.derive.summary import DRAWS, FIGURES, Composite, Summary
-from grass_gapfill.derive.zones import Zones
+from grass_gapfill.derive.rows import FIGURES
+from grass_gapfill.derive.seasons import Seasons
+from grass_gapfill.derive.statistics import Function
+from grass_gapfill.derive.zones import Georeference, Zones
 from grass_gapfill.prepare.bands.calibration import GivenScale
-from grass_gapfill.prepare.bands.quality import coding_of, is_mask_name
 from grass_gapfill.series.memory import fill_in_memory
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.selection import Chosen
@@ -46,7 +49,10 @@ def summarize(
     offset: float | None = None,
     zones: ArrayLike | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     column: str = "",
+    statistic: str | Function | Sequence[Any] | Mapping[str, Function] = "mean",
     period: str = "date",
+    threshold: float = 0.5,
+    min_amplitude: float | None = None,
     dates: str | Sequence[str] = (),
     maps: bool = False,
     draws: int = DRAWS,
@@ -55,7 +61,7 @@ def summarize(
     progress: bool = False,
     **options: Any,
 ) -> Any:
-    """Give means over zones and periods with their standard errors.
+    """Give means, seasons, trends and breaks of zones, with their standard errors.
 
     Parameters
     ----------
@@ -76,35 +82,53 @@ def summarize(
         As for `fill_series`.
     zones : (row, column) array of int, mapping or path, optional
         Each value but 0 and NaN is a zone. Or polygons and points by name, as Shapely
-        or GeoJSON geometries in the series' coordinates; or a vector file. By default,
-        all cells.
+        or GeoJSON geometries in the series' coordinates; or a vector file, or a CSV
+        file of points. By default, all cells. A cell weighs by its area in the zone.
     column : str, optional
         Of the vector file, with the zones' names.
-    period : {"date", "month", "season", "year"}
-        Over which the dates are averaged.
+    statistic : str, function, or a sequence or dict of them
+        Of each cell's curve over the period, averaged over the zone: "mean", "median",
+        "min", "max", "p1" to "p99", "stddev" or "sum". Of the zone's curve:
+        "season_start", "season_peak", "season_end", "season_amplitude",
+        "season_integral", "trend", "break_time" or "break_size". Or a function
+        ``f(days, values)`` that makes a number of the zone's curve, which it gets at
+        evenly spaced days since the period's start; a dict names it.
+    period : str
+        "date", "week", "dekad", "month", "season", "year", "all", a length such as
+        "16 days", or a part of each year such as "04-01/09-30". With "date", any
+        statistic but the mean is that of "all".
+    threshold : float, optional
+        The share of its amplitude at which a season starts and ends.
+    min_amplitude : float, optional
+        Of a season. By default 0.1, a fifth of the peak or four times the scatter of
+        the dates, whichever is most.
     dates : str or sequence of str, optional
         Only these days, months, years or ranges, such as ``"2021-05/2021-09"``. Stored
         results that lack one of the selected dates are refused.
     maps : bool, optional
         Also return the figures of each cell in the zones.
     draws, seed : int, optional
-        Of the random errors from which the standard errors are found.
+        Of the random curves from which the standard errors of statistics are found.
     nprocs : int, optional
         The number of threads; 0 is all cores.
     progress : bool, optional
         Show a bar on standard error.
     **options
         Those of `fill_series` that say how a cube is filled, such as `step` or
-        `replace`.
+        `replace`. Without a guide, `step` and `at` only give the rows of "date": all
+        else is taken from the cube's own dates.
 
     Returns
     -------
     rows : list of dict
-        One for each zone, period and quantity, with the keys zone, time, quantity,
-        mean, standard_error, observed, cells and dates. ``pandas.DataFrame(rows)`` is a
-        tidy table.
-    composites : dict of (period, quantity, row, column) float32 arrays
-        Only with `maps`. The keys are mean, standard_error and observed.
+        One for each zone, statistic, period and quantity, with the keys zone, time,
+        quantity, mean (the statistic's value), standard_error, observed, cells, dates,
+        statistic, days, suspect and provisional. ``pandas.DataFrame(rows)`` is a tidy
+        table.
+    composites : dict of (map, quantity, row, column) float32 arrays
+        Only with `maps`. The keys are mean, standard_error and observed, and there is a
+        map for each statistic and period. With other statistics than the mean, the
+        keys statistic and time list these.
 
     Raises
     ------
@@ -132,10 +156,13 @@ def summarize(
     indices, expressions, periods = (
         [x] if isinstance(x, str) else list(x) for x in (index, expression, dates)
     )
-    chosen = Chosen.parse(periods)
-    given_scale = GivenScale(scale, offset)
-    composites: list[Composite] = []
-    with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
+    chosen, seasons = Chosen.parse(periods), Seasons(threshold, min_amplitude)
+    given = GivenScale(scale, offset)
+    wanted = Wanted(
+        indices, expressions, statistic, period, seasons, draws, seed, given
+    )
+    with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
         if isinstance(series, str | os.PathLike):
             # Only this needs rasterio.
             from grass_gapfill.io.series_files import read_series
@@ -144,48 +171,39 @@ def summarize(
                 raise OptionError(
                     _("Stored results are filled already, and have times and bands")
                 )
-            results, grid, _inputs = read_series(
-                Path(series), chosen, runner, Path(folder)
-            )
-            own = _zones(
-                zones, column, None, grid.extent, grid.crs, runner, Path(folder)
-            )
-            shape = grid.extent.shape
+            results, grid, _inputs = read_series(Path(series), chosen, runner, folder)
+            place, shape = Georeference(grid.extent, grid.crs), grid.extent.shape
+            areas = _zones(zones, column, None, place, runner, folder)
         else:
             _check_unfilled(series)
-            given = Arranged.of(series, "series", CUBE)
-            labels, shape = given.band_labels(bands), given.values.shape[-2:]
+            cube = Arranged.of(series, "series", CUBE)
+            labels, shape = cube.band_labels(bands), cube.values.shape[-2:]
             # A mistake is told before the work.
             make_formulas(indices, expressions, labels)
-            own = _zones(zones, column, given, None, given.crs, runner, Path(folder))
-            filled = _fill(
-                given, times, labels, given_scale, runner, Path(folder), options
-            )
+            areas = _zones(zones, column, cube, _georeference(cube), runner, folder)
+            filled = _fill(cube, times, labels, wanted, runner, folder, options)
             results = chosen.of_results(filled)
-            has_mask = any(is_mask_name(x) or coding_of(x, labels) for x in labels)
-            if not (options or _has_gaps(given) or has_mask):
-                warn(
-                    _(
-                        "The cube has no gaps, so all standard errors are 0. If it "
-                        "was filled, give it with its gaps instead"
-                    )
-                )
-        summary = Summary.of(
-            results, shape, indices, expressions, period, draws, seed, given_scale
-        )
-        rows = summary.rows(own, runner, composites.append if maps else None)
-    if not maps:
-        return rows
-    return rows, {
-        key: np.array([each.grids[key] for each in composites]) for key in FIGURES
+        findings = Summary.of(results, shape, wanted).run(areas, runner, has_maps=maps)
+    return (findings.rows, _arrays(findings.composites)) if maps else findings.rows
+
+
+def _arrays(composites: Sequence[Composite]) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        key: np.array([[grid[:, :] for grid in x.grids[key]] for x in composites])
+        for key in FIGURES
     }
+    names = [each.output.statistic for each in composites]
+    if set(names) != {"mean"}:
+        found["statistic"] = names
+        found["time"] = [each.output.period.name for each in composites]
+    return found
 
 
 def _fill(
     cube: Arranged,
     times: Any,
     labels: list[str],
-    given: GivenScale,
+    wanted: Wanted,
     runner: Runner,
     folder: Path,
     options: dict[str, Any],
@@ -200,10 +218,19 @@ def _fill(
         **{"empty": True, **{key: options[key] for key in _SETTINGS if key in options}},
         everywhere=True,
         nodata=cube.nodata(nodata),
-        times=moments.own,
-        kinds=(OUTPUT, UNCERTAINTY),
+        times=moments.own if wanted.is_by_date or guide is not None else OwnTimes(),
+        kinds=(OUTPUT, UNCERTAINTY, *([] if options.get("keep") else [SUSPECT])),
     )
-    archive = prepared(cube, moments, gaps, mask, settings, runner, given, labels)
+    archive = prepared(
+        cube, moments, gaps, mask, settings, runner, wanted.scale, labels
+    )
+    if not (options or _has_gaps(cube) or len(archive.labels) < len(labels)):
+        warn(
+            _(
+                "The cube has no gaps, so its cells count as exact. If it was filled, "
+                "give it with its gaps instead"
+            )
+        )
     coarse = cube_guide(guide, guide_times, cube, archive)
     place = Workplace(archive, settings, runner, folder, guide=coarse)
     if not (dates := fill_in_memory(place, make_requests(archive, settings.times))):
@@ -215,49 +242,45 @@ def _zones(
     zones: Any,
     column: str,
     cube: Arranged | None,
-    extent: Extent | None,
-    crs: str,
+    place: Georeference | None,
     runner: Runner,
     folder: Path,
 ) -> Zones:
-    """On the cells of a cube, or of an extent."""
-    shape = extent.shape if extent else cube.values.shape[-2:]  # type: ignore[union-attr]
+    """On the cells of a cube, or else of stored results."""
+    shape = cube.values.shape[-2:] if cube else place.extent.shape  # type: ignore[union-attr]
     if zones is None:
-        return Zones.whole(shape)
-    if isinstance(zones, str | os.PathLike):
-        from grass_gapfill.io.vectors import read_zones
-
-        shapes: Any = read_zones(Path(zones), crs, folder, column)
-    elif isinstance(zones, Mapping):
-        shapes = list(zip(map(str, zones), zones.values(), strict=True))
-        if len(set(map(str, zones))) < len(zones):
-            raise InputError(_("Two keys of zones are spelt alike: rename one"))
-    else:
-        zones = _on_grid(zones, extent) if extent and is_labelled(zones) else zones
-        own = cube.companion(zones, "zones", IMAGE, "biuf", "yx") if cube else None
-        cells = (own or Arranged.of(zones, "zones", IMAGE, "biuf")).categories()
+        return Zones.whole(shape).on(place)
+    if not isinstance(zones, str | os.PathLike | Mapping):
+        if place and not cube and is_labelled(zones):
+            zones = _on_grid(zones, place.extent)
+        given = cube.companion(zones, "zones", IMAGE, "biuf", "yx") if cube else None
+        cells = (given or Arranged.of(zones, "zones", IMAGE, "biuf")).categories()
         if cells.shape != (1, *shape):
             raise InputError(_("zones must have the shape {}").format(shape))
-        return Zones.of_categories(cells[0], {}, runner)
-    if extent:
-        return Zones.of_shapes(shapes, extent)
-    assert cube is not None
-    return _on_coordinates(shapes, cube)
-
-
-def _on_coordinates(shapes: Any, cube: Arranged) -> Zones:
-    y, x = map(cube.centres, "yx")
-    if min(len(y), len(x)) < 2 or x[0] > x[-1]:
+        return Zones.of_categories(cells[0], {}, runner).on(place)
+    if not place:
         raise InputError(
             _("Shapes need a cube with coordinates, whose x rises: give an array")
         )
+    if isinstance(zones, Mapping):
+        if len(set(map(str, zones))) < len(zones):
+            raise InputError(_("Two keys of zones are spelt alike: rename one"))
+        return Zones.of_shapes(((str(k), x) for k, x in zones.items()), place)
+    from grass_gapfill.io.vectors import read_zones
+
+    return Zones.of_shapes(read_zones(Path(zones), place.crs, folder, column), place)
+
+
+def _georeference(cube: Arranged) -> Georeference | None:
+    y, x = map(cube.centres, "yx")
+    if min(len(y), len(x)) < 2 or x[0] > x[-1]:
+        return None
     (south, north), (west, east) = (
-        np.sort(own[[0, -1]])
-        + np.array([-0.5, 0.5]) * abs(own[-1] - own[0]) / (len(own) - 1)
-        for own in (y, x)
+        ends + np.array([-0.5, 0.5]) * (ends[1] - ends[0]) / (count - 1)
+        for ends, count in ((np.sort(y[[0, -1]]), len(y)), (x[[0, -1]], len(x)))
     )
     extent = Extent(north, south, east, west, len(y), len(x))
-    return Zones.of_shapes(shapes, extent, is_south_up=y[0] < y[-1])
+    return Georeference(extent, cube.crs, is_south_up=y[0] < y[-1])
 
 
 def _on_grid(zones: Any, extent: Extent) -> Any:

@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,13 @@ from rasterio import features, warp
 from rasterio.crs import CRS
 
 from grass_gapfill.core.errors import InputError, OptionError
-from grass_gapfill.core.extent import Extent
+from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.derive.coverage import turns, unwrapped
 from grass_gapfill.io.gdal import Placed, using_gdal
+from grass_gapfill.io.products.placing import place
 from grass_gapfill.io.vectors import read_area
 from grass_gapfill.translation import _
 
@@ -44,16 +48,19 @@ class Area:
 
     @classmethod
     def of_box(cls, box: Sequence[float], crs: str) -> "Area":
-        if len(box) != 4 or not (
-            np.isfinite(box).all() and box[0] < box[2] and box[1] < box[3]
+        is_valid = len(box) == 4 and np.isfinite(box).all()
+        are_degrees = is_valid and crs and (np.abs(box) <= (360, 90, 360, 90)).all()
+        if not (
+            is_valid
+            and box[1] < box[3]
+            and (box[0] < box[2] or (are_degrees and box[0] != box[2]))
         ):
             raise OptionError(_("--bbox must be west,south,east,north"))
-        if (
-            (np.abs(box) <= (180, 90, 180, 90)).all()
-            and crs
-            and not CRS.from_wkt(crs).is_geographic
-        ):
-            box = warp.transform_bounds(_DEGREES, crs, *box)
+        west, south, east, north = box
+        if are_degrees:
+            box = west, south, east + 360 * (east < west), north
+            if not CRS.from_wkt(crs).is_geographic:
+                box = warp.transform_bounds(_DEGREES, crs, *box)
         return cls._around([box])
 
     @classmethod
@@ -75,6 +82,34 @@ class Area:
             np.max(boxes, 0)[2:].tolist(),
         )
         return cls(Extent(north, south, east, west, 1, 1))
+
+    def beside(self, products: Iterable[Placed], crs: str) -> "Area":
+        """In degrees, at the longitudes that the products have.
+
+        Across the edge of a global grid it has a part at each side.
+        """
+        if not (self.bounds and crs and CRS.from_wkt(crs).is_geographic):
+            return self
+        import shapely
+
+        extents = []
+        for product in set(products):
+            with suppress(InputError):  # It is told of when it is read.
+                extents.append(place(product, crs).extent)
+        edges = self.bounds.west, self.bounds.south, self.bounds.east, self.bounds.north
+        shapes = [
+            shapely.transform(x, unwrapped) for x in shapely.get_parts(self.polygons)
+        ]
+        covered = enclosing(extents or [self.bounds])
+        parts = [
+            shapely.transform(shape, partial(np.add, (shift, 0)))
+            for shape in shapes or [shapely.box(*edges)]
+            for shift in turns(shape.bounds[0], shape.bounds[2], covered)
+        ]
+        if not parts:
+            return self
+        bounds = self._around(shapely.bounds(parts)).bounds
+        return Area(bounds, parts if self.polygons or parts[1:] else ())
 
     def grid(self, grid: Extent, resolution: float | None) -> Extent:
         """The area's part of the products' grid, or of one with other cells."""

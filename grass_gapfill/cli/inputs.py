@@ -112,7 +112,7 @@ class Input:
             area = Area.of_box(arguments.bbox, crs) if arguments.bbox else Area()
             area = (
                 Area.of_file(arguments.area, crs, scratch) if arguments.area else area
-            )
+            ).beside((choices[0].grid for choices in copies), crs)
         jobs = downloads.jobs(
             copies, crs, area.bounds, [lattice(size)] if size else [], kept
         )

@@ -8,6 +8,9 @@ from grass_gapfill.core.result import ResultBand
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import Window
 
+IN_TIME = "Interpolated in time"
+"""A line of the history of a result without observed cells begins so."""
+
 
 @dataclass(frozen=True)
 class StoredDate:
@@ -16,6 +19,10 @@ class StoredDate:
     """By kind."""
     load: Callable[[str, Sequence[int], Window], Sequence[ResultBand]]
     """A window of those bands of a kind that have these places."""
+    history: str = ""
+
+    def tells(self, line: str) -> bool:
+        return any(each.startswith(line) for each in self.history.splitlines())
 
     def band(self, kind: str, label: str) -> int | None:
         """Its place."""

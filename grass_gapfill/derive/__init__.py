@@ -1,3 +1,3 @@
-"""What follows from a filled image and its standard errors: draws, indices, zones and
-periods.
+"""What follows from filled images and their standard errors: draws, indices, zones,
+curves in time and their statistics.
 """

@@ -1,57 +1,138 @@
-"""The periods of composites."""
+"""The periods over which statistics are taken."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from itertools import groupby
+from datetime import datetime, timedelta
+from itertools import pairwise
 
-from grass_gapfill.core.errors import OptionError, check_choice, option
-from grass_gapfill.core.stored import StoredDate
-from grass_gapfill.core.times import Step, Time
+import numpy as np
+
+from grass_gapfill.core.errors import OptionError, option
+from grass_gapfill.core.times import Step, Time, midnight
+from grass_gapfill.numerics.types import Floats
 from grass_gapfill.translation import _
 
-PERIODS = "date", "month", "season", "year"
+_CALENDAR = "week", "dekad", "month", "season", "year"
 _SEASONS = {12: "DJF", 3: "MAM", 6: "JJA", 9: "SON"}
+_PART = re.compile(r"(\d\d)-(\d\d)/(\d\d)-(\d\d)")
+_LEAP_YEAR = 2000
 
 
 @dataclass(frozen=True)
 class Period:
     name: str
     time: Time
-    dates: Sequence[StoredDate]
+    dates: range
+    """The places of those that lie in it."""
+    days: tuple[float, float]
+    """The first and the last moment of it that the series spans."""
+    is_date: bool = False
 
     @property
     def suffix(self) -> str:
         """As part of the name of a map or a file."""
-        return (
-            self.time.suffix
-            if self.name == self.time.text
-            else self.name.replace("-", "_")
-        )
+        if self.name == self.time.text:
+            return self.time.suffix
+        return self.name.replace("-", "_")
 
 
-def make_periods(dates: Sequence[StoredDate], period: str) -> list[Period]:
-    """Those that have a date. December belongs to the first season of the next year."""
-    check_choice("period", period, PERIODS)
+def days_of(times: Sequence[Time]) -> Floats:
+    """A result that stands for an interval lies in its middle."""
+    return np.array([(time.day + _end(time).day) / 2 for time in times])
+
+
+def make_periods(times: Sequence[Time], period: str) -> list[Period]:
+    """All that meet the span of the times, whether or not they hold one."""
+    days, first, last = days_of(times), times[0], times[-1]
     if period == "date":
-        return [Period(date.time.text, date.time, [date]) for date in dates]
-    if dates[0].time.unit:
-        message = _("{} needs calendar dates, and these times are relative")
+        return [
+            Period(time.text, time, range(n, n + 1), (days[n], days[n]), is_date=True)
+            for n, time in enumerate(times)
+        ]
+    if period == "all":
+        whole = Time(first.start, _end(last).start if times[1:] else None, first.unit)
+        return [Period(period, whole, range(len(times)), (days[0], days[-1]))]
+    if period in _CALENDAR or _PART.fullmatch(period):
+        if first.unit:
+            message = _("{} needs calendar dates, and these times are relative")
+            raise OptionError(message.format(option("period", period)))
+        years = range(first.start.year - 1, _end(last).start.year + 2)
+        named = [each for year in years for each in _of_year(year, period)]
+    else:
+        named = _of_length(first, _end(last), period)
+    found = []
+    for name, time in named:
+        edges = time.day, _end(time).day
+        if edges[0] <= days[-1] and edges[1] > days[0]:
+            spanned = max(edges[0], days[0]), min(edges[1], days[-1])
+            found.append(Period(name, time, range(*days.searchsorted(edges)), spanned))
+    if not found:
+        message = _("{} lies outside the dates of the series")
         raise OptionError(message.format(option("period", period)))
-    step, found = Step({"month": 1, "season": 3, "year": 12}[period], "month"), []
+    return found
 
-    def start_of(date: StoredDate) -> datetime:
-        own, lead = date.time.start, period == "season"
-        year, month = divmod(
-            (12 * own.year + own.month - 1 + lead) // step.size * step.size - lead, 12
-        )
-        return datetime(year, month + 1, 1)
 
-    for start, own in groupby(dates, start_of):
-        end = step.after(start, 1)
-        season = f"{start.year + (start.month == 12)}-{_SEASONS.get(start.month)}"
-        name = {"month": f"{start:%Y-%m}", "season": season, "year": f"{start:%Y}"}[
+def _end(time: Time) -> Time:
+    return time if time.end is None else Time(time.end, None, time.unit)
+
+
+def _of_year(year: int, period: str) -> Iterator[tuple[str, Time]]:
+    """One that lies across New Year belongs to the year in which it ends."""
+    months = [datetime(year + n // 12, n % 12 + 1, 1) for n in range(-1, 13)]
+    if period == "week":
+        monday = datetime.fromisocalendar(year, 1, 1)
+        count = datetime(year, 12, 28).isocalendar().week
+        edges = [monday + timedelta(weeks=n) for n in range(count + 1)]
+    elif period == "dekad":
+        edges = [x.replace(day=day) for x in months[1:] for day in (1, 11, 21)][:-2]
+    elif period in _CALENDAR:
+        edges = {"month": months[1:], "season": months[::3], "year": months[1::12]}[
             period
         ]
-        found.append(Period(name, Time(start, end), list(own)))
-    return found
+    else:
+        edges = _part_of(year, period)
+    for number, (start, end) in enumerate(pairwise(edges)):
+        names = {
+            "week": f"-W{number + 1:02}",
+            "dekad": f"-{start.month:02}-D{number % 3 + 1}",
+            "month": f"-{start.month:02}",
+            "season": f"-{_SEASONS.get(start.month)}",
+        }
+        yield f"{year:04}{names.get(period, '')}", Time(start, end)
+
+
+def _part_of(year: int, period: str) -> list[datetime]:
+    """Both of its days are included."""
+    try:
+        first, last = (
+            datetime.fromisoformat(f"{_LEAP_YEAR}-{day}") for day in period.split("/")
+        )
+    except ValueError:
+        raise _unknown(period) from None
+    end = last + timedelta(days=1)
+    years = year - (last < first), year + end.year - _LEAP_YEAR
+    return [
+        datetime(each, day.month, 1) + timedelta(days=day.day - 1)
+        for each, day in zip(years, (first, end), strict=True)
+    ]
+
+
+def _of_length(first: Time, last: Time, period: str) -> list[tuple[str, Time]]:
+    """From the first date on."""
+    try:
+        step = Step.parse(period, first.unit)
+        starts = step.starts(midnight(first.start), last.start)
+    except OptionError:
+        raise _unknown(period) from None
+    edges = pairwise([*starts, step.after(starts[0], len(starts))])
+    times = (Time(start, end, first.unit) for start, end in edges)
+    return [(time.text, time) for time in times]
+
+
+def _unknown(period: str) -> OptionError:
+    message = _(
+        "{} must be date, {}, all, a length such as '16 days', or a part of each year "
+        "such as 04-01/09-30"
+    )
+    return OptionError(message.format(option("period", period), ", ".join(_CALENDAR)))

@@ -43,11 +43,7 @@ class RandomErrors:
         depths: Array,
     ) -> None:
         """`depths` are the distances to an observed cell, up to `REACH`."""
-        groups = {band.group: band for band in bands}
-        factors = [(x.group, n) for x in groups.values() for n in range(len(x.shares))]
-        self._loadings = np.zeros((len(bands), len(factors)), np.float32)
-        for row, band in zip(self._loadings, bands, strict=True):
-            row[[group == band.group for group, _ in factors]] = band.loadings
+        factors, self._loadings, shares = factors_of(bands)
         keys = [
             [_hash(seed, *own, scale) for scale in range(len(RANGES))]
             for own in factors
@@ -57,13 +53,7 @@ class RandomErrors:
             bands[0].clock,
             core,
         )
-        shares = (
-            np.concatenate([band.shares for band in groups.values()])[..., None]
-            * _remaining()
-        )
-        amplitudes = np.sqrt(shares / shares.sum(axis=1, keepdims=True)).astype(
-            np.float32
-        )
+        amplitudes = np.sqrt(shares).astype(np.float32)
         self._used = amplitudes.max(axis=2) > 0.01
         self._amplitudes = amplitudes.take(depths[cells], axis=2)
         rows, columns = np.nonzero(cells)
@@ -91,7 +81,7 @@ class RandomErrors:
                 )
                 window = field[top * (period + TILE) + left :]
                 _add_scale(window, self._places[own], amplitudes, factors[factor])
-        return self._loadings @ factors
+        return self._loadings.astype(np.float32) @ factors
 
     def _windows(self, number: int) -> Array:
         """(factor, scale).
@@ -107,6 +97,22 @@ class RandomErrors:
         return _mixed(
             keys ^ _mixed(np.where(chance < _LASTING, spells, own).view(np.uint64))
         )
+
+
+def factors_of(
+    bands: Sequence[ErrorCorrelation],
+) -> tuple[list[tuple[int, int]], Floats, Floats]:
+    """Each independent factor's group and place in it, the (band, factor) loadings, and
+    the (factor, scale, depth) shares of its variance.
+    """
+    groups = {band.group: band for band in bands}
+    factors = [(x.group, n) for x in groups.values() for n in range(len(x.shares))]
+    loadings = np.zeros((len(bands), len(factors)))
+    for row, band in zip(loadings, bands, strict=True):
+        row[[group == band.group for group, _ in factors]] = band.loadings
+    shares = np.concatenate([band.shares for band in groups.values()])
+    shares = shares[..., None] * _remaining()
+    return factors, loadings, shares / shares.sum(axis=1, keepdims=True)
 
 
 @kernel

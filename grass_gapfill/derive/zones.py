@@ -1,9 +1,8 @@
-"""The sets of cells over which means are taken."""
+"""The sets of cells over which means are taken, and the weight of each cell."""
 
-import math
-from collections import defaultdict
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,36 +12,112 @@ from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import Grid, View, is_known
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import TILE_SIZE, Window
-from grass_gapfill.numerics.types import Array, Mask
+from grass_gapfill.derive.coverage import (
+    Outline,
+    covered_runs,
+    outlines_of,
+    turns,
+    unwrapped,
+)
+from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.translation import _
 
 MOST_ZONES = 100_000
+_SHAPES_AT_ONCE = 1000
+_MERCATOR = re.compile(r'"Mercator[_ ][12(A]|Pseudo.Mercator')
+_EARTH_RADIUS = 6378137
 
 Shape = tuple[str, Any]
 """A zone's name, and a part of it in the grid's coordinates: GeoJSON, or Shapely's."""
 
 
-class Piece(NamedTuple):
-    """The cells of a zone in a window, eight to a byte."""
+class Georeference(NamedTuple):
+    """Where the cells lie."""
 
-    zone: int
-    window: Window
-    bits: Array
+    extent: Extent
+    crs: str = ""
+    """As WKT."""
+    is_south_up: bool = False
 
-    def cells(self, part: Window) -> Mask:
-        rows, columns = part.within(self.window)
-        return np.unpackbits(self.bits[rows], axis=1)[:, columns].view(bool)
+    @property
+    def is_in_degrees(self) -> bool:
+        return self.crs.lstrip().startswith("GEOG")
+
+    def areas(self) -> Floats:
+        """Of a cell in each row, relative to one another."""
+        y = self.extent.north - self.extent.cell[0] * (
+            np.arange(self.extent.rows) + 0.5
+        )
+        y = y[::-1] if self.is_south_up else y
+        if self.is_in_degrees:
+            return np.cos(np.radians(y)).clip(1e-9)
+        if _MERCATOR.search(self.crs):
+            return np.cosh(y / _EARTH_RADIUS) ** -2
+        return np.ones(len(y))
+
+    def in_cells(self, points: Floats) -> Iterator[Floats]:
+        """In columns and rows; in degrees, once for each turn of the globe."""
+        grid, shifts = self.extent, [0.0]
+        height, width = grid.cell
+        if self.is_in_degrees:
+            points = unwrapped(points)
+            shifts = turns(points[:, 0].min(), points[:, 0].max(), grid)
+        corner = grid.west, grid.south if self.is_south_up else grid.north
+        steps = width, height if self.is_south_up else -height
+        for shift in shifts:
+            yield (points + np.array([shift, 0]) - corner) / steps
+
+
+class Members(NamedTuple):
+    """The cells of the zones in a window, as runs along its rows."""
+
+    zones: Array
+    """Those that meet it."""
+    runs: Array
+    """(run, place among those zones | row | first column | end)"""
+    shares: Floats
+    """Of each run's cells, the part that lies in the zone."""
+    weights: Floats
+    """That part's area."""
+
+    def totals(self, planes: Array, *, by_area: bool = True) -> Floats:
+        """(plane, zone) of (plane, row, column), without the NaN."""
+        totals = np.zeros((len(planes), len(self.zones)))
+        weights = self.weights if by_area else self.shares
+        _add_runs(planes.astype(float, copy=False), self.runs, weights, totals)
+        return totals
+
+    def mask(self, shape: tuple[int, int]) -> Mask:
+        changes = np.zeros((shape[0], shape[1] + 1), np.int32)
+        np.add.at(changes, (self.runs[:, 1:2], self.runs[:, 2:]), (1, -1))
+        return changes.cumsum(axis=1)[:, :-1] > 0
+
+
+@kernel
+def _add_runs(planes: Floats, runs: Array, weights: Floats, totals: Floats) -> None:
+    for plane in range(len(planes)):
+        for run in range(len(runs)):
+            total = 0.0
+            for column in range(runs[run, 2], runs[run, 3]):
+                value = planes[plane, runs[run, 1], column]
+                total += 0.0 if np.isnan(value) else value
+            totals[plane, runs[run, 0]] += weights[run] * total
 
 
 @dataclass(frozen=True)
 class Zones:
     names: Sequence[str]
-    numbers: Grid | None
-    """That of each cell's zone, from 1. Shapes may overlap, and have pieces instead."""
+    cells: Grid | tuple[Array, Floats]
+    """The number of each cell's zone, from 1. Shapes may overlap, and have their runs
+    and shares instead, in the order of the rows."""
     window: Window
     """It holds all their cells."""
-    pieces: Mapping[Window, Sequence[Piece]] = field(default_factory=dict)
-    """By the tile of the grid in which they lie."""
+    areas: Floats | None = None
+    """Of a cell in each row, if they differ."""
+
+    def on(self, place: Georeference | None) -> "Zones":
+        return replace(self, areas=place.areas()) if place else self
 
     @classmethod
     def whole(cls, shape: tuple[int, int]) -> "Zones":
@@ -81,61 +156,58 @@ class Zones:
         return cls(names, layer, Window.around(windows or [Window(0, 0, 0, 0)]))
 
     @classmethod
-    def of_shapes(
-        cls, shapes: Iterable[Shape], grid: Extent, *, is_south_up: bool = False
-    ) -> "Zones":
-        """A polygon has the cells whose centres lie in it; a point or line those it
-        meets.
-        """
-        parts: defaultdict[str, list[Any]] = defaultdict(list)
+    def of_shapes(cls, shapes: Iterable[Shape], place: Georeference) -> "Zones":
+        """A polygon has its share of each cell; a point or line the cells it meets."""
+        parts: dict[str, list[Any]] = {}
         for name, geometry in shapes:
-            parts[name] += [geometry] if geometry else []
+            parts.setdefault(name, []).extend([geometry] if geometry else [])
         check_count(len(parts))
-        pieces: defaultdict[Window, list[Piece]] = defaultdict(list)
+        found, outlines = [(np.zeros((0, 4), np.int32), np.zeros(0))], list[Outline]()
         for zone, (name, geometries) in enumerate(parts.items()):
             try:
-                for window, cells in _rasterised(geometries, grid, is_south_up):
-                    (tile,) = _tiles(window)
-                    pieces[tile].append(Piece(zone, window, np.packbits(cells, axis=1)))
+                outlines += [
+                    Outline(zone, cells, side)
+                    for geometry in geometries
+                    for points, side in outlines_of(geometry)
+                    if np.isfinite(points).all()
+                    for cells in place.in_cells(points)
+                ]
             except (LookupError, TypeError, ValueError) as error:
                 message = _("The zone {} has no valid geometry ({})")
                 raise InputError(message.format(name, error)) from None
-        windows = [piece.window for tile in pieces.values() for piece in tile]
-        around = Window.around(windows or [Window(0, 0, 0, 0)])
-        return cls(list(parts), None, around, dict(pieces))
+            if outlines and (outlines[_SHAPES_AT_ONCE:] or zone == len(parts) - 1):
+                found.append(covered_runs(outlines, place.extent.shape))
+                outlines = []
+        runs, shares = map(np.concatenate, zip(*found, strict=True))
+        window, order = Window(0, 0, 0, 0), runs[:, 1].argsort(kind="stable")
+        if len(runs):
+            _zone, top, left, _end = runs.min(axis=0).tolist()
+            _zone, last, _first, right = runs.max(axis=0).tolist()
+            window = Window(top, left, last + 1, right)
+        return cls(list(parts), (runs[order], shares[order]), window).on(place)
 
-    @property
-    def depth(self) -> int:
-        """About the most zones that lie over one another."""
-        depths = [
-            sum(math.prod(piece.window.shape) for piece in pieces)
-            // math.prod((tile & self.window).shape)
-            for tile, pieces in self.pieces.items()
-        ]
-        return max(depths, default=1)
+    def members(self, core: Window) -> Members:
+        if isinstance(self.cells, tuple):
+            rows = slice(*self.cells[0][:, 1].searchsorted([core.top, core.bottom]))
+            runs: Array = self.cells[0][rows] - (0, core.top, core.left, core.left)
+            runs[:, 2:] = runs[:, 2:].clip(0, core.shape[1])
+            is_kept = runs[:, 2] < runs[:, 3]
+            runs, shares = runs[is_kept], self.cells[1][rows][is_kept]
+        else:
+            runs = _runs_of(self.cells[core.slices])
+            shares = np.ones(len(runs))
+        areas = 1 if self.areas is None else self.areas[core.top + runs[:, 1]]
+        zones, runs[:, 0] = np.unique(runs[:, 0], return_inverse=True)
+        return Members(zones, runs, shares, shares * areas)
 
-    def members(self, core: Window) -> tuple[Array, Any]:
-        """The places of the zones that meet a window, and a sparse matrix with a row of
-        ones for each, at its cells in the flattened window.
-        """
-        from scipy.sparse import csr_matrix
 
-        zones: list[Array] = [np.zeros(0, np.int32)]
-        cells = zones.copy()
-        if self.numbers is not None:
-            numbers = self.numbers[core.slices].ravel()
-            cells.append(np.flatnonzero(numbers))
-            zones.append(numbers[cells[-1]] - 1)
-        index = np.arange(math.prod(core.shape), dtype=np.int32).reshape(core.shape)
-        for piece in (x for tile in _tiles(core) for x in self.pieces.get(tile, ())):
-            if 0 not in (part := piece.window & core).shape:
-                cells.append(index[part.within(core)][piece.cells(part)])
-                zones.append(np.full(len(cells[-1]), piece.zone, np.int32))
-        pairs = np.concatenate(zones), np.concatenate(cells)
-        met = np.flatnonzero(counts := np.bincount(pairs[0]))
-        rows = (np.cumsum(counts > 0, dtype=np.int32) - 1)[pairs[0]]
-        ones = np.ones(len(rows), np.float32)
-        return met, csr_matrix((ones, (rows, pairs[1])), (len(met), index.size))
+def _runs_of(numbers: Array) -> Array:
+    """Of equal numbers above 0."""
+    rows, columns = np.nonzero(np.diff(numbers, prepend=-1, append=-1))
+    starts = np.flatnonzero(columns < numbers.shape[1])
+    zones = numbers[rows[starts], columns[starts]] - 1
+    runs = np.column_stack([zones, rows[starts], columns[starts], columns[starts + 1]])
+    return runs[zones >= 0]
 
 
 def zone_names(names: Sequence[str], numbers: Sequence[object]) -> list[str]:
@@ -161,49 +233,6 @@ def points(coordinates: Sequence[float]) -> list[Shape]:
         (f"{x:.10g} {y:.10g}", {"type": "Point", "coordinates": (x, y)})
         for x, y in pairs
     ]
-
-
-def _rasterised(
-    geometries: Sequence[Any], grid: Extent, is_south_up: bool
-) -> Iterator[tuple[Window, Mask]]:
-    """The cells of a zone, in each tile that it meets."""
-    from rasterio import Affine, features
-
-    height, width = grid.cell
-    edge = grid.south if is_south_up else grid.north
-    steps = width, height if is_south_up else -height
-    parts: defaultdict[Window, list[tuple[Window, Any]]] = defaultdict(list)
-    for geometry in _simple(geometries):
-        if np.isfinite(box := features.bounds(geometry)).all():
-            corners = np.floor((np.reshape(box, (2, 2)) - (grid.west, edge)) / steps)
-            (left, top), (right, bottom) = np.sort(corners, axis=0).tolist()
-            around = Window(*map(int, (top, left, bottom + 1, right + 1))).grown(1)
-            for tile in _tiles(around := around & Window.of(grid.shape)):
-                parts[tile].append((around & tile, geometry))
-    for pairs in parts.values():
-        windows, shapes = zip(*pairs, strict=True)
-        window = Window.around(windows)
-        x, y = grid.west + steps[0] * window.left, edge + steps[1] * window.top
-        moved = Affine(steps[0], 0, x, 0, steps[1], y)
-        cells = features.rasterize(
-            shapes, window.shape, transform=moved, dtype="uint8", skip_invalid=False
-        )
-        if cells.any():
-            yield window, cells.view(bool)
-
-
-def _simple(geometries: Iterable[Any]) -> Iterator[Mapping[str, Any]]:
-    """As GeoJSON, without collections and without empty ones."""
-    for geometry in (getattr(x, "__geo_interface__", x) for x in geometries):
-        if geometry["type"] == "GeometryCollection":
-            yield from _simple(geometry["geometries"])
-        elif len(geometry["coordinates"]):
-            yield geometry
-
-
-def _tiles(window: Window) -> list[Window]:
-    """Those of the grid that it meets."""
-    return [] if 0 in window.shape else window.grown(0, TILE_SIZE).tiles(TILE_SIZE)
 
 
 def check_count(count: int) -> None:

@@ -1,16 +1,20 @@
-"""The composites of a summary as three datasets: means, standard errors and observed
+"""The maps of a summary as three datasets: values, standard errors and observed
 shares.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import grass.script as gs
 
 from grass_gapfill.core.errors import OutputError, exists
 from grass_gapfill.core.labels import labels_for
-from grass_gapfill.derive.periods import Period
-from grass_gapfill.derive.summary import FIGURES, Composite, Summary
+from grass_gapfill.derive.analysis import Composite, Summary
+from grass_gapfill.derive.rows import FIGURES
+from grass_gapfill.derive.seasons import SEASON_DAYS
+from grass_gapfill.derive.statistics import Output
 from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.series.database import Database
 from grass_gapfill.gis.series.datasets import Dataset, dataset_name
@@ -18,11 +22,17 @@ from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.translation import _
 
 _SUFFIXES = dict(zip(FIGURES, ("", "_se", "_observed"), strict=True))
-_TITLES = dict(zip(FIGURES, ("Mean", "Standard error", "Observed share"), strict=True))
+_TITLES = dict(zip(FIGURES, ("Value", "Standard error", "Observed share"), strict=True))
+_COLOURS = dict.fromkeys(("trend", "break_size"), "differences")
+_COLOURS |= dict.fromkeys((*SEASON_DAYS, "break_time"), "plasma")
+_VEGETATION = "ndvi", "evi", "savi"
+_SPREADS = "stddev", "sum", "season_amplitude", "season_integral"
+_UNITS = dict.fromkeys(SEASON_DAYS, "day of the year")
+_UNITS |= {"break_time": "year", "trend": "per year"}
 
 
 class CompositeMaps:
-    """Making one checks all names. The maps appear together, when it is closed."""
+    """Making one checks all names. The maps appear together."""
 
     def __init__(
         self,
@@ -51,44 +61,64 @@ class CompositeMaps:
                     raise OutputError(message.format(dataset))
                 if not gs.overwrite():
                     raise exists(_("Dataset <{}>").format(dataset))
-        for period in summary.periods:
-            for name in (
-                name for figure in FIGURES for name in self._names(period, figure)
-            ):
-                self._outputs.claim_map(name)
+        for output in summary.outputs:
+            for figure in FIGURES:
+                for name in self._names(output, figure):
+                    self._outputs.claim_map(name)
 
-    def write(self, composite: Composite) -> None:
-        for figure, grids in composite.grids.items():
-            names = self._names(composite.period, figure)
-            for name, grid, formula in zip(
-                names, grids, self._summary.formulas, strict=True
-            ):
-                title = f"{_TITLES[figure]} of {formula.name}, {composite.period.name}"
-                label = self._labels[formula.name]
-                long_name = "" if label == formula.name else formula.name
-                self._outputs.add(
-                    name, grid, Metadata(title, label, long_name=long_name)
-                )
-        self._outputs.write(quietly=True)
-
-    def close(self) -> None:
-        self._outputs.publish(quietly=True)
-        datasets = {
-            k: self._full(self._name + suffix) for k, suffix in _SUFFIXES.items()
-        }
+    def write(self, composites: Sequence[Composite]) -> None:
+        coloured = defaultdict(list)
+        for output, figures in composites:
+            for figure, grids in figures.items():
+                names = self._names(output, figure)
+                for name, grid, quantity in zip(
+                    names, grids, self._labels, strict=True
+                ):
+                    self._outputs.add(
+                        name, grid, self._metadata(output, figure, quantity)
+                    )
+                    coloured[figure, output.statistic, quantity].append(name)
+        self._outputs.publish()
+        # The maps of a statistic share their colours, so that periods compare.
+        for key, names in coloured.items():
+            (listing := self._space.temporary_file()).write_text("\n".join(names))
+            call("r.colors", file=listing, color=_colours(*key))
+        datasets = {k: self._full(self._name + x) for k, x in _SUFFIXES.items()}
         for figure, name in datasets.items():
-            dataset = Dataset(
-                name, self._summary.periods[0].time.unit, "Made by r.gapfill.summary"
-            )
+            unit = self._summary.dates[0].time.unit
+            dataset = Dataset(name, unit, "Made by r.gapfill.summary")
             self._database.create(dataset, _TITLES[figure])
-            for period in self._summary.periods:
-                maps = list(map(self._full, self._names(period, figure)))
-                self._database.register(name, maps, period.time)
+            for output in self._summary.outputs:
+                maps = list(map(self._full, self._names(output, figure)))
+                self._database.register(name, maps, output.period.time)
         self._database.summarise(*datasets.values())
 
-    def _names(self, period: Period, figure: str) -> list[str]:
-        stem = f"{self._name}_{period.suffix}"
-        return [f"{stem}_{x}{_SUFFIXES[figure]}" for x in self._labels.values()]
+    def _metadata(self, output: Output, figure: str, quantity: str) -> Metadata:
+        title = (
+            f"{output.statistic.replace('_', ' ')} of {quantity}, {output.period.name}"
+        )
+        title = title if figure == FIGURES[0] else f"{_TITLES[figure]}: {title}"
+        label = self._label(output, quantity)
+        is_spelt = label == quantity or output.statistic != "mean"
+        label += "_2" if output.is_second else ""
+        units = "" if figure == FIGURES[2] else _UNITS.get(output.statistic, "")
+        title = title[0].upper() + title[1:]
+        return Metadata(title, label, units, long_name="" if is_spelt else quantity)
+
+    def _label(self, output: Output, quantity: str) -> str:
+        label = self._labels[quantity]
+        return label if output.statistic == "mean" else f"{label}_{output.statistic}"
+
+    def _names(self, output: Output, figure: str) -> list[str]:
+        stem, suffix = f"{self._name}_{output.period.suffix}", _SUFFIXES[figure]
+        return [f"{stem}_{self._label(output, x)}{suffix}" for x in self._labels]
 
     def _full(self, name: str) -> str:
         return f"{name}@{self._space.mapset.name}"
+
+
+def _colours(figure: str, statistic: str, quantity: str) -> str:
+    if figure != FIGURES[0]:
+        return "reds" if figure == FIGURES[1] else "grey1.0"
+    is_green = quantity.lower() in _VEGETATION and statistic not in _SPREADS
+    return _COLOURS.get(statistic, "ndvi" if is_green else "viridis")

@@ -14,7 +14,7 @@ import numpy as np
 from grass_gapfill.core.errors import GapfillError, InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import View, as_floats, cropped
-from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
+from grass_gapfill.core.result import OUTPUT, ResultBand
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import Window
@@ -100,7 +100,8 @@ def stored_date(space: Workspace, kinds: Kinds, extent: Extent | None) -> Stored
     }
     time = kinds[OUTPUT].time
     assert time is not None
-    return StoredDate(time, infos, load)
+    history = space.mapset.history(kinds[OUTPUT].maps[0].full_name)
+    return StoredDate(time, infos, load, history)
 
 
 class Finder:
@@ -168,18 +169,13 @@ class Finder:
         check_whole(self._space.mapset, self.database, name, maps, where)
         return dict(dates)
 
-    def errors_of(self, name: str) -> str:
-        """The dataset of standard errors that r.gapfill.series has made with that of
-        results.
-        """
+    def made_with(self, name: str, kind: str) -> str:
+        """The dataset of a kind that r.gapfill.series has made with that of results."""
         dataset = self.database.require(name)
         manifest = manifest_of(self._space.mapset, dataset)
-        if not (manifest and UNCERTAINTY in manifest.settings):
-            message = _(
-                "<{}> has no standard errors: fill the series with uncertainty="
-            )
-            raise InputError(message.format(name))
-        return f"{manifest.settings[UNCERTAINTY]}@{dataset.name.partition('@')[2]}"
+        if not (manifest and kind in manifest.settings):
+            return ""
+        return f"{manifest.settings[kind]}@{dataset.name.partition('@')[2]}"
 
     def _bands(self, entries: Sequence[Entry]) -> list[tuple[str, Sequence[MapInfo]]]:
         bands: defaultdict[str, list[MapInfo]] = defaultdict(list)

@@ -3,6 +3,7 @@
 Their messages are dropped, and an error becomes one line.
 """
 
+import locale
 import os
 import subprocess
 from typing import Any
@@ -53,7 +54,8 @@ def _start(
 
 
 def _finish(module: str, process: subprocess.Popen[bytes], remedy: str = "") -> str:
-    output, messages = map(gs.decode, process.communicate())
+    encoding = locale.getpreferredencoding(do_setlocale=False)
+    output, messages = (x.decode(encoding, "replace") for x in process.communicate())
     if process.returncode:
         lines = messages.strip().splitlines() or [f"code {process.returncode}"]
         errors = [

@@ -26,7 +26,8 @@ from grass_gapfill.core.result import (
     has_bands,
     is_draw,
 )
-from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.core.sink import PROVISIONAL
+from grass_gapfill.core.stored import IN_TIME, StoredDate
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.engine.locks import temporary_folder
@@ -46,6 +47,8 @@ from grass_gapfill.prepare.scales import BARE
 from grass_gapfill.translation import _
 
 STANDARD_ERROR = "{}_standard_error"
+MARKS = "gapfill_history"
+"""The attribute of the times that tells which are interpolated or provisional."""
 _MAPPING = "spatial_ref"
 _SINGLE, _CATEGORIES = BandEncoding("Float32", None), BandEncoding("Int16", -1)
 
@@ -226,11 +229,14 @@ def _write_coordinates(
         [date.time.start for date in dates],
         {"standard_name": "time", "axis": "T"},
     )
+    lines = (filter(date.tells, (IN_TIME, PROVISIONAL)) for date in dates)
+    told = zip((date.time.text for date in dates), map("\n".join, lines), strict=True)
+    marks = {MARKS: json.dumps({time: text for time, text in told if text})}
     if unit := dates[0].time.unit:
         write(
             "time",
             np.array(starts, float),
-            {"long_name": "relative time", "units": unit},
+            {"long_name": "relative time", "units": unit, **marks},
         )
     else:
         seconds = [(start - datetime(1970, 1, 1)).total_seconds() for start in starts]
@@ -238,7 +244,7 @@ def _write_coordinates(
             "units": "seconds since 1970-01-01",
             "calendar": "proleptic_gregorian",
         }
-        write("time", np.array(seconds), clock)
+        write("time", np.array(seconds), clock | marks)
 
     crs, own = pyproj.CRS(grid.crs) if grid.crs else None, grid.extent
     axes = {x["axis"]: x for x in crs.cs_to_cf()} if crs else {}

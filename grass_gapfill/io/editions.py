@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from grass_gapfill.core.errors import InputError, inform, option, warn
-from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
+from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.sink import Manifest, edition_in
 from grass_gapfill.io.catalogue import listed_images
@@ -24,10 +24,10 @@ Editions = Mapping[Path, str | None]
 def current_results(
     folder: Path, chosen: Chosen, runner: Runner, scratch: Path
 ) -> list[dict[str, Path]]:
-    """By kind, each image with the standard errors of its own edition."""
+    """By kind, each image with the standard errors and suspects of its edition."""
     editions, listed = {}, listed_images(folder)
     for path in sorted(folder.glob("*.tif")):
-        if not is_beside(path.stem) or path.stem.endswith(UNCERTAINTY):
+        if not is_beside(path.stem) or path.stem.endswith((UNCERTAINTY, SUSPECT)):
             with opened(path, runner, scratch) as file:
                 history = file.tags().get(HISTORY_TAG, COMPOSITE)
             if history != COMPOSITE:
@@ -46,9 +46,10 @@ def current_results(
         _check_whole(folder, current, manifest, expected, chosen)
         for image in current:
             results.append({OUTPUT: image})
-            errors = beside(image, UNCERTAINTY)
-            if errors in editions and editions[image] in (None, editions[errors]):
-                results[-1][UNCERTAINTY] = errors
+            for kind in (UNCERTAINTY, SUSPECT):
+                other = beside(image, kind)
+                if other in editions and editions[image] in (None, editions[other]):
+                    results[-1][kind] = other
     if not results:
         message = _("{} holds no results: make them with gapfill series")
         raise InputError(message.format(folder))

@@ -23,6 +23,7 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import Window
+from grass_gapfill.io.files import HISTORY_TAG
 from grass_gapfill.io.gdal import Placed, Raster, address, strips_of, using_gdal
 from grass_gapfill.translation import _
 
@@ -38,9 +39,9 @@ def stored_date(
                 raise InputError(_("it has no grid, or no time"))
             infos[kind] = [_info(file, number, grid) for number in file.indexes]
             if kind == OUTPUT:
-                found = time, grid
+                found = time, grid, file.tags().get(HISTORY_TAG, "")
     load = partial(_load, files, infos, runner, scratch)
-    return StoredDate(found[0], infos, load), found[1]
+    return StoredDate(found[0], infos, load, found[2]), found[1]
 
 
 def stored_dates(

@@ -14,7 +14,7 @@ from grass_gapfill.core.correlation import CORRELATION
 from grass_gapfill.core.errors import InputError, listed, option
 from grass_gapfill.core.grid import discard
 from grass_gapfill.core.labels import labels_for
-from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
+from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY, ResultBand
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.times import Time
@@ -28,7 +28,7 @@ from grass_gapfill.io.cf import (
     placed,
     times_of,
 )
-from grass_gapfill.io.cube import STANDARD_ERROR
+from grass_gapfill.io.cube import MARKS, STANDARD_ERROR
 from grass_gapfill.io.cube_stores import absent_chunks, is_as_written
 from grass_gapfill.io.editions import current_results
 from grass_gapfill.io.gdal import HDF_LOCK, Placed, address
@@ -88,7 +88,10 @@ def _of_cube(
     if is_as_written(path):
         _check_chunks(path, times, names, notes, chosen)
     long_names = [cube[name].attrs.get("long_name", name) for name in names]
-    labels = labels_for(long_names)
+    labels, shared = labels_for(long_names), {}
+    if SUSPECT in cube and SUSPECT not in names:
+        shared[SUSPECT] = [BandInfo(name=SUSPECT, extent=grid.extent)]
+    marks = json.loads(cube[axes.time].attrs.get(MARKS, "{}"))
     for number, time in enumerate(times):
         infos = {
             kind: [
@@ -103,14 +106,9 @@ def _of_cube(
                 for name, key in zip(long_names, keys, strict=True)
             ]
             for kind, keys in variables.items()
-        }
-        dates.append(
-            StoredDate(
-                time,
-                infos,
-                partial(_load, path.name, cube, axes, number, infos, runner),
-            )
-        )
+        } | shared
+        load = partial(_load, path.name, cube, axes, number, infos, runner)
+        dates.append(StoredDate(time, infos, load, marks.get(time.text, "")))
     return dates, grid
 
 

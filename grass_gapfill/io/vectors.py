@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.core.errors import InputError, listed, option
+from grass_gapfill.derive.coverage import unwrapped
 from grass_gapfill.derive.zones import Shape, zone_names
 from grass_gapfill.io.gdal import DEGREE, address
 from grass_gapfill.numerics.types import Array
@@ -19,6 +20,10 @@ _EXACT = 2**53
 """Beyond it, a floating-point number stands for several whole ones."""
 _EDGE_METRES = 1000
 """A longer edge is a curve in another projection."""
+_TABLES = ".csv", ".tsv"
+_EASTS, _NORTHS = "x,lon*,lng,east*,xcoord", "y,lat*,north*,ycoord"
+_COLUMNS = {"X_POSSIBLE_NAMES": _EASTS, "Y_POSSIBLE_NAMES": _NORTHS}
+"""Of the coordinates in a table of points."""
 
 
 def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Shape]:
@@ -64,6 +69,8 @@ class _Layer:
     given: str
     """The file's option, for messages."""
     info: dict[str, Any]
+    options: dict[str, str]
+    """With which it is opened."""
 
     def column(self, name: str) -> str | None:
         return next((x for x in self.info["fields"] if x.lower() == name.lower()), None)
@@ -100,17 +107,26 @@ class _Layer:
         if len(bad := np.flatnonzero(shapely.is_missing(shapes) & blobs.astype(bool))):
             message = _("{} has features without a valid geometry: number {}")
             raise InputError(message.format(self.given, listed([*map(str, bad + 1)])))
+        if self.options and len(bad := np.flatnonzero(shapely.is_missing(shapes))):
+            message = _("{} has rows whose coordinates are no numbers: number {}")
+            raise InputError(message.format(self.given, listed([*map(str, bad + 1)])))
         if not crs:
             return shapes
         source = pyproj.CRS(self.info["crs"]) if self.info["crs"] else None
-        points = shapely.get_coordinates(shapes)
-        if not source or (source.is_geographic and (abs(points) > (360, 90)).any()):
+        are_degrees = (abs(shapely.get_coordinates(shapes)) <= (360, 90)).all()
+        if self.options and not source:
+            source = pyproj.CRS("EPSG:4326" if are_degrees else crs)
+        if not source or (source.is_geographic and not are_degrees):
             message = _(
                 "{} has no coordinate system, or not that of its numbers: give it one"
             )
             raise InputError(message.format(self.given))
         if source == (target := pyproj.CRS(crs)):
             return shapes
+        if source.is_geographic:
+            west, _south, east, _north = shapely.bounds(shapes).T
+            for wide in np.flatnonzero(east - west > 180):
+                shapes[wide] = shapely.transform(shapes[wide], unwrapped)
         edge = _EDGE_METRES / (DEGREE if source.is_geographic else 1)
         dense = shapely.segmentize(shapes, np.fmax(shapely.length(shapes) / 200, edge))
         transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
@@ -120,7 +136,9 @@ class _Layer:
         import pyogrio
 
         with _faults(self.given):
-            return pyogrio.raw.read(self.address, layer=self.name, **options)
+            return pyogrio.raw.read(
+                self.address, layer=self.name, **options, **self.options
+            )
 
 
 def _layers(path: Path, key: str, scratch: Path) -> list[_Layer]:
@@ -128,10 +146,18 @@ def _layers(path: Path, key: str, scratch: Path) -> list[_Layer]:
     import pyogrio
 
     file, given, layers = address(path, scratch), option(key, path), []
+    options = _COLUMNS if path.suffix.lower() in _TABLES else {}
     with _faults(given):
-        for name in (name for name, kind in pyogrio.list_layers(file) if kind):
-            info = pyogrio.read_info(file, name, force_feature_count=True)
-            layers += [_Layer(file, name, given, info)] if info["features"] else []
+        for name, kind in pyogrio.list_layers(file):
+            if kind or options:
+                info = pyogrio.read_info(
+                    file, name, force_feature_count=True, **options
+                )
+                if info["features"] and info["geometry_type"]:
+                    layers.append(_Layer(file, name, given, info, options))
+    if options and not layers:
+        message = _("{} has no points: head its columns name,lon,lat or name,x,y")
+        raise InputError(message.format(given))
     if not layers:
         raise InputError(_("{} has no features").format(given))
     return layers

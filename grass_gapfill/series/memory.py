@@ -77,6 +77,7 @@ class MemorySink:
                     for kind, own in result.bands.items()
                 },
                 partial(_load, result),
+                "\n".join(result.history),
             )
             for result in sorted(
                 self._results.values(), key=lambda x: x.request.time.day

@@ -13,11 +13,8 @@ from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.window import Window
-from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.derive.indices import Formula
-from grass_gapfill.derive.periods import make_periods
-from grass_gapfill.derive.summary import DRAWS, Composite, Summary
-from grass_gapfill.derive.zones import Zones
+from grass_gapfill.derive.propagation import LoadedDate
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.memory import fill_in_memory
@@ -103,25 +100,11 @@ def run_trial(
         raise InputError(_("No cell is observed on enough dates for a validation"))
 
     filled = _fill(sample, hidden, settings, runner, scratch)
-    composites: list[Composite] = []
-    periods, zones = (
-        make_periods(filled, "date"),
-        Zones(["all"], scored.astype("i4"), Window.of(scored.shape)),
-    )
-    summary = Summary(
-        sample.archive.grid.shape, periods, formulas, Drawing(DRAWS, settings.seed)
-    )
-    summary.rows(zones, runner.quiet(), composites.append)
-    values, errors = (
-        np.array(
-            [[grid[:, :][scored] for grid in each.grids[key]] for each in composites]
-        )
-        for key in ("mean", "standard_error")
-    )
-    for own, result in zip(errors, filled, strict=True):
-        # A band has its own standard errors, which need no draws.
-        bands = result.load(UNCERTAINTY, range(len(labels)), Window.of(scored.shape))
-        own[: len(labels)] = [band.cells[:, :][scored] for band in bands]
+    whole, figures = Window.of(scored.shape), []
+    for result in filled:
+        loaded = LoadedDate.of(result, formulas, whole)
+        figures.append([loaded.quantity(formula, whole)[:2] for formula in formulas])
+    values, errors = np.moveaxis(np.array(figures, np.float32)[..., scored], 2, 0)
 
     dates, days = (
         sorted(hidden),

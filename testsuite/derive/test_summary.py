@@ -19,11 +19,10 @@ from grass_gapfill import (
     fill_series,
     summarize,
 )
-from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.times import Time
 from grass_gapfill.derive.indices import make_formulas
 from grass_gapfill.derive.periods import make_periods
-from grass_gapfill.derive.rows import as_csv
+from grass_gapfill.derive.rows import FIGURES, as_csv
 
 DAYS = range(0, 96, 12)
 DATES, BANDS = calendar(DAYS), ["red", "nir"]
@@ -95,7 +94,7 @@ def test_december_is_of_the_next_winter():
         datetime(2020, 2, 29),
         datetime(2020, 3, 1),
     ]
-    periods = make_periods([StoredDate(Time(x), {}, None) for x in times], "season")
+    periods = make_periods(list(map(Time, times)), "season")
     assert [(x.name, len(x.dates)) for x in periods] == [
         ("2019-SON", 1),
         ("2020-DJF", 2),
@@ -104,44 +103,28 @@ def test_december_is_of_the_next_winter():
     assert periods[1].time == Time(times[1], times[3])
 
 
-@pytest.mark.parametrize("period", ["date", "month"])
-def test_the_figures_are_those_of_the_draws(period):
-    best, draws = fill_series(CUBE, DATES, draws=20)
-    options = {"index": "ndvi", "bands": BANDS, "period": period, "draws": 20}
-    rows, maps = summarize(CUBE, DATES, zones=ZONES, maps=True, **options)
+def test_the_figures_are_those_of_the_draws():
+    best, errors, draws = fill_series(CUBE, DATES, uncertainty=True, draws=200)
+    options = {"index": "ndvi", "bands": BANDS, "zones": ZONES}
+    rows, maps = summarize(CUBE, DATES, maps=True, **options)
 
-    names = np.array([date[: 7 if period == "month" else 10] for date in DATES])
-    groups = [names == name for name in np.unique(names)]
     ndvi, drawn = (
         (x[..., 1, :, :] - x[..., 0, :, :]) / x.sum(axis=-3) for x in (best, draws)
     )
-    misses = np.array([(drawn - ndvi)[:, own].mean(axis=1) for own in groups])
-    means, seen = (
-        np.array([x[own].mean(axis=0) for own in groups]) for x in (ndvi, ~GAPS)
-    )
-    assert [(row["zone"], row["time"]) for row in rows] == [
-        (z, t) for z in "37" for t in np.unique(names)
+    assert [(x["zone"], x["time"]) for x in rows] == [
+        (z, t) for z in "37" for t in DATES
     ]
     for place, cells in enumerate([ZONES == 3, ZONES == 7]):
-        errors = np.sqrt(np.mean(misses[..., cells].mean(axis=-1) ** 2, axis=1))
-        assert_allclose(
-            column(rows, "mean", 2, -1)[place], means[:, cells].mean(axis=1), rtol=1e-6
-        )
-        assert_allclose(
-            column(rows, "observed", 2, -1)[place], seen[:, cells].mean(axis=1)
-        )
-        # Draws are held to the observed range, and the summary's errors are not.
-        assert_allclose(
-            column(rows, "standard_error", 2, -1)[place], errors, rtol=0.05, atol=1e-7
-        )
-        assert set(column(rows, "cells", 2, -1)[place]) == {cells.sum()}
-    assert_allclose(maps["mean"][:, 0], np.where(ZONES, means, np.nan), atol=1e-6)
-    assert (
-        np.nanmedian(
-            abs(maps["standard_error"][:, 0] - np.sqrt(np.mean(misses**2, axis=1)))
-        )
-        < 1e-6
-    )
+        spread = np.sqrt(np.mean((drawn - ndvi)[..., cells].mean(axis=-1) ** 2, axis=0))
+        found = {key: column(rows, key, 2, -1)[place] for key in (*FIGURES, "cells")}
+        assert_allclose(found["mean"], ndvi[:, cells].mean(axis=1), rtol=1e-6)
+        assert_allclose(found["observed"], np.isnan(errors[:, 0, cells]).mean(axis=1))
+        assert_allclose(found["standard_error"], spread, rtol=0.25, atol=1e-7)
+        assert set(found["cells"]) == {cells.sum()}
+    assert_allclose(maps["mean"][:, 0], np.where(ZONES, ndvi, np.nan), atol=1e-6)
+    filled = GAPS & (ZONES > 0)
+    ratios = maps["standard_error"][:, 0][filled] / (drawn - ndvi).std(axis=0)[filled]
+    assert np.median(abs(ratios - 1)) < 0.1
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -197,15 +180,3 @@ def test_mistakes():
         summarize(CUBE, DAYS, period="month")
     with pytest.raises(OptionError, match="zone is no option"):
         summarize(CUBE, DATES, zone=ZONES)
-
-
-def test_a_part_of_a_large_zone_stands_for_its_errors(monkeypatch):
-    options = {"index": "ndvi", "bands": BANDS, "period": "month"}
-    monkeypatch.setattr("grass_gapfill.derive.summary._DRAWN_CELLS", 600)
-    some, (whole, _maps) = (
-        summarize(CUBE, DATES, maps=x, **options) for x in (False, True)
-    )
-    assert_allclose(column(some, "mean", -1), column(whole, "mean", -1))
-    ratios = column(some, "standard_error", -1) / column(whole, "standard_error", -1)
-    assert (ratios != 1).all()
-    assert_allclose(ratios, 1, atol=0.25)

@@ -9,16 +9,15 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from rasterio import warp
 
 from grass_gapfill import InputError, summarize
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.window import Window
 from grass_gapfill.derive import zones as zones_module
-from grass_gapfill.derive.rows import as_csv
-from grass_gapfill.derive.summary import COLUMNS
-from grass_gapfill.derive.zones import Zones
+from grass_gapfill.derive.rows import COLUMNS, as_csv
+from grass_gapfill.derive.zones import Georeference, Zones
 from grass_gapfill.io import vectors
 from support.command import ENV, gapfill, refusal, summary, words
 from support.mapset import new_project
@@ -183,25 +182,58 @@ def test_too_many_are_refused_before_their_shapes_are_read(tmp_path, monkeypatch
         vectors.read_zones(geojson(tmp_path / "z.geojson", "abcd"), "", tmp_path)
 
 
-CORNERS = st.tuples(*[st.integers(-50, 700)] * 2, *[st.integers(1, 300)] * 2)
+@pytest.mark.parametrize("head", ["name,lon,lat", "Name;X;Y", "name,Easting,Northing"])
+def test_a_table_of_points(results, tmp_path, head):
+    x, y = [WEST + 45, WEST + 315], [NORTH - 15, NORTH - 105]
+    if "lon" in head:
+        x, y = warp.transform("EPSG:32633", "EPSG:4326", x, y)
+    lines = [
+        head[4].join(map(str, line)) for line in zip(["007", "b"], x, y, strict=True)
+    ]
+    (file := tmp_path / "plots.csv").write_text("\n".join([head, *lines]))
+    rows = summarize(results, index="red", dates=DAYS[0], zones=file)
+    first = summarize(results, index="red", dates=DAYS[0], maps=True)[1]["mean"][0, 0]
+    assert [row["zone"] for row in rows] == ["007", "b"]
+    assert [row["mean"] for row in rows] == pytest.approx([first[0, 1], first[3, 10]])
 
 
-@given(st.lists(st.tuples(st.sampled_from("abc"), CORNERS), min_size=1), st.booleans())
-def test_zones_that_overlap_have_their_cells(boxes, is_south_up):
-    shapes = [(k, shapely.box(x, y, x + dx, y + dy)) for k, (x, y, dx, dy) in boxes]
-    zones = Zones.of_shapes(
-        shapes, Extent(600, 0, 650, 0, 600, 650), is_south_up=is_south_up
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("name,a,b\np,1,2", "name,lon,lat"), ("name,x,y\np,1,2\nq,,2", "number 2")],
+)
+def test_a_table_without_points(tmp_path, text, words):
+    (file := tmp_path / "plots.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        vectors.read_zones(file, "EPSG:32633", tmp_path)
+
+
+POINTS = st.tuples(*[st.integers(-12, 60).map(lambda x: x / 4)] * 2)
+HULLS = st.lists(POINTS, min_size=3, max_size=6).map(
+    lambda points: shapely.MultiPoint(points).convex_hull
+)
+
+
+@given(st.lists(st.tuples(HULLS, HULLS), min_size=1, max_size=3), st.booleans())
+def test_each_cell_weighs_by_its_share_in_a_zone(pairs, is_south_up):
+    shapes = [whole.difference(hole).buffer(0) for whole, hole in pairs]
+    place = Georeference(Extent(9, 0, 11, 0, 9, 11), is_south_up=is_south_up)
+    zones = Zones.of_shapes([(str(n), x) for n, x in enumerate(shapes)], place)
+    core = Window(1, 2, 9, 10)
+    rows, x = np.mgrid[core.slices].reshape(2, -1, 1)
+    y = rows if is_south_up else 8 - rows
+    expected = shapely.area(
+        shapely.intersection(shapely.box(x, y, x + 1, y + 1), shapes)
     )
-    expected = np.zeros((len(zones.names), 600, 650), bool)
-    for name, (x, y, dx, dy) in boxes:
-        cells = np.s_[max(y, 0) : max(y + dy, 0), max(x, 0) : max(x + dx, 0)]
-        expected[zones.names.index(name)][cells] = True
-    core, found = Window(10, 300, 590, 640), np.zeros((len(expected), 580, 340), bool)
-    met, members = zones.members(core)
-    found[met] = members.toarray().reshape(-1, *core.shape)
-    assert_array_equal(
-        found, expected[:, :: 1 if is_south_up else -1][:, 10:590, 300:640]
-    )
+    members, found = zones.members(core), np.zeros_like(expected)
+    found[:, members.zones] = members.totals(np.eye(64).reshape(64, 8, 8))
+    assert_allclose(found, expected, atol=1e-5)
+
+
+def test_a_line_has_the_cells_that_it_meets():
+    line = shapely.LineString([(-3, 2.5), (1.5, 2.5), (1.5, 0.5)])
+    zones = Zones.of_shapes([("a", line)], Georeference(Extent(3, 0, 3, 0, 3, 3)))
+    cells = zones.members(Window(0, 0, 3, 3)).mask((3, 3))
+    assert_array_equal(cells, [[1, 1, 0], [0, 1, 0], [0, 1, 0]])
 
 
 @pytest.mark.parametrize("name", ["\tx", " \rx"])

@@ -125,13 +125,13 @@ def test_all_fronts_give_one_table(job, tmp_path):
     assert "no cell with data (1): far" in process.stderr
     assert "=stand &lt;1&gt;" in plot.read_text()
 
-    june = (
-        np.array([cells(x) for x in sorted(folder.glob("results/*_06_*07.tif"))])
-        * 2.75e-5
-        - 0.2
-    )
-    ratio = (june[:, 1] / june[:, 0]).mean(axis=0)[:20, :30]
-    assert float(rows[0]["mean"]) == pytest.approx(ratio.mean(), rel=1e-6)
+    paths = sorted(folder.glob("results/*07.tif"))[:4]
+    june = np.array([cells(x) for x in paths])[..., :20, :30] * 2.75e-5 - 0.2
+    # The first date of July comes 0.4 days after the end of June.
+    days = np.linspace(0, 30 - 34867 / 86400, 10_000)
+    weights = [np.interp(days, [0, 10, 20, 30], x).mean() for x in np.eye(4)]
+    ratio = np.average(june[:, 1] / june[:, 0], 0, weights)
+    assert float(rows[0]["mean"]) == pytest.approx(ratio.mean(), rel=1e-5)
     assert_allclose(
         cells(tmp_path / "composite_2020_06.tif")[0, :20, :30], ratio, rtol=1e-5
     )

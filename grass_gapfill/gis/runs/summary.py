@@ -9,52 +9,73 @@ from typing import Any
 import grass.script as gs
 
 from grass_gapfill.core.errors import InputError, OptionError, ResourceError
-from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
-from grass_gapfill.derive.summary import Summary
-from grass_gapfill.derive.zones import Shape, Zones, points, zone_names
+from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY
+from grass_gapfill.derive.analysis import Summary, Wanted
+from grass_gapfill.derive.seasons import Seasons
+from grass_gapfill.derive.zones import Georeference, Shape, Zones, points, zone_names
 from grass_gapfill.gis.composites import CompositeMaps
 from grass_gapfill.gis.exports import Finder, labels_of, stored_date
 from grass_gapfill.gis.inputs import covered_window, read_maps
 from grass_gapfill.gis.maps import MapInfo
-from grass_gapfill.gis.modules import call
+from grass_gapfill.gis.modules import call, projection
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.guard import check_outputs
-from grass_gapfill.io.summaries import TableFiles
+from grass_gapfill.io.summary_files import TableFiles
 from grass_gapfill.translation import _
 
 
 def summarise_series(options: Options, space: Workspace) -> None:
     files = TableFiles.of("file", options.text("file"), options.text("plot"))
-    finder, names = Finder(space), {OUTPUT: options.text("input")}
-    names[UNCERTAINTY] = options.text("uncertainty") or finder.errors_of(names[OUTPUT])
-    dates = list(finder.series(names, options.text("where")).values())
+    least = (
+        options.number("min_amplitude", float) if options.has("min_amplitude") else None
+    )
+    wanted = Wanted(
+        options.names("index"),
+        [text for text in options.text("expression").split(";") if text.strip()],
+        options.names("statistic"),
+        options.text("period"),
+        Seasons(options.number("threshold", float), least),
+        options.number("draws", int),
+        options.number("seed", int),
+        options.given_scale,
+    )
+    finder = Finder(space)
+    dates = list(
+        finder.series(_datasets(options, finder), options.text("where")).values()
+    )
     inputs = [
         info for kinds in dates for export in kinds.values() for info in export.maps
     ]
     _check_files(options, space, files.paths, inputs)
     covered_window(space.rasters, dates[0][OUTPUT].maps)
-    summary = Summary.of(
-        [stored_date(space, kinds, None) for kinds in dates],
-        space.rasters.region().shape,
-        options.names("index"),
-        [text for text in options.text("expression").split(";") if text.strip()],
-        options.text("period"),
-        options.number("draws", int),
-        options.number("seed", int),
-        options.given_scale,
-    )
+    stored = [stored_date(space, kinds, None) for kinds in dates]
+    summary = Summary.of(stored, space.rasters.region().shape, wanted)
     maps = None
     if options.has("output"):
         maps = CompositeMaps(
             space, finder.database, options.text("output"), summary, inputs
         )
-    rows = summary.rows(
-        _zones(options, space), space.runner, maps.write if maps else None
-    )
+    findings = summary.run(_zones(options, space), space.runner, has_maps=bool(maps))
     if maps:
-        maps.close()
-    print(files.write(rows, summary, is_json=options.as_json), end="")
+        maps.write(findings.composites)
+    print(files.write(findings, summary, is_json=options.as_json), end="")
+
+
+def _datasets(options: Options, finder: Finder) -> dict[str, str]:
+    """By kind."""
+    names = {OUTPUT: options.text("input")}
+    for kind in (UNCERTAINTY, SUSPECT):
+        if name := options.text(kind) or finder.made_with(names[OUTPUT], kind):
+            names[kind] = name
+    if UNCERTAINTY not in names:
+        message = _("<{}> has no standard errors: fill the series with uncertainty=")
+        raise InputError(message.format(names[OUTPUT]))
+    if SUSPECT in names and not (
+        options.has(SUSPECT) or finder.database.find(names[SUSPECT])
+    ):
+        del names[SUSPECT]
+    return names
 
 
 def _check_files(
@@ -70,18 +91,17 @@ def _check_files(
 
 
 def _zones(options: Options, space: Workspace) -> Zones:
-    region, shapes = (
-        space.rasters.region(),
-        points(options.numbers("coordinates", float)),
-    )
+    place = Georeference(space.rasters.region(), projection())
+    shapes = points(options.numbers("coordinates", float))
     if options.has("zones"):
         (info,) = space.rasters.describe([options.text("zones")])
-        return Zones.of_categories(
-            read_maps(space, [info])[0], labels_of(info), space.runner
-        )
+        cells = read_maps(space, [info])[0]
+        return Zones.of_categories(cells, labels_of(info), space.runner).on(place)
     if options.has("vector"):
         shapes[:0] = _features(options, space)
-    return Zones.of_shapes(shapes, region) if shapes else Zones.whole(region.shape)
+    if shapes:
+        return Zones.of_shapes(shapes, place)
+    return Zones.whole(place.extent.shape).on(place)
 
 
 def _features(options: Options, space: Workspace) -> Sequence[Shape]:

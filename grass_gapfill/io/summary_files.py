@@ -10,9 +10,9 @@ from grass_gapfill.core.band_encoding import BandEncoding
 from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.derive.periods import Period
-from grass_gapfill.derive.rows import as_csv, as_json
-from grass_gapfill.derive.summary import FIGURES, Composite, Row, Summary
+from grass_gapfill.derive.analysis import Composite, Findings, Summary
+from grass_gapfill.derive.rows import FIGURES, as_csv, as_json
+from grass_gapfill.derive.statistics import Output
 from grass_gapfill.io.files import (
     COMPOSITE,
     beside,
@@ -57,25 +57,24 @@ class TableFiles:
     def paths(self) -> list[Path]:
         return [path for path in (self.table, self.plot) if path]
 
-    def write(self, rows: Sequence[Row], summary: Summary, *, is_json: bool) -> str:
+    def write(self, findings: Findings, summary: Summary, *, is_json: bool) -> str:
         """Gives the table if it has no file."""
         is_json |= bool(self.table and self.table.suffix.lower() == ".json")
-        text = (as_json if is_json else as_csv)(rows)
+        text = (as_json if is_json else as_csv)(findings.rows)
         if self.table:
             write_file(self.table, text.encode(errors="replace"))
-        if self.plot and rows:
+        if self.plot and findings.rows:
             from grass_gapfill.derive.plot import zone_plot
 
             write_file(
-                self.plot,
-                zone_plot(rows, summary.periods, self.plot.suffix[1:].lower()),
+                self.plot, zone_plot(findings, summary, self.plot.suffix[1:].lower())
             )
         return "" if self.table else text
 
 
 @dataclass(frozen=True)
 class CompositeFiles:
-    """A GeoTIFF for each period and figure, with a band for each quantity."""
+    """A GeoTIFF for each output and figure, with a band for each quantity."""
 
     folder: Path
     summary: Summary
@@ -84,9 +83,11 @@ class CompositeFiles:
 
     @property
     def paths(self) -> list[Path]:
-        return [x for period in self.summary.periods for x in self._paths(period)]
+        return [x for output in self.summary.outputs for x in self._paths(output)]
 
-    def write(self, runner: Runner, scratch: Path, composite: Composite) -> None:
+    def write(
+        self, composites: Sequence[Composite], runner: Runner, scratch: Path
+    ) -> None:
         encoding, files = BandEncoding("Float32", None), {}
         infos = [
             BandInfo(
@@ -94,12 +95,14 @@ class CompositeFiles:
             )
             for x in self.summary.formulas
         ]
-        for path, figure in zip(self._paths(composite.period), FIGURES, strict=True):
-            bands = list(map(ResultBand, composite.grids[figure], infos))
-            image = Geotiff(bands, self.grid, composite.period.time, [COMPOSITE])
-            files[path] = partial(image.write, runner, scratch, path.name)
+        for output, grids in composites:
+            for path, figure in zip(self._paths(output), FIGURES, strict=True):
+                bands = list(map(ResultBand, grids[figure], infos))
+                image = Geotiff(bands, self.grid, output.period.time, [COMPOSITE])
+                files[path] = partial(image.write, runner, scratch, path.name)
         publish(files, lambda _path: self.overwrite)
 
-    def _paths(self, period: Period) -> list[Path]:
-        path = self.folder / f"composite_{period.suffix}.tif"
+    def _paths(self, output: Output) -> list[Path]:
+        name = "composite" if output.statistic == "mean" else output.statistic
+        path = self.folder / f"{name}_{output.period.suffix}.tif"
         return [beside(path, kind) for kind in (OUTPUT, UNCERTAINTY, "observed")]
