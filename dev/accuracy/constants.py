@@ -17,7 +17,6 @@ GROUPS = {
     "kriging": "grass_gapfill.methods.kriging.constants",
     "series": "grass_gapfill.series.constants",
     "detection": "grass_gapfill.methods.series.contamination.constants",
-    "guide": "grass_gapfill.series.guide.constants",
 }
 _COMPILERS = {"kernel", "lean_kernel", "subkernel", "inlined"}
 _RANGES = {

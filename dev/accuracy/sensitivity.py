@@ -103,7 +103,6 @@ def small_cases(scene: sources.Stack, whole: sources.Stack) -> dict[str, list[Ca
         "kriging": [*lone, damage.mosaic(scene, archive), *damage.of_pairs(archive)],
         "series": series,
         "detection": [*(unmasked or [gaps])],
-        "guide": [damage.with_guide(case, archive) for case in (gaps, empty)],
     }
 
 

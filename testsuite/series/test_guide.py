@@ -6,14 +6,16 @@ import numpy as np
 import pyproj
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from grass_gapfill import fill_series
 from grass_gapfill.core.errors import GapfillWarning, InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.window import Window
-from grass_gapfill.series.guide.relation import fit_response
-from grass_gapfill.series.guide.response import Response, block_means
+from grass_gapfill.methods.series.guide import Observation
+from grass_gapfill.methods.series.point_spread import PointSpread, block_means
 from support.guides import (
     ARCHIVE,
     CELL,
@@ -86,7 +88,8 @@ def test_a_guide_on_its_own_grid_and_threads_change_nothing(guided):
 def test_a_guide_in_another_coordinate_system_is_refused():
     def placed(cube, code):
         mapping = xr.DataArray(0, attrs={"crs_wkt": pyproj.CRS(code).to_wkt()})
-        return xr.DataArray(cube, {"spatial_ref": mapping}, ("time", "band", "y", "x"))
+        coords = {"spatial_ref": mapping, "y": -np.arange(SIZE), "x": np.arange(SIZE)}
+        return xr.DataArray(cube, coords, ("time", "band", "y", "x"))
 
     with pytest.raises(InputError, match=r"zone 34N, but the cube in .* zone 33N"):
         lost(placed(GUIDE, 32634), cube=placed(ARCHIVE, 32633))
@@ -142,21 +145,46 @@ def contaminated(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", ["cloud", "overcast", "masked", "noise", "constant", "shuffled"]
+    "kind", ["overcast", "masked", "noise", "constant", "shuffled"]
 )
-def test_a_bad_guide_does_no_harm(plain, kind):
+def test_a_useless_guide_changes_nothing(plain, kind):
     with pytest.warns(GapfillWarning, match="The guide (looks cloudy|is not used)"):
-        assert error(lost(enlarged(contaminated(kind)))[0]) <= 1.02 * error(plain[0])
+        assert_array_equal(lost(enlarged(contaminated(kind)))[0], plain[0])
 
 
+def test_a_cloud_in_the_guide_does_no_harm(plain):
+    assert error(lost(enlarged(contaminated("cloud")))[0]) <= error(plain[0])
+
+
+@pytest.mark.filterwarnings("ignore:The guide is not used")
 @pytest.mark.parametrize("common", [[1, 7], [0, 3, 8]])
-def test_wrong_dates_draw_a_warning_even_if_few_are_common(common):
+def test_wrong_dates_do_no_harm_even_if_few_are_common(plain, common):
     times = [DAYS[number] for number in (*common, LOST)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        lost(GUIDE[[*common, LOST]], times)
-    with pytest.warns(GapfillWarning, match="does not change as the input does"):
-        lost(GUIDE[[*common[::-1], LOST]], times)
+    values = lost(GUIDE[[*common[::-1], 0]], times)[0]
+    assert error(values) < 1.02 * error(plain[0])
+
+
+def test_fields_that_swap_their_crops_are_no_cloud():
+    """With one common date, and no likeness left between the two dates."""
+    fields = np.random.default_rng(0).normal(size=(1, 24, 24)).repeat(4, 1).repeat(4, 2)
+    truth = np.array([100 + 10 * fields, 130 - 15 * fields], "f4")
+    cube = np.array([truth[0], truth[1] * np.nan])
+    guide = enlarged(coarse(truth))
+    values = fill_series(cube, [0, 40], guide=guide, guide_times=[0, 40])[1]
+    assert np.sqrt(np.mean((values - truth[1]) ** 2)) < 0.5 * truth[1].std()
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(1, 5), st.integers(1, 3), st.integers(1, 9), st.integers(0, 99))
+def test_a_guide_that_agrees_with_the_result_changes_nothing(dates, bands, side, seed):
+    random = np.random.default_rng(seed)
+    fine = random.normal(size=(dates + 1, bands, side, side)).astype("f4")
+    guide = fine[1:] + random.normal(0, 0.2, fine[1:].shape).astype("f4")
+    model = Observation.fit(np.arange(dates) * 16.0, fine[1:], guide)
+    agreeing = np.tensordot(model.coefficients, fine[0], 1) + model.offsets
+    correction = model.correction(fine[0], agreeing, np.ones(bands), None)
+    assert_allclose(correction.fields[:-1], 0, atol=1e-3)
+    assert (correction.added >= 0).all()
 
 
 def test_a_guide_out_of_register_is_moved_back(plain):
@@ -181,13 +209,9 @@ def test_what_is_refused(guide, times, message):
 
 
 def test_the_response_of_a_coarse_cell():
-    start = Response.of(Extent.of((SIZE, SIZE)), Extent(SIZE, 0, SIZE, 0, 12, 12))
-    means, shares = zip(
-        *(block_means(band, start.side) for band in TRUTH[0]), strict=True
-    )
-    found = fit_response(
-        start, [(np.array(means), shares[0], coarse(shift=(-4, 6))[0])]
-    )
+    start = PointSpread(Extent.of((SIZE, SIZE)), Extent(SIZE, 0, SIZE, 0, 12, 12))
+    blocks = block_means(TRUTH[0], start.side)
+    found = start.fitted([(blocks, coarse(shift=(-4, 6))[0])])
     assert found.shift == pytest.approx((-0.5, 0.75), abs=0.25)
     assert found.blur == pytest.approx(2 / CELL, abs=0.16)
     # The spline gives a ramp back as a ramp, whatever the window.

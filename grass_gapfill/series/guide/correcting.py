@@ -1,275 +1,141 @@
 """The guide's correction of a result's filled cells, tile by tile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 
 from grass_gapfill.core.categories import Source
-from grass_gapfill.core.grid import Void, is_known
-from grass_gapfill.core.image import Band, to_float32
-from grass_gapfill.core.tile import Range
+from grass_gapfill.core.grid import Void, as_floats, is_known
+from grass_gapfill.core.image import Image
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.engine.values import limits_of, write_values
-from grass_gapfill.numerics.encoding import PLAIN
-from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.methods.series.guide import Correction
+from grass_gapfill.methods.series.point_spread import block_means
+from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.series.draft import Draft
-from grass_gapfill.series.guide.clouds import Sight
-from grass_gapfill.series.guide.components import (
-    CONTRAST,
-    DETAIL,
-    LEVEL,
-    REGIONAL,
-    smoothed,
-)
-from grass_gapfill.series.guide.constants import COARSE_SHARE, LEAST_SEEN, TRANSFER
 from grass_gapfill.series.guide.learning import MODEL, GuideModel
-from grass_gapfill.series.guide.response import block_sizes, block_sums
-from grass_gapfill.series.guide.updating import Update
 from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.schedule import Task
 
-_LEAST_KEPT = 0.3
-"""Of the variance of a cell's error, what no coarse sensor removes."""
-_CEILINGS = 1, 127, 255, 32767, 65535
+_CEILINGS = 0, 1, 127, 255, 32767, 65535, np.inf
 """A band that stays below one of these may have to, for its meaning or its type."""
 
 
 def corrected(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
     """The draft's grids are changed in place."""
-    place = batch.place
+    place, tally = batch.place, draft.tally
     model: GuideModel | None = place.load(MODEL)
-    time = (
-        task.request.time if task.date is None else place.archive.dates[task.date].time
-    )
-    if not (model and place.guide and draft.tally.filled and place.guide.near(time)):
+    time = (task.request if task.date is None else place.archive.dates[task.date]).time
+    if not (model and place.guide and tally.filled and place.guide.near(time)):
         return draft
-    if not (bands := _filled_bands(draft, model)):
+    labels = list(compress(place.archive.labels, model.fine.used))
+    if not (draft.scene and set(labels) <= tally.rmse.keys()):
         return draft
-    rows = list(map(list(place.guide.archive.labels).index, model.coarse.labels))
-    guide = place.guide.image(time, model.factor)[rows]
-    work = _Work(batch, draft, model, bands)
-    image, ground, gaps = work.coarse()
-    wanted = ground & (gaps > 0.5)
-    known = ground & np.isfinite(guide).all(axis=0)
-    if not (known & wanted).any():
-        return draft.told(is_guide_rejected=bool(wanted.any()))
+    side = model.spread.side
+    work = _Tiles(draft, draft.scene.target, model, labels, place.settings.nodata)
+    tiles = Window.of(place.shape).tiles(side * -(-TILE_SIZE // side))
+    each = partial(place.runner.map, item_bytes=32 * len(labels) * TILE_SIZE**2)
 
-    image, guide, updater = (
-        model.fine.of(image, known),
-        model.coarse.of(guide, known),
-        model.updater,
+    blocks = np.empty((len(labels) + 1, *(-(-x // side) for x in place.shape)), "f4")
+    for tile, means in zip(tiles, each(work.block_means, tiles), strict=True):
+        top, left = tile.top // side, tile.left // side
+        blocks[:, top : top + means.shape[1], left : left + means.shape[2]] = means
+    coarse = model.spread.degraded(blocks)
+    if not (coarse[-1] > 0.5).any():
+        return draft
+    unit = model.fine.unit.ravel()
+    rmse = np.array([tally.rmse[label] for label in labels]) / unit
+    correction = model.observation.correction(
+        model.fine.of(coarse[:-1]),
+        model.coarse.of(place.guide.image(time, model.factor)[model.coarse.used]),
+        rmse**2,
+        None if tally.interpolated else coarse[-1],
     )
-    guide -= model.offsets
-    innovation = (guide - np.tensordot(updater.lines, image, 1)) * known
-    rmse = (
-        np.array([draft.tally.rmse[k] for k in model.fine.labels])
-        / model.fine.unit.ravel()
-    )
-    if draft.tally.interpolated:
-        update = updater.of_empty(
-            Sight(image, guide, innovation, known), known.sum() / ground.sum()
-        )
-        reach = np.ones_like(gaps)
-    else:
-        sight = Sight(image, guide, innovation, known & wanted)
-        update = updater.of_gaps(sight, known & (gaps < 0.1), COARSE_SHARE * rmse**2)
-        reach = np.where(wanted, gaps, 0)
-    if update is None:
+    if correction is None:
         return draft.told(is_guide_rejected=True)
-    return work.apply(update, reach, rmse)
-
-
-def _filled_bands(draft: Draft, model: GuideModel) -> dict[str, Band]:
-    """By label, as they were observed.
-
-    None, unless the result has all that the guide sees.
-    """
-    assert draft.scene
-    image, labels = (
-        draft.scene.target,
-        list(draft.values),
-    )
-    bands = {
-        labels[place]: band
-        for place, band in zip(image.places, image.bands, strict=True)
-    }
-    return bands if set(model.fine.labels) <= draft.tally.rmse.keys() else {}
-
-
-class _Correction(NamedTuple):
-    """By band, in the units of the data."""
-
-    fields: Floats
-    """On coarse cells. A last one tells how far the correction reaches."""
-    slopes: Floats
-    centre: Floats
-    """Of the change of contrast."""
-    shares: Floats
-    added: Floats
-    """A variance becomes that share of itself, plus that."""
+    count = sum(each(partial(work.correct, correction), tiles))
+    growth = rmse**2 * (correction.kept - 1) + correction.added
+    rmse = unit * np.sqrt(rmse**2 + min(count / tally.filled, 1) * growth)
+    expected = dict(zip(labels, rmse.tolist(), strict=True))
+    return draft.told(guided=count, rmse={**tally.rmse, **expected})
 
 
 @dataclass(frozen=True)
-class _Work:
-    batch: FittedBatch
+class _Tiles:
     draft: Draft
+    observed: Image
     model: GuideModel
-    bands: Mapping[str, Band]
+    labels: list[str]
+    nodata: Sequence[float]
 
-    def coarse(self) -> tuple[Floats, Mask, Floats]:
-        """The result on the guide's cells; those that it covers; and their share that
-        is filled.
-        """
-        response, labels = self.model.response, self.model.fine.labels
-        sizes, side = block_sizes(response.fine.shape, response.side), response.side
-        sums = np.zeros((len(labels) + 2, *sizes.shape), np.float32)
+    def block_means(self, tile: Window) -> Floats:
+        """Of the bands, and last of whether a cell is filled."""
+        values, filled = self._read(tile)
+        planes = np.vstack([values, filled.any(axis=0) + 0 * values[:1]])
+        return block_means(planes, self.model.spread.side)
 
-        def add(core: Window) -> None:
-            _cells, values, filled = self._read(core)
-            known = np.isfinite(values).all(axis=0)
-            planes = (*np.where(known, values, 0), filled.any(axis=0) & known, known)
-            blocks = (
-                slice(core.top // side, -(-core.bottom // side)),
-                slice(core.left // side, -(-core.right // side)),
-            )
-            for own, plane in zip(sums, planes, strict=True):
-                own[blocks] = block_sums(np.asarray(plane), side)
-
-        list(self.batch.place.runner.map(add, self._tiles, item_bytes=self._tile_bytes))
-        means, shares = response.degraded(
-            sums[:-1] / np.maximum(sums[-1], 1), sums[-1] / sizes
-        )
-        return means[:-1], shares >= LEAST_SEEN * shares.max() + 1e-6, means[-1]
-
-    def apply(self, update: Update, reach: Floats, rmse: Floats) -> Draft:
-        """`reach` is how far the level and the contrast hold in each coarse cell."""
-        fine, parts = self.model.fine, update.fields
-        local = parts[REGIONAL] + parts[DETAIL] + (1 - TRANSFER) * parts[CONTRAST]
-        # The spline blurs: sharpened first, it keeps the cells' means.
-        field = (2 * local - smoothed(local, 0.7) + parts[LEVEL]) * reach * fine.unit
-        unit = fine.unit.ravel()
-        slopes = TRANSFER * update.slopes * unit[:, None] / unit
-        centre = fine.centre.ravel() + update.centre * unit
-        # The coarse part of the variance gives way to what the update leaves of it.
-        shares = np.maximum(
-            1 - update.before / (rmse**2 + 1e-12), _LEAST_KEPT
-        ) + update.after / (rmse**2 + 1e-12)
-        added = np.maximum(shares - 1, 0) * (rmse * unit) ** 2
-        figures = (
-            x.astype(np.float32) for x in (slopes, centre, np.minimum(shares, 1), added)
-        )
-        job = partial(
-            self._correct, _Correction(np.concatenate([field, reach[None]]), *figures)
-        )
-        count = sum(
-            self.batch.place.runner.map(job, self._tiles, item_bytes=self._tile_bytes)
-        )
-        shares = 1 + (shares - 1) * (
-            reach[reach > 0].mean() * count / self.draft.tally.filled
-        )
-        expected = dict(
-            zip(fine.labels, (rmse * unit * np.sqrt(shares)).tolist(), strict=True)
-        )
-        return self.draft.told(guided=count, rmse={**self.draft.tally.rmse, **expected})
-
-    def _correct(self, correction: _Correction, core: Window) -> int:
-        fields, slopes, centre, shares, added = correction
-        draft, labels = self.draft, self.model.fine.labels
-        cells, values, filled = self._read(core)
+    def correct(self, correction: Correction, tile: Window) -> int:
+        """Gives the number of cells that were changed."""
+        draft, fine = self.draft, self.model.fine
+        values, filled = self._read(tile)
         if not filled.any():
             return 0
-        enlarged = self.model.response.enlarged(fields, core)
-        changes, reach = enlarged[:-1], enlarged[-1]
-        contrast = values - centre[:, None, None]
-        contrast[~np.isfinite(contrast)] = 0
-        changes += reach * np.tensordot(slopes, contrast, 1)
-        filled &= reach > 0.05
-        for number, label in enumerate(labels):
-            if not (band := self.bands.get(label)) or band.classes:
-                continue
-            change, new = changes[number], values[number] + changes[number]
-            if band.encoding != PLAIN:
-                new = band.encoding.encode(cells[number] + change.astype(float))
-            limits = self._limits(label, fields[number])
-            write_values(
-                band,
-                limits,
-                cells[number],
-                new,
-                filled[number],
-                self.batch.place.settings.nodata,
-            )
-            draft.values[label][core.slices] = cells[number]
-            if not isinstance(errors := draft.errors[label], Void):
-                old = errors[core.slices]
-                more = old**2 * (shares[number] - 1) + added[number]
-                new = np.sqrt(
-                    old**2 + reach * more + np.float32(self.model.doubt) * change**2
-                )
-                errors[core.slices] = np.where(filled[number], new, old)
+        fields = self.model.spread.enlarged(correction.fields, tile)
+        changes = correction.changes(fields, fine.of(values)) * fine.unit
+        filled &= fields[-1] > 0.05
+        for number, label in enumerate(self.labels):
+            unit = fine.unit[number]
+            shifts = correction.fields[number] * unit
+            self._write(label, tile, changes[number], filled[number], shifts)
+            if not isinstance(grid := draft.errors[label], Void):
+                old = grid[tile.slices]
+                growth = old**2 * (correction.kept[number] - 1)
+                growth += unit**2 * correction.added[number]
+                new = np.sqrt(old**2 + fields[-1] * growth)
+                grid[tile.slices] = np.where(filled[number], new, old)
         guided = filled.any(axis=0)
         if not isinstance(draft.source, Void):
-            source = draft.source[core.slices]
-            stays = (source == Source.REPLACED) | (source == Source.NEIGHBOURS)
-            draft.source[core.slices] = np.where(
-                guided & ~stays, np.int16(Source.GUIDED), source
-            )
+            source = np.array(draft.source[tile.slices])
+            stays = np.isin(source, (Source.REPLACED, Source.NEIGHBOURS))
+            source[guided & ~stays] = Source.GUIDED
+            draft.source[tile.slices] = source
         return int(guided.sum())
 
-    def _read(self, core: Window) -> tuple[list[Array], Floats, Mask]:
-        """The result's cells in their own types and as floats, and those that are
-        filled.
-        """
-        labels = self.model.fine.labels
-        cells = [np.array(self.draft.values[label][core.slices]) for label in labels]
-        values, filled = (
-            np.empty((len(cells), *core.shape), np.float32),
-            np.zeros((len(cells), *core.shape), bool),
-        )
-        for number, (label, own) in enumerate(zip(labels, cells, strict=True)):
-            to_float32(own, values[number])
-            if band := self.bands.get(label):
-                filled[number] = is_known(own) & (own != band.original.read(core))
-        return cells, values, filled
+    def _index(self, label: str) -> int:
+        return list(self.observed.places).index(list(self.draft.values).index(label))
 
-    def _limits(self, label: str, field: Floats) -> Range:
-        """The archive's range, widened by the correction: a heat wave lies beyond
-        it.
-        """
-        assert self.draft.scene
-        (low, high), nodata = (
-            self.batch.outline.ranges[label],
-            self.batch.place.settings.nodata,
-        )
-        wider = (
-            -_widened(-low, -float(field.min()), [-x for x in nodata]),
-            _widened(high, float(field.max()), nodata),
-        )
-        target = self.draft.scene.target
-        return limits_of(target, list(self.bands).index(label), wider)
+    def _read(self, tile: Window) -> tuple[Floats, Mask]:
+        """The result's values, and which of them are filled."""
+        values, filled = [], []
+        for label in self.labels:
+            cells = self.draft.values[label][tile.slices]
+            band = self.observed.bands[self._index(label)]
+            values.append(as_floats(cells))
+            filled.append(is_known(cells) & (cells != band.original.read(tile)))
+        return np.array(values, np.float32), np.array(filled)
 
-    @property
-    def _tiles(self) -> list[Window]:
-        side = self.model.response.side
-        return Window.of(self.batch.place.shape).tiles(side * -(-TILE_SIZE // side))
-
-    @property
-    def _tile_bytes(self) -> int:
-        return 32 * len(self.model.fine.labels) * TILE_SIZE**2
+    def _write(
+        self, label: str, tile: Window, change: Floats, where: Mask, shifts: Floats
+    ) -> None:
+        """Within the archive's range, widened by the `shifts`, as in a heat wave."""
+        band = self.observed.bands[self._index(label)]
+        if band.classes or not (ends := self.draft.limits.get(label)):
+            return
+        low = -_widened(-ends[0], -shifts.min(), [-x for x in self.nodata])
+        high = _widened(ends[1], shifts.max(), self.nodata)
+        limits = limits_of(self.observed, self._index(label), (low, high))
+        cells = np.array(self.draft.values[label][tile.slices])
+        values = band.encoding.encode(cells + change)
+        write_values(band, limits, cells, values, where, self.nodata)
+        self.draft.values[label][tile.slices] = cells
 
 
 def _widened(end: float, change: float, nodata: Sequence[float]) -> float:
-    """The upper end of a range.
-
-    It keeps its sign, and stays short of a ceiling or of nodata.
-    """
-    if end in (-1, 0):
-        return end
-    ceiling = end / 2 if end < 0 else next((x for x in _CEILINGS if x >= end), np.inf)
-    ceiling = min(
-        [ceiling - (ceiling > 1), *((x + end) / 2 for x in nodata if x > end)]
-    )
-    return max(min(end + change, ceiling), end)
+    """The upper end of a range keeps its sign, and stays short of nodata."""
+    ceiling = end / 2 if end < 0 else next(x for x in _CEILINGS if x >= end)
+    ceiling = ceiling - 1 if ceiling > 1 else ceiling
+    halfway = [(x + end) / 2 for x in nodata if x > end]
+    return max(min(end + change, ceiling, *halfway), end)

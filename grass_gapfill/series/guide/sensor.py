@@ -17,9 +17,8 @@ from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import as_floats
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import TILE_SIZE, Window
+from grass_gapfill.methods.series.point_spread import block_means
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.series.guide.response import block_means
-from grass_gapfill.series.timeline import usual_step
 from grass_gapfill.translation import _
 
 _REACH = 2, 4
@@ -45,11 +44,8 @@ class Guide:
                 "numbers"
             )
             raise InputError(message.format(option("guide")))
-        own, other = (
-            usual_step(np.unique([_day(d.time) for d in x.dates]))
-            for x in (coarse, fine)
-        )
-        guide = cls(coarse, min(float(np.clip(own / 2, *_REACH)), other / 2))
+        reach = float(np.clip(_step(coarse) / 2, *_REACH))
+        guide = cls(coarse, min(reach, _step(fine) / 2))
         if not any(guide.near(date.time) for date in fine.dates):
             ends = (x.dates[end].time.text for x in (coarse, fine) for end in (0, -1))
             message = _(
@@ -62,17 +58,9 @@ class Guide:
     def near(self, time: Time) -> list[Date]:
         """The dates that serve a time, the nearest first."""
         day = _day(time)
-        dates = (
-            date
-            for date in self.archive.dates
-            if abs(_day(date.time) - day) <= self.reach
-        )
+        dates = [x for x in self.archive.dates if abs(_day(x.time) - day) <= self.reach]
         return sorted(
-            dates,
-            key=lambda date: (
-                abs(_day(date.time) - day),
-                abs(date.time.day - time.day),
-            ),
+            dates, key=lambda x: (abs(_day(x.time) - day), abs(x.time.day - time.day))
         )
 
     def image(self, time: Time, factor: int) -> Floats:
@@ -89,11 +77,8 @@ class Guide:
                 for label, cells in zip(
                     date.labels, self.archive.read(date, [strip]), strict=True
                 ):
-                    (means, shares), own = (
-                        block_means(cells, factor),
-                        image[labels.index(label), rows],
-                    )
-                    np.copyto(own, means, where=np.isnan(own) & (shares >= 0.5))
+                    part = image[labels.index(label), rows]
+                    np.copyto(part, block_means(cells, factor), where=np.isnan(part))
         return image
 
     def cells(self, factor: int) -> Extent:
@@ -124,10 +109,10 @@ class Guide:
         return max(min(round(wanted), max(grid.shape) // _CELLS[0]), least)
 
     def checksum(self, known: dict[str, Any]) -> int:
-        own = [
+        sums = [
             (d.time.text, self.archive.checksum(d, known)) for d in self.archive.dates
         ]
-        return zlib.crc32(repr((self.archive.grid, own)).encode())
+        return zlib.crc32(repr((self.archive.grid, sums)).encode())
 
 
 def part_over(coarse: Extent, fine: Extent) -> Window:
@@ -151,6 +136,11 @@ def _day(time: Time) -> int:
     """The calendar day; of an interval, that of its middle."""
     last = time.day if time.end is None else Time(time.end, unit=time.unit).day
     return math.floor((time.day + last) / 2)
+
+
+def _step(archive: Archive) -> float:
+    days = np.unique([_day(date.time) for date in archive.dates])
+    return float(np.median(np.diff(days))) if len(days) > 1 else np.inf
 
 
 def _run(cells: Floats) -> float:
