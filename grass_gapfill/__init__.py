@@ -13,10 +13,17 @@ from grass_gapfill.core.errors import (
 )
 
 if TYPE_CHECKING:
-    from grass_gapfill.api import destripe, fill, fill_series, summarize
+    from grass_gapfill.api import destripe, fill, fill_series, find_clouds, summarize
 
 __all__ = ["GapfillError", "GapfillWarning", "InputError", "OptionError", "OutputError"]
-__all__ += ["ResourceError", "destripe", "fill", "fill_series", "summarize"]
+__all__ += [
+    "ResourceError",
+    "destripe",
+    "fill",
+    "fill_series",
+    "find_clouds",
+    "summarize",
+]
 __version__ = "0.3.0"
 
 

@@ -9,7 +9,7 @@
 ##############################################################################
 
 # %module
-# % description: Makes a map of the cells to fill from quality bands, or simulates damage.
+# % description: Marks the cells to fill, from quality bands, a time series or simulated damage.
 # % keyword: raster
 # % keyword: imagery
 # % keyword: gap filling
@@ -31,6 +31,14 @@
 # % guisection: Main
 # %end
 
+# %option G_OPT_STRDS_INPUT
+# % key: strds
+# % required: no
+# % label: Or a dataset, whose clouds, haze and shadows are found by comparing its dates
+# % description: Then output and gaps are datasets too
+# % guisection: Main
+# %end
+
 # %option G_OPT_R_OUTPUTS
 # % required: no
 # % label: Name for the gap map, or one name per band
@@ -44,6 +52,28 @@
 # % label: Name for a copy of the image with the marked cells set to NULL
 # % description: One name per band, or one that gives NAME.1, NAME.2, ... and the group NAME
 # % guisection: Main
+# %end
+
+# %option G_OPT_STRDS_OUTPUT
+# % key: probability
+# % required: no
+# % description: Name for a dataset of the probability of cloud, haze or shadow, in percent
+# % guisection: Dataset
+# %end
+
+# %option
+# % key: scale
+# % type: double
+# % label: Scale of the stored values, in place of the input's own
+# % description: The physical value is the stored one times the scale, plus the offset
+# % guisection: Dataset
+# %end
+
+# %option
+# % key: offset
+# % type: double
+# % description: Offset of the stored values, in place of the input's own
+# % guisection: Dataset
 # %end
 
 # %option G_OPT_R_INPUT
@@ -262,8 +292,12 @@
 
 # %rules
 # % required: output, masked
-# % required: input, group, qa_pixel, qa_radsat, qa_aerosol, gap_mask, scl, fmask, gaps, simulate
-# % exclusive: input, group
+# % required: input, group, strds, qa_pixel, qa_radsat, qa_aerosol, gap_mask, scl, fmask, gaps, simulate
+# % exclusive: input, group, strds
+# % excludes: strds, masked, qa_pixel, qa_radsat, qa_aerosol, gap_mask, scl, fmask, simulate, buffered
+# % requires: probability, strds
+# % requires: scale, strds
+# % requires: offset, strds
 # % requires: masked, input, group
 # % requires: -b, input, group
 # % collective: fmask, fmask_coding
@@ -282,9 +316,14 @@ if TYPE_CHECKING:
 
 
 def main(options: Options, space: Workspace) -> None:
-    from grass_gapfill.gis.runs.mask import make_gap_maps
+    if options.has("strds"):
+        from grass_gapfill.gis.runs.clouds import find_clouds
 
-    make_gap_maps(options, space)
+        find_clouds(options, space)
+    else:
+        from grass_gapfill.gis.runs.mask import make_gap_maps
+
+        make_gap_maps(options, space)
 
 
 if __name__ == "__main__":

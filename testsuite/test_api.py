@@ -56,7 +56,7 @@ def series():
 
 def test_the_public_names():
     errors = ["InputError", "OptionError", "OutputError", "ResourceError"]
-    functions = ["destripe", "fill", "fill_series", "summarize"]
+    functions = ["destripe", "fill", "fill_series", "find_clouds", "summarize"]
     assert grass_gapfill.__all__ == [
         "GapfillError",
         "GapfillWarning",

@@ -8,6 +8,7 @@ import re
 from typing import Any, NoReturn
 
 from grass_gapfill import __version__
+from grass_gapfill.cli.arguments.mask import add_mask
 from grass_gapfill.cli.arguments.scene import add_scene
 from grass_gapfill.cli.arguments.series import add_series
 from grass_gapfill.cli.arguments.shared import add_common, add_filling, add_outputs
@@ -54,6 +55,11 @@ _COMMANDS: dict[str, tuple[Any, ...]] = {
         add_scene,
         add_filling,
         add_outputs,
+    ),
+    "mask": (
+        "Find the clouds, haze and shadows of an archive, without filling them",
+        "downloads masks",
+        add_mask,
     ),
     "summary": (
         "Give indices, means of zones and composites of a filled series, with "

@@ -40,6 +40,10 @@ class Source(IntEnum):
         return {int(category): cls.label(category) for category in categories}
 
 
+UNOBSERVED = 7
+"""In a cloud mask, beside the categories of `Suspicion`: a cell that is missing."""
+
+
 class Suspicion(IntEnum):
     """Why an observed cell is suspect: the categories of the `suspect=` map."""
 

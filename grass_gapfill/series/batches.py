@@ -8,12 +8,8 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-import numpy as np
-
-from grass_gapfill.core.grid import Grid, View, is_known, null_of
 from grass_gapfill.core.result import PROBABILITY, Request
 from grass_gapfill.core.window import TILE_SIZE, Window
-from grass_gapfill.numerics.types import Array
 from grass_gapfill.series import model
 from grass_gapfill.series.bases import fill_from_bases
 from grass_gapfill.series.correlations import set_clock, with_correlations
@@ -21,6 +17,7 @@ from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.filling import fill_from_archive
 from grass_gapfill.series.guide.correcting import corrected
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.masking import masked
 from grass_gapfill.series.schedule import Batch, Task, make_batches, make_tasks
 from grass_gapfill.series.strips import Outline, pass_through, tile_bytes, tile_side
 from grass_gapfill.series.survey import SAMPLE_CELLS, survey
@@ -126,7 +123,7 @@ def _finish(
 ) -> Delivered:
     batch, task = FittedBatch.at(place, job[0]), job[1]
     if not place.settings.fills:
-        return deliver(place, task, _judged(batch, task))
+        return deliver(place, task, masked(batch, task))
     if task.date is None or task.number in batch.work.targets:
         draft = fill_from_archive(batch, task)
     else:
@@ -146,23 +143,3 @@ def _finish(
                 draft, probability=batch.grid(task.date, "probability", task.date)
             )
     return deliver(place, task, draft)
-
-
-def _judged(batch: FittedBatch, task: Task) -> Draft:
-    """A date as it is, with what the detector has found in its observed cells."""
-    assert task.date is not None
-    date, shape = task.date, batch.place.shape
-    bands = batch.place.bands(date)
-    draft = Draft.unchanged(dict(zip(task.request.labels, bands, strict=True)))
-    found: list[Grid] = [np.broadcast_to(np.int8(0), shape)] * 2
-    if batch.work.detector and date in batch.work.panel.dates:
-        found = [batch.grid(date, kind, date) for kind in ("suspicion", "probability")]
-    suspect = View(_where_observed, np.dtype(np.int8), [found[0], bands[0].cells])
-    tiles = Window.of(shape).tiles(TILE_SIZE)
-    count = sum(int((suspect[core.slices] > 0).sum()) for core in tiles)
-    draft = replace(draft, suspect=suspect, probability=found[1])
-    return draft.told(suspect=count, outside=0, rmse=dict.fromkeys(draft.values, 0.0))
-
-
-def _where_observed(suspicion: Array, cells: Array) -> Array:
-    return np.where(is_known(cells), suspicion, null_of(np.int8))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from grass_gapfill.core.categories import Source, Suspicion
+from grass_gapfill.core.categories import UNOBSERVED, Source, Suspicion
 from grass_gapfill.core.correlation import CORRELATION
 from grass_gapfill.core.grid import Grid, View, Void, is_known
 from grass_gapfill.core.image import Band
@@ -128,6 +128,8 @@ class Draft:
 
     def result(self, place: Workplace, task: Task) -> tuple[Result, Tally]:
         """Each band on the scale that it is due."""
+        if not place.settings.fills:
+            return self._mask(place, task), self.tally
         archive, request, rmse = place.archive, task.request, dict(self.tally.rmse)
         observed = None if task.date is None else archive.dates[task.date].time
         day, is_regular = (observed or request.time).day, bool(place.settings.times)
@@ -199,6 +201,17 @@ class Draft:
         )
         result = Result(request, wanted, history, observed)
         return result, replace(self.tally, rmse=rmse)
+
+    def _mask(self, place: Workplace, task: Task) -> Result:
+        date = place.archive.dates[task.request.dates[0]]
+        info = date.tiles(date.labels[0])[0]
+        info = replace(info, label="", long_name="", encoding=None, units="")
+        labels = {**Suspicion.labels(), UNOBSERVED: "not observed"}
+        bands = dict.fromkeys((OUTPUT, SUSPECT), ResultBand(self.suspect, info, labels))
+        assert self.probability is not None
+        bands[PROBABILITY] = ResultBand(self.probability, info)
+        wanted = {kind: [bands[kind]] for kind in place.settings.kinds}
+        return Result(task.request, wanted, ("Cloud mask of an archive",), date.time)
 
     def _history(self, place: Workplace) -> tuple[str, ...]:
         if self.tally.interpolated:

@@ -67,7 +67,8 @@ def make_tasks(
         else:
             tasks.append(Task(number, request, date, too_little))
 
-    if wanted := [task.request for task in tasks if task.interpolated]:
+    wanted = [task.request for task in tasks if task.interpolated]
+    if wanted and settings.fills:
         least = min(settings.min_observed / 100, max(cover.whole for cover in covers))
         days = [
             d.time.day

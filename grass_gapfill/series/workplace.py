@@ -56,7 +56,7 @@ class Settings:
     kinds: tuple[str, ...] = field(default=(OUTPUT,), compare=False)
     """What the results hold. The draws are added."""
     is_plotted: bool = field(default=False, compare=False)
-    fills: bool = field(default=True, compare=False)
+    fills: bool = True
     """Else the cells are only judged, and the results are masks."""
 
     def __post_init__(self) -> None:

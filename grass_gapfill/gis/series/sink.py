@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any, cast
 
+from grass_gapfill.core.categories import UNOBSERVED
 from grass_gapfill.core.errors import OptionError
 from grass_gapfill.core.result import (
     KINDS,
@@ -178,7 +179,8 @@ class DatasetSink:
             if (found := self._found[kind]) and found.unit == unit:
                 self._database.describe(name, description)
             else:
-                title = f"{self._typed['input']}, restored"
+                what = "cloud masks" if self._typed.get("strds") else "restored"
+                title = f"{self._typed['input']}, {what}"
                 self._database.create(Dataset(name, unit, description), title)
                 self._entries[kind].clear()
         for request in kept:
@@ -261,6 +263,8 @@ def _description(manifest: Manifest) -> str:
 def _metadata(result: Result, kind: str, band: ResultBand) -> Metadata:
     info, time = cast(MapInfo, band.info), result.request.time
     kind = OUTPUT if is_draw(kind) else kind
+    if kind == OUTPUT and UNOBSERVED in band.categories:
+        kind = SUSPECT
     metadata = {
         OUTPUT: Metadata.like(info),
         UNCERTAINTY: STANDARD_ERROR.metadata(info),
