@@ -1,16 +1,17 @@
 """Trends and breaks of curves, with the seasons taken out.
 
 Both come from one regression of a curve's dates on a level, a line and three harmonics
-of the year. Each date weighs as much as the time that it stands for. A break is the
-step that explains most of the rest, and that either stays or recovers over years.
+of the year. A date weighs as much as the time that it stands for, and less the larger
+its error is. A break is the step that explains most of the rest, and that either stays
+or recovers over years.
 """
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from grass_gapfill.core.times import YEAR
-from grass_gapfill.derive.curves import Curves, Estimate
+from grass_gapfill.derive.curves import Curves, Estimate, spread
 from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.numerics.types import Array, Floats
 
@@ -21,58 +22,80 @@ _LONGEST_WEIGHT = 30
 """In days."""
 _RECOVERIES = np.inf, 2.0
 """The years in which a step falls to 1 / e."""
-_LASTING = 0.5
-"""The years that the series must show on both sides of a break."""
-_LEAST_SCATTERS, _LEAST_YEARLY = 2.5, 4
-"""A break exceeds so many deviations of the residuals within a year of it, and so many
-of their differences from one year to the next."""
+_BEFORE, _AFTER = 1, 0.5
+"""The years that the series must show on the two sides of a break."""
+_LEAST_SCATTERS, _LEAST_YEARLY = 2, 5
+"""A break exceeds the root sum of squares of so many deviations of the residuals within
+a year of it, and so many of their differences from one year to the next."""
+_NOISE = 0.2
+"""A date within this share of a step from one of its levels is at that level."""
 
 
 class Regression:
-    """Its vectors are multiplied by the roots of the dates' weights."""
+    """Of each curve, with weights of its own. Values are (..., curve, date)."""
 
-    def __init__(self, days: Floats) -> None:
-        self.days, self.years = days, (days - days[0]) / YEAR
-        self.weights = np.gradient(days).clip(1e-6, _LONGEST_WEIGHT)
-        self.roots = np.sqrt(self.weights)
+    def __init__(self, curves: Curves) -> None:
+        self.days, self.years = curves.days, (curves.days - curves.days[0]) / YEAR
+        self.lapses = np.gradient(self.days).clip(1e-6)
+        noise = np.mean(np.diff(curves.values) ** 2, axis=1, keepdims=True) / 2 + 1e-300
+        certainty = noise / (noise + curves.errors**2)
+        self.weights = self.lapses.clip(max=_LONGEST_WEIGHT) * certainty.clip(1e-6)
         angles = 2 * np.pi * np.outer(self.years, range(1, _HARMONICS + 1))
         waves = np.hstack([np.cos(angles), np.sin(angles)])
-        waves -= np.average(waves, 0, self.weights)
         # Dates of a part of the year cannot tell all harmonics apart.
-        axes, sizes, _turn = np.linalg.svd(waves * self.roots[:, None], False)
-        level = self.roots / np.linalg.norm(self.roots)
-        seasons = np.vstack([level, axes.T[sizes > 0.05 * np.linalg.norm(self.roots)]])
-        line = self.roots * self.years
-        line -= seasons @ line @ seasons
-        self.slope = self.roots * line / (line @ line)
+        axes, sizes, _turn = np.linalg.svd(waves - waves.mean(axis=0), False)
+        waves = axes[:, sizes > 0.05 * np.sqrt(len(waves))]
+        design = np.column_stack([np.ones(len(waves)), waves, self.years])
+        roots = np.sqrt(self.weights)[..., None]
+        self._basis = np.linalg.qr(design * roots)[0] / roots
+        """(curve, date, term), orthonormal under the weights."""
+        line = self._basis[..., -1] * self.weights
+        self.slope = line / (line @ self.years)[:, None]
         """Its product with a curve is the trend."""
-        self.basis = np.vstack([seasons, line / np.linalg.norm(line)])
 
     def residuals(self, values: Floats) -> Floats:
-        return values - (values * self.roots) @ self.basis.T @ self.basis / self.roots
+        terms = (values * self.weights)[..., None, :] @ self._basis
+        return values - (terms @ self._basis.swapaxes(1, 2))[..., 0, :]
 
-    def window_means(self, values: Floats, starts: Floats, ends: Floats) -> Floats:
-        """Over the dates from each start to before its end, in years; 0 without any."""
+    def sums(self, values: Floats, starts: Floats, ends: Floats) -> Floats:
+        """Over the dates from each start to before its end, in years."""
         first, last = self.years.searchsorted([starts, ends])
-        sums = np.cumsum(np.insert(values * self.weights, 0, 0, -1), -1)
-        totals = np.r_[0, np.cumsum(self.weights)]
-        lengths = (totals[last] - totals[first]).clip(1e-9)
-        return (sums[..., last] - sums[..., first]) / lengths
+        sums = np.cumsum(np.insert(values, 0, 0, axis=1), axis=1)
+        return sums[:, last] - sums[:, first]
 
-    def best_step(self, values: Floats) -> tuple[Array, Floats, Floats]:
-        """The first date after it, its size, and its recovery."""
+    def means(self, values: Floats, starts: Floats, ends: Floats) -> Floats:
+        """0 where there is no date."""
+        totals = self.sums(self.weights, starts, ends).clip(1e-12)
+        return self.sums(values * self.weights, starts, ends) / totals
+
+    def best_step(
+        self, values: Floats, allowed: Array | bool = True
+    ) -> tuple[Array, Floats, Floats]:
+        """The first date after it, its size, and its values."""
         residuals = self.residuals(values) * self.weights
+        terms = np.moveaxis(self._basis, 2, 0) * self.weights
         gains, sizes = [], []
         for recovery in _RECOVERIES:
             squares = self._later(self.weights, recovery / 2)
-            squares -= np.sum(self._later(self.basis * self.roots, recovery) ** 2, 0)
+            squares -= np.sum(self._later(terms, recovery) ** 2, axis=0)
             products = self._later(residuals, recovery)
             sizes.append(products / np.where(squares > 1e-6, squares, np.inf))
-            gains.append(sizes[-1] * products)
-        best = np.concatenate(gains, -1).argmax(-1)
-        size = np.take_along_axis(np.concatenate(sizes, -1), best[..., None], -1)
+            gains.append(sizes[-1] * products * allowed)
+        best = np.concatenate(gains, -1).argmax(-1)[..., None]
+        size = np.take_along_axis(np.concatenate(sizes, -1), best, -1)
         shape, date = np.divmod(best, len(self.days))
-        return date, size[..., 0], np.take(_RECOVERIES, shape)
+        since = self.years - self.years[date]
+        steps = np.exp(-abs(since) / np.take(_RECOVERIES, shape)) * (since >= 0)
+        return date[..., 0], size[..., 0], size * steps
+
+    def without_spikes(self, values: Floats) -> Floats:
+        """Each residual becomes the median of three, which leaves a step as it is."""
+        residuals = self.residuals(values)
+        before, after = residuals[..., :-2], residuals[..., 2:]
+        low, high = np.minimum(before, after), np.maximum(before, after)
+        values = values - residuals
+        residuals[..., 1:-1] = residuals[..., 1:-1].clip(low, high)
+        return values + residuals
 
     def _later(self, values: Floats, recovery: float) -> Floats:
         """The product with a step at each date."""
@@ -84,16 +107,14 @@ def trend(curves: Curves, drawing: Drawing) -> Estimate:
     """Per year. Its error includes the scatter of the yearly means about the line."""
     from scipy.special import stdtrit
 
-    model = Regression(curves.days)
-    slopes, errors = curves.estimate(lambda x: x @ model.slope, curves.days, drawing)
+    model = Regression(curves)
+    slopes, errors = spread(np.sum(curves.drawn(None, drawing) * model.slope, axis=2))
     edges = np.linspace(0, model.years[-1] + 1e-9, round(model.years[-1]) + 1)
-    places = np.digitize(model.years, edges) - 1
-    years = np.unique(places)
-    if (freedom := len(years) - 2) < 1:
+    if (freedom := len(np.unique(np.digitize(model.years, edges))) - 2) < 1:
         # Two years differ anyway, and nothing tells by how much.
         return slopes, np.hypot(errors, slopes)
-    means = model.window_means(model.residuals(curves.values), edges[:-1], edges[1:])
-    leverage = np.sum(np.bincount(places, model.slope) ** 2)
+    means = model.means(model.residuals(curves.values), edges[:-1], edges[1:])
+    leverage = np.sum(model.sums(model.slope, edges[:-1], edges[1:]) ** 2, axis=1)
     variance = np.sum(means**2, axis=1) / freedom * leverage
     # So that 1.96 errors are Student's interval.
     return slopes, np.hypot(errors, np.sqrt(variance) * stdtrit(freedom, 0.975) / 1.96)
@@ -101,44 +122,46 @@ def trend(curves: Curves, drawing: Drawing) -> Estimate:
 
 def largest_break(curves: Curves, drawing: Drawing) -> Estimate:
     """(day | size, curve). NaN where there is none."""
-    model = Regression(curves.days)
-    values = _without_spikes(model, curves.values)
-    date, size, recovery = model.best_step(values)
+    model = Regression(curves)
+    date, size, step = model.best_step(model.without_spikes(curves.values))
+    residuals = model.residuals(curves.values - step)
     since = model.years - model.years[date, None]
-    steps = np.exp(-abs(since) / recovery[:, None]) * (since >= 0)
-    residuals = model.residuals(values - size[:, None] * steps)
-
     near = model.weights * (abs(since) <= 1)
     scatter = np.sqrt(np.sum(near * residuals**2, axis=1) / near.sum(axis=1))
     moments = np.linspace(1, model.years[-1] - 1, round(4 * model.years[-1]))
-    before, after = (
-        model.window_means(residuals, x - 1, x) for x in (moments, moments + 1)
-    )
+    before = model.means(residuals, moments - 1, moments)
+    after = model.means(residuals, moments, moments + 1)
     yearly = np.sqrt(np.mean((after - before) ** 2, axis=1))
-    least = np.maximum(_LEAST_SCATTERS * scatter, _LEAST_YEARLY * yearly)
-    is_break = (since[:, 0] <= -_LASTING) & (since[:, -1] >= _LASTING)
-    is_break &= abs(size) > least + 1e-6 * abs(values).max(axis=1)
+    least = np.hypot(_LEAST_SCATTERS * scatter, _LEAST_YEARLY * yearly)
+    is_break = (since[:, 0] <= -_BEFORE) & (since[:, -1] >= _AFTER)
+    is_break &= abs(size) > least + 1e-6 * abs(curves.values).max(axis=1)
 
-    found = np.full((2, 2, len(size)), np.nan)
-    measure = partial(_measure_break, model)
-    noisy = curves[is_break]
-    noisy.errors[:] = np.hypot(noisy.errors, scatter[is_break, None])
-    found[..., is_break] = noisy.estimate(measure, curves.days, drawing)
-    # It may have come at any time between its two dates.
-    lapses = curves.days[date] - curves.days[date - 1]
-    return found[0], np.hypot(found[1], [lapses / np.sqrt(12), yearly])
-
-
-def _measure_break(model: Regression, drawn: Floats) -> Floats:
-    date, size, _recovery = model.best_step(_without_spikes(model, drawn))
-    return np.stack([(model.days[date] + model.days[date - 1]) / 2, size], axis=1)
+    broken, found = curves[is_break], np.full((2, 2, len(size)), np.nan)
+    noisy = replace(broken, errors=np.hypot(broken.errors, scatter[is_break, None]))
+    drawn, allowed = noisy.drawn(None, drawing), abs(since[is_break]) < 1
+    figures, widths = _measure_break(Regression(broken), drawn, allowed)
+    found[..., is_break] = spread(figures)
+    # It may have come at any time within its ramp.
+    others = np.array([widths[0] / np.sqrt(12), yearly[is_break]])
+    found[1][:, is_break] = np.hypot(found[1][:, is_break], others)
+    return found[0], found[1]
 
 
-def _without_spikes(model: Regression, values: Floats) -> Floats:
-    """Each residual becomes the median of three, which leaves a step as it is."""
-    residuals = model.residuals(values)
-    before, after = residuals[..., :-2], residuals[..., 2:]
-    low, high = np.minimum(before, after), np.maximum(before, after)
-    values = values.copy()
-    values[..., 1:-1] += residuals[..., 1:-1].clip(low, high) - residuals[..., 1:-1]
-    return values
+def _measure_break(
+    model: Regression, drawn: Floats, allowed: Array
+) -> tuple[Floats, Floats]:
+    """(draw, day | size, curve), and the days that each takes.
+
+    Filling makes a ramp of a step in a gap. Its middle and width follow from the dates
+    that lie between the two levels.
+    """
+    drawn = model.without_spikes(drawn)
+    date, size, step = model.best_step(drawn, allowed)
+    middle = (model.days[date] + model.days[date - 1]) / 2
+    since = model.days - middle[..., None]
+    done = model.residuals(drawn - step) / np.where(size, size, np.inf)[..., None]
+    done = ((done + (since > 0) - _NOISE) / (1 - 2 * _NOISE)).clip(0, 1)
+    lead = (done - (since > 0)) * (abs(since) < _AFTER * YEAR)
+    ramps = 6 * (abs(lead) - lead**2) @ model.lapses
+    widths = ramps + model.days[date] - model.days[date - 1]
+    return np.stack([middle - lead @ model.lapses, size], axis=1), widths

@@ -19,6 +19,9 @@ Estimate = tuple[Floats, Floats]
 
 _INSTANT = 1e-6
 """In days."""
+_LOCAL = 0.2
+"""The weight of an interval's step in its rate. Dates of real fields and forests that
+were left out had their best intervals with 0.15 to 0.25."""
 _DRAWN_VALUES = 2**20
 _LONGEST_STEP, _MOST_SAMPLES = 4, 20_000
 """Of the evenly spaced samples of a curve. The first is in days."""
@@ -57,8 +60,7 @@ class Curves:
         lapses = np.diff(days).clip(_INSTANT)
         squares = np.diff(values) ** 2
         usual = squares.sum(axis=1, keepdims=True) / lapses.sum()
-        # The mean of the rate under a heavy-tailed prior, given the interval's step.
-        rates = (usual + squares / lapses) / 2
+        rates = usual + _LOCAL * (squares / lapses - usual)
         bridges = np.sqrt(usual * np.where(before == after, since, share * until))
         errors = np.where(is_known, np.nan_to_num(errors), bridges)
         links = np.where(is_known, np.nan_to_num(links), 1)
@@ -100,8 +102,8 @@ class Curves:
         count = int(np.clip((last - first) / max(step, _INSTANT), 9, _MOST_SAMPLES))
         return first + (np.arange(count) + 0.5) * (last - first) / count
 
-    def drawn(self, days: Floats, drawing: Drawing) -> Floats:
-        """(draw, curve, day). The first is the curve itself.
+    def drawn(self, days: Floats | None, drawing: Drawing) -> Floats:
+        """(draw, curve, day), on some days or on the dates. The first is the best.
 
         All curves take the same random numbers, so that none depends on the others.
         """
@@ -113,6 +115,8 @@ class Curves:
             if date:
                 noise = link * noise + np.sqrt(1 - link**2) * shocks[date]
             values[1:, :, date] += noise * self.errors[:, date]
+        if days is None:
+            return values
         values = _interpolated(values, self.days, days)
 
         moments = np.union1d(self.days, days)
@@ -126,22 +130,32 @@ class Curves:
         values[1:] += bridges[:, None] * np.sqrt(rates)
         return values
 
+    def in_batches(
+        self, estimate: Callable[["Curves"], Estimate], size: int
+    ) -> Estimate:
+        """Of a few curves at a time, if each takes so many values."""
+        count = max(_DRAWN_VALUES // size, 1)
+        starts = range(0, len(self.values), count)
+        values, errors = np.concatenate(
+            [estimate(self[n : n + count]) for n in starts], -1
+        )
+        return values, errors
+
     def estimate(
         self, statistic: Callable[[Floats], Floats], days: Floats, drawing: Drawing
     ) -> Estimate:
-        """A statistic of the curves on some days, and its spread over their draws.
-
-        It turns (draw, curve, day) into (draw, ..., curve).
-        """
+        """Of a statistic that turns (draw, curve, day) into (draw, ..., curve)."""
         size = (drawing.count + 1) * max(len(days), len(self.days))
-        batch, values, errors = max(_DRAWN_VALUES // size, 1), [], []
-        for start in range(0, max(len(self.values), 1), batch):
-            found = statistic(self[start : start + batch].drawn(days, drawing))
-            squares = (found[1:] - found[0]) ** 2
-            counts = np.sum(~np.isnan(squares), axis=0)
-            values.append(found[0])
-            errors.append(np.nansum(squares, axis=0) / np.where(counts, counts, np.nan))
-        return np.concatenate(values, -1), np.sqrt(np.concatenate(errors, -1))
+        return self.in_batches(
+            lambda x: spread(statistic(x.drawn(days, drawing))), size
+        )
+
+
+def spread(drawn: Floats) -> Estimate:
+    """The first, and the root mean square difference of the others from it."""
+    squares = (drawn[1:] - drawn[0]) ** 2
+    counts = np.sum(~np.isnan(squares), axis=0)
+    return drawn[0], np.sqrt(np.nansum(squares, 0) / np.where(counts, counts, np.nan))
 
 
 def _intervals(dates: Floats, days: Floats) -> Array:

@@ -89,6 +89,7 @@ class _Panel:
         ):
             points = times[kinds == kind], values[kinds == kind]
             axes.plot(*points, "o", ms=size, color=colour, mfc=face, label=label)
+        axes.set_xlim(axes.get_xlim())
 
     def mark(self, row: Row, period: Period) -> None:
         axes, name, value = self._axes, row["statistic"], row["mean"]

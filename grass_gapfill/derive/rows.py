@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -73,10 +74,14 @@ def _cell(value: object) -> str:
         return f"{value:.7g}"
     if not isinstance(value, str):
         return "" if value is None else str(value).lower()
-    if _FORMULA.match(value):
-        value = f"'{value}"
+    return _text(value)
+
+
+@lru_cache(4096)
+def _text(name: str) -> str:
+    name = f"'{name}" if _FORMULA.match(name) else name
     # Not the csv module, which leaves bare some signs at which a spreadsheet splits.
-    return '"{}"'.format(value.replace('"', '""')) if _BREAKS.search(value) else value
+    return '"{}"'.format(name.replace('"', '""')) if _BREAKS.search(name) else name
 
 
 def as_json(rows: Sequence[Row]) -> str:

@@ -26,7 +26,7 @@ TILE = 256
 """The largest side of a window."""
 _PERIODS = 500, 540, 576, 1024
 """Of the fields. They differ, so that their sum does not repeat."""
-_MEMORY, _LASTING = 2.0, 0.7
+_MEMORY, _LASTING = 4.0, 0.8
 """Fitted. Errors of two dates are correlated by the second, less as their clocks
 differ, and not at all if these differ by the first."""
 

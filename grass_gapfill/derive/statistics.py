@@ -160,9 +160,12 @@ class Statistics:
     def _changes(
         self, curves: Curves, names: set[str], drawing: Drawing
     ) -> dict[str, Estimate]:
-        found = {"trend": trend(curves, drawing)} if "trend" in names else {}
+        found, values = {}, (drawing.count + 10) * len(self.days)
+        if "trend" in names:
+            found["trend"] = curves.in_batches(partial(trend, drawing=drawing), values)
         if not names.isdisjoint(BREAKS):
-            (day, size), (day_error, size_error) = largest_break(curves, drawing)
+            breaks = curves.in_batches(partial(largest_break, drawing=drawing), values)
+            (day, size), (day_error, size_error) = breaks
             years = range(
                 self._years[0].time.start.year, self._years[-1].time.end.year + 1
             )
