@@ -40,9 +40,7 @@ addons: setup
 demo: addons
 	@$(IN_GRASS) python3 -m dev.demo
 
-# Each of the thousands of processes would compile the package again.
 test: addons
-	@python3 -m compileall -q "$(ADDONS)/etc"
 	GAPFILL_ADDONS="$(ADDONS)" python3 -m pytest --numprocesses=auto --dist=worksteal \
 		-m "$(MARKS)" $(TESTS)
 

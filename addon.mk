@@ -7,8 +7,10 @@ include $(MODULE_TOPDIR)/include/Make/Vars.make
 TOOLS := $(patsubst %/Makefile,%,$(wildcard r.gapfill*/Makefile))
 LIBRARY := $(shell find grass_gapfill -name '*.py')
 
+# The tools write no bytecode, so without this each of their processes would compile the package.
 # An empty SOURCE_URL keeps the manual builder off the network.
 default: $(addprefix $(ETC)/r.gapfill/,$(LIBRARY))
+	-$(PYTHON) -E -m compileall -q --invalidation-mode checked-hash $(ETC)/r.gapfill
 	for tool in $(TOOLS); do $(MAKE) -C $$tool SOURCE_URL= PYTHON="$(PYTHON) -E" || exit; done
 
 $(ETC)/r.gapfill/%.py: %.py

@@ -298,7 +298,7 @@ if __name__ == "__main__":
         )
         from grass_gapfill.gis.tool import run
 
-        run(main, *arguments, resumes=True)
+        run(main, *arguments, resumes=True, writes_archive=True)
     except KeyboardInterrupt:
         sys.exit("ERROR: Interrupted")
     except SyntaxError as error:

@@ -75,6 +75,7 @@ def test_g_extension_installs_upgrades_and_removes(grass, checkout, tmp_path):
         addons,
     )
     assert not (library / "stale.py").exists()
+    assert list(library.glob("core/__pycache__/errors.*.pyc"))
     shutil.rmtree(checkout)
 
     # An error from inside the package shows that it is found, and compiles nothing.

@@ -30,10 +30,14 @@ def run(
     flags: dict[str, bool],
     *,
     resumes: bool = False,
+    writes_archive: bool = False,
 ) -> None:
     """Run a tool's main function, and end any failure of the user's in one line."""
     set_up("grass", partial(_show, gs.message), partial(_show, gs.warning))
     os.environ["CMDLINE"] = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    if writes_archive:
+        # Such maps take a fifth more room than with ZSTD, and under half the time.
+        os.environ.setdefault("GRASS_COMPRESSOR", "LZ4")
     options, interrupts = Options(values, flags), Interrupts()
 
     def work() -> None:
