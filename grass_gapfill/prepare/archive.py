@@ -114,6 +114,12 @@ class PreparedArchive:
             else [cells[x] for x in own.bands]
         )
 
+    def read_unmasked(self, date: Date, windows: Sequence[Window]) -> list[Array]:
+        """The first tile of each band, whatever quality bands and gap maps say."""
+        overpass = cast(Overpass, date)
+        grids = self._on_scale(overpass, self._source.read(overpass.parts, windows))
+        return [grids[overpass.tiles(label)[0]][:, :] for label in overpass.labels]
+
     def grids(self, date: Date, runner: Runner) -> list[Grid]:
         return [band.cells for band in self.bands(date, runner)]
 

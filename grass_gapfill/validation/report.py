@@ -1,15 +1,18 @@
 """A validation as text, and as one HTML page."""
 
+import textwrap
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from grass_gapfill import __version__
 from grass_gapfill.core.errors import warn
 from grass_gapfill.io.files import write_file
 from grass_gapfill.quality.page import html_image, html_page, html_table
-from grass_gapfill.quality.tables import as_text
+from grass_gapfill.quality.tables import Table, as_text
+from grass_gapfill.validation.paragraph import methods_paragraph
+from grass_gapfill.validation.planting import PlantedClouds
 from grass_gapfill.validation.scores import CITATION, Validation
 from grass_gapfill.validation.trials import CHANGE, CLOUDS, METHODS
 
@@ -24,37 +27,54 @@ should be near 95%. A gap is the time from a cell's last observation to its next
 is changing where the step between these differs from the date's median step by over
 {change} standard deviations of the bands. Clouds that the masks missed count as truth,
 and so add to all errors.</p>
-<h2>For a methods section</h2>
+{planted}<h2>For a methods section</h2>
 <p>{methods}</p>
 <p>{citation}</p>
 <pre>{origin}</pre>
 <p class="note">Settings: {settings}</p>
 """
-_METHODS = (
-    "Gaps in {dates} dates from {first} to {last} were filled with r.gapfill "
-    "{version}. For validation, observed cells were hidden {how}, in {sample}, and "
-    "the archive was filled again. Bias, RMSE and the coverage of the 95% intervals "
-    "were measured on a random choice of the hidden cells. Linear interpolation in "
-    "time and the Whittaker smoother (Eilers 2003, Anal. Chem. 75, 3631-3636) served "
-    "for comparison; the latter had second differences, and the smoothing parameter "
-    "that was best on the hidden cells ({penalties})."
+_PLANTED = """\
+<h2>{heading}</h2>
+{table}
+<p class="note">{note}</p>
+"""
+_PLANTED_NOTE = (
+    "Planted cells include the clear margin of a mask, and clear cells include the "
+    "clouds that it missed. So the detector does better than these figures."
+)
+_NOT_PLANTED = (
+    "No cloud was planted, since the input has no values under its masks. Clear cells "
+    "include the clouds that the masks missed."
 )
 _MOST_PLOTTED = 3000
 
 
-def tell(validation: Validation, path: Path | None, *, title: str, origin: str) -> str:
-    """Warn, and write the page if it has a file. Gives the plain tables."""
+def tell(
+    validation: Validation,
+    path: Path | None,
+    *,
+    title: str,
+    origin: str,
+    masking: str,
+) -> tuple[str, dict[str, Any]]:
+    """Warn, and write the page if it has a file. Gives the tables and the JSON."""
     for line in validation.caveats():
         warn(line)
+    methods = methods_paragraph(validation, masking)
     if path:
-        write_file(path, _page(validation, title, origin).encode(errors="replace"))
-    tables = validation.tables(is_whole=True).items()
-    return "\n\n".join(
-        f"{_heading(validation, k)}:\n{as_text(table)}" for k, table in tables
-    )
+        page = _page(validation, title, origin, methods)
+        write_file(path, page.encode(errors="replace"))
+    parts = [
+        f"{_heading(validation, trial)}:\n{as_text(table)}"
+        for trial, table in validation.tables(is_whole=True).items()
+    ]
+    if validation.planted:
+        heading, table, note = _planted(validation.planted)
+        parts.append(f"{heading}:\n{as_text(table)}\n{textwrap.fill(note, 80)}")
+    return "\n\n".join(parts), {**validation.figures(), "methods": methods}
 
 
-def _page(validation: Validation, title: str, origin: str) -> str:
+def _page(validation: Validation, title: str, origin: str, methods: str) -> str:
     whole, strata = (validation.tables(is_whole=each) for each in (True, False))
     trials = [
         f"<h2>{escape(_heading(validation, name))}</h2>\n{html_table(whole[name])}\n"
@@ -64,17 +84,10 @@ def _page(validation: Validation, title: str, origin: str) -> str:
         f"{html_table(strata[name])}</details>"
         for name in validation.trials
     ]
-    facts, own = validation.archive, validation.trials
-    part = f"{facts['windows']} random windows ({facts['sampled']:.1%} of the area)"
-    methods = _METHODS.format(
-        **facts,
-        version=__version__,
-        how=" and ".join(
-            _heading(validation, name).removeprefix("Hidden ") for name in own
-        ),
-        sample=part if facts["sampled"] < 1 else "the whole area",
-        penalties=" and ".join(f"{cells.penalty:g}" for cells in own.values()),
-    )
+    planted = ""
+    if validation.planted:
+        heading, table, note = _planted(validation.planted)
+        planted = _PLANTED.format(heading=heading, table=html_table(table), note=note)
     body = _BODY.format(
         title=escape(title),
         caveats="".join(
@@ -82,12 +95,27 @@ def _page(validation: Validation, title: str, origin: str) -> str:
         ),
         trials="\n".join(trials),
         change=CHANGE,
+        planted=planted,
         methods=escape(methods),
         citation=escape(CITATION),
         origin=escape(origin),
         settings=escape(", ".join(f"{k}={x}" for k, x in validation.settings.items())),
     )
     return html_page(f"Gap filling validated: {title}", body)
+
+
+def _planted(planted: PlantedClouds) -> tuple[str, Table, str]:
+    """Its heading, table and note."""
+    table = [["cells", "count", "replaced", "suspect", "RMSE left"]]
+    if planted.cloud_cells:
+        shares = planted.replaced, planted.suspect, planted.error_left
+        table.append(
+            ["planted", str(planted.cloud_cells), *(f"{x:.1%}" for x in shares)]
+        )
+    lost = f"{planted.clear_replaced:.2%}"
+    table.append(["clear", str(planted.clear_cells), lost, "-", "-"])
+    heading = f"Clouds without their mask on {len(planted.dates)} dates"
+    return heading, table, _PLANTED_NOTE if planted.cloud_cells else _NOT_PLANTED
 
 
 def _heading(validation: Validation, trial: str) -> str:
@@ -105,12 +133,12 @@ def _scatter(validation: Validation, trial: str) -> bytes:
 
     from grass_gapfill.quality.plots import render
 
-    cells, name = validation.trials[trial], validation.quantities[-1]
-    truth, step = cells.truth[-1], len(cells.truth[-1]) // _MOST_PLOTTED + 1
-    drawing, ends = (
-        Figure(figsize=(10, 3.5), layout="constrained"),
-        np.nanquantile(truth, [0.001, 0.999]),
-    )
+    cells = validation.trials[trial]
+    name = validation.quantities[-1]
+    truth = cells.truth[-1]
+    step = len(truth) // _MOST_PLOTTED + 1
+    ends = np.nanquantile(truth, [0.001, 0.999])
+    drawing = Figure(figsize=(10, 3.5), layout="constrained")
     for axes, method, result in zip(
         drawing.subplots(1, 3), METHODS, cells.results, strict=True
     ):

@@ -1,7 +1,9 @@
 """A few windows of all dates of an archive, side by side."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -9,11 +11,11 @@ from grass_gapfill.core.archive import Date
 from grass_gapfill.core.band_encoding import BandEncoding
 from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.extent import Extent
-from grass_gapfill.core.grid import Grid, as_floats, is_known
+from grass_gapfill.core.grid import as_floats, is_known
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import Window
 from grass_gapfill.io.grids import GridArchive, GridBand
-from grass_gapfill.numerics.types import Floats, Mask
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.prepare.scales import BARE
 from grass_gapfill.translation import _
@@ -30,7 +32,7 @@ class ArchiveSample:
     """Of the quantities themselves, in single precision."""
     observed: Mask
     """(date, row, column), in all bands."""
-    windows: int
+    windows: Sequence[Window]
     share: float
     """Of the archive's cells."""
 
@@ -41,56 +43,47 @@ class ArchiveSample:
         extent = Extent.of((len(windows) * (height + _MARGIN) - _MARGIN, width))
 
         def read(date: Date) -> tuple[Date, Mask]:
-            bands, observed = [], np.ones(extent.shape, bool)
-            for info, cells in zip(date.bands, source.read(date, windows), strict=True):
-                encoding = source.scales.get(info.label) or info.encoding or BARE
-                values = encoding.convert(as_floats(cells), BARE).reshape(
-                    -1, height, width
-                )
-                values = np.pad(
-                    values, ((0, 0), (0, _MARGIN), (0, 0)), constant_values=np.nan
-                )
+            image = side_by_side(source, date, source.read(date, windows), windows)
+            bands = []
+            for info, values in zip(date.bands, image, strict=True):
                 grid = runner.scratch(extent.shape, np.float32)
-                grid[:, :] = values = values.reshape(-1, width)[: extent.rows].astype(
-                    np.float32
-                )
-                observed &= is_known(values)
-                label, own = info.label or "value", BandEncoding("Float32", None)
+                grid[:, :] = values
                 bands.append(
                     GridBand(
                         name=info.name,
                         extent=extent,
-                        label=label,
-                        encoding=own,
+                        label=info.label or "value",
+                        encoding=BandEncoding("Float32", None),
                         cells=grid,
                     )
                 )
-            return Date(date.time, tuple(bands)), observed & (
-                len(bands) == len(source.labels)
-            )
+            observed = np.isfinite(image.sum(axis=0))
+            is_whole = len(bands) == len(source.labels)
+            return Date(date.time, tuple(bands)), observed & is_whole
 
         dates, masks = zip(
             *runner.map(read, source.dates, stage=_("Sampling")), strict=True
         )
-        observed, labels = np.array(masks), [x or "value" for x in source.labels]
+        observed = np.array(masks)
+        labels = [label or "value" for label in source.labels]
         archive = GridArchive(extent, labels, dates, np.max(observed, axis=0))
         share = len(windows) * height * width / math.prod(source.covered.shape)
-        return cls(archive, observed, len(windows), share)
+        return cls(archive, observed, windows, share)
 
-    def hiding(self, hidden: dict[int, Mask]) -> GridArchive:
-        """Without some cells of some dates."""
+    def image(self, date: int) -> Floats:
+        return np.array(self.archive.read(self.archive.dates[date], [self.whole]))
 
-        def without(band: GridBand, cells: Mask) -> GridBand:
-            return replace(
-                band, cells=np.where(cells, np.float32(np.nan), band.cells[:, :])
-            )
+    @property
+    def whole(self) -> Window:
+        return Window.of(self.observed.shape)
 
-        dates = [
-            replace(x, bands=tuple(without(b, hidden[n]) for b in x.bands))  # type: ignore[arg-type]
-            if n in hidden
-            else x
-            for n, x in enumerate(self.archive.dates)
-        ]
+    def with_images(self, images: Mapping[int, Floats]) -> GridArchive:
+        """In place of those of some dates."""
+        dates = list(self.archive.dates)
+        for index, image in images.items():
+            pairs = zip(cast(list[GridBand], dates[index].bands), image, strict=True)
+            bands = tuple(replace(band, cells=cells) for band, cells in pairs)
+            dates[index] = replace(dates[index], bands=bands)
         return replace(self.archive, dates=dates)
 
     def columns(self, cells: Mask) -> Floats:
@@ -98,15 +91,27 @@ class ArchiveSample:
         values = np.full(
             (len(self.observed), len(self.archive.labels), cells.sum()), np.nan
         )
-        for own, date, observed in zip(
-            values, self.archive.dates, self.observed, strict=True
-        ):
+        for date, observed in enumerate(self.observed):
             if observed.any():
-                grids: list[Grid] = self.archive.grids(date, Runner())
-                own[:] = [
-                    np.where(observed, grid[:, :], np.nan)[cells] for grid in grids
-                ]
+                values[date] = np.where(observed, self.image(date), np.nan)[:, cells]
         return values
+
+
+def side_by_side(
+    source: PreparedArchive,
+    date: Date,
+    bands: Sequence[Array],
+    windows: Sequence[Window],
+) -> Floats:
+    """The physical values of the windows that were read, with margins between."""
+    height, width = windows[0].shape
+    shape = len(bands), len(windows), height + _MARGIN, width
+    image = np.full(shape, np.nan, np.float32)
+    for parts, info, cells in zip(image, date.bands, bands, strict=True):
+        encoding = source.scales.get(info.label) or info.encoding or BARE
+        values = encoding.convert(as_floats(cells), BARE)
+        parts[:, :height] = values.reshape(-1, height, width)
+    return image.reshape(len(bands), -1, width)[:, :-_MARGIN]
 
 
 def _choose(source: PreparedArchive, seed: int) -> list[Window]:
@@ -120,10 +125,8 @@ def _choose(source: PreparedArchive, seed: int) -> list[Window]:
     count = int(np.clip(count, 1, _MOST_WINDOWS))
     tiles = [tile for tile in whole.tiles(_SIDE) if tile.shape == (height, width)]
     order = np.random.default_rng(seed).permutation(len(tiles))[: 8 * _MOST_WINDOWS]
-    tiles, seen = (
-        [tiles[number] for number in order],
-        np.zeros((len(order), height, width), bool),
-    )
+    tiles = [tiles[number] for number in order]
+    seen = np.zeros((len(order), height, width), bool)
     for date in source.dates[:: len(source.dates) // _PROBED_DATES + 1]:
         seen |= is_known(source.read(date, tiles)[0]).reshape(seen.shape)
     if not (shares := seen.mean(axis=(1, 2))).any():

@@ -2,7 +2,8 @@
 
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +13,6 @@ from grass_gapfill.core.errors import LOGGER, GapfillWarning, InputError
 from grass_gapfill.core.result import OUTPUT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate
-from grass_gapfill.core.window import Window
 from grass_gapfill.derive.indices import Formula
 from grass_gapfill.derive.propagation import LoadedDate
 from grass_gapfill.numerics.types import Floats, Mask
@@ -51,134 +51,169 @@ class HiddenCells:
     """Whittaker's."""
 
 
-def plan_trials(sample: ArchiveSample) -> dict[str, dict[int, Mask]]:
-    """By trial and date, the cells to hide. Without clouds, there is no such trial."""
-    observed, ever = sample.observed, sample.observed.any(axis=0)
-    shares = observed.sum(axis=(1, 2)) / max(ever.sum(), 1)
-    if len(usable := np.flatnonzero(shares)) < _FEWEST_DATES:
+@dataclass(frozen=True)
+class Bench:
+    """A sample, and what it takes to fill it."""
+
+    sample: ArchiveSample
+    settings: Settings
+    runner: Runner
+    scratch: Path
+
+    def fill(self, images: Mapping[int, Floats], kind: str) -> list[StoredDate]:
+        """The dates that get these images, with one more kind of result."""
+        settings = replace(
+            self.settings, everywhere=True, empty=True, nodata=(), kinds=(OUTPUT, kind)
+        )
+        with tempfile.TemporaryDirectory(dir=self.scratch) as folder, silenced():
+            archive = PreparedArchive(self.sample.with_images(images))
+            requests = make_requests(archive, settings.times)
+            return fill_in_memory(
+                Workplace(archive, settings, self.runner, Path(folder)),
+                [request for request in requests if request.dates[0] in images],
+            )
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For work whose messages are not about the user's archive, or were given."""
+    was_disabled = LOGGER.disabled
+    LOGGER.disabled = True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GapfillWarning)
+            yield
+    finally:
+        LOGGER.disabled = was_disabled
+
+
+def target_dates(sample: ArchiveSample) -> list[int]:
+    """The clearest date of each spell, so that all seasons are tested."""
+    counts = sample.observed.sum(axis=(1, 2))
+    if len(usable := np.flatnonzero(counts)) < _FEWEST_DATES:
         message = _(
             "The archive has {} dates with observed cells, and a validation needs {}"
         )
         raise InputError(message.format(len(usable), _FEWEST_DATES))
-    # The clearest date of each spell, so that all seasons are tested.
     spells = np.array_split(usable[1:-1], min(max(len(usable) // 4, 1), _MOST_TARGETS))
-    targets = [int(spell[shares[spell].argmax()]) for spell in spells]
-    donors = [n for n in usable if _DONOR_SHARES[0] <= shares[n] <= _DONOR_SHARES[1]]
-    donors = sorted(
-        donors or [n for n in usable if shares[n] < 0.99], key=shares.__getitem__
-    )
-    clouds = {}
-    for place, target in enumerate(targets):
+    return [int(spell[counts[spell].argmax()]) for spell in spells]
+
+
+def cloud_donors(sample: ArchiveSample) -> dict[int, int]:
+    """By target, the date whose gaps it gets."""
+    observed = sample.observed
+    shares = observed.sum(axis=(1, 2)) / max(observed.any(axis=0).sum(), 1)
+    cloudy = (_DONOR_SHARES[0] <= shares) & (shares <= _DONOR_SHARES[1])
+    if not cloudy.any():
+        cloudy = (shares > 0) & (shares < 0.99)
+    candidates = sorted(np.flatnonzero(cloudy).tolist(), key=shares.__getitem__)
+    donors = {}
+    for index, target in enumerate(target_dates(sample)):
         # Steps of the golden ratio spread the covers evenly.
-        if others := [n for n in donors if n != target]:
-            donor = others[int((0.5 + 0.618 * place) % 1 * len(others))]
-            clouds[target] = observed[target] & ~observed[donor]
+        if others := [date for date in candidates if date != target]:
+            donors[target] = others[int((0.5 + 0.618 * index) % 1 * len(others))]
+    return donors
+
+
+def plan_trials(sample: ArchiveSample) -> dict[str, dict[int, Mask]]:
+    """By trial and date, the cells to hide. Without clouds, there is no such trial."""
+    observed = sample.observed
+    targets = target_dates(sample)
+    clouds = {
+        target: cells
+        for target, donor in cloud_donors(sample).items()
+        if (cells := observed[target] & ~observed[donor]).any()
+    }
     # Some lose the next date too, for longer gaps.
+    usable = np.flatnonzero(observed.any(axis=(1, 2)))
     nexts = [int(usable[usable > target][0]) for target in targets[2::3]]
     whole = {date: observed[date] for date in sorted({*targets, *nexts} - {usable[-1]})}
-    clouds = {date: cells for date, cells in clouds.items() if cells.any()}
-    return {name: own for name, own in ((CLOUDS, clouds), (WHOLE_DATES, whole)) if own}
+    trials = {CLOUDS: clouds, WHOLE_DATES: whole}
+    return {name: hidden for name, hidden in trials.items() if hidden}
 
 
 def run_trial(
-    sample: ArchiveSample,
-    hidden: dict[int, Mask],
-    formulas: Sequence[Formula],
-    settings: Settings,
-    runner: Runner,
-    scratch: Path,
+    bench: Bench, hidden: dict[int, Mask], formulas: Sequence[Formula]
 ) -> HiddenCells:
     """On a random choice of the hidden cells that some other date still shows."""
-    rest, labels = sample.observed.copy(), sample.archive.labels
+    sample = bench.sample
+    left = sample.observed.copy()
     for date, cells in hidden.items():
-        rest[date] &= ~cells
-    places = np.flatnonzero(np.any(list(hidden.values()), axis=0) & rest.any(axis=0))
-    count = min(_SCORED_CELLS, _SCORED_VALUES // (len(rest) * len(labels)))
-    scored = np.zeros(rest.shape[1:], bool)
-    scored.flat[np.random.default_rng(settings.seed).permutation(places)[:count]] = True
-    if not scored.any():
-        raise InputError(_("No cell is observed on enough dates for a validation"))
+        left[date] &= ~cells
+    scored = _scored(bench, np.any(list(hidden.values()), axis=0) & left.any(axis=0))
+    values, errors = _filled(bench, hidden, formulas, scored)
 
-    filled = _fill(sample, hidden, settings, runner, scratch)
-    whole, figures = Window.of(scored.shape), []
-    for result in filled:
-        loaded = LoadedDate.of(result, formulas, whole)
-        figures.append([loaded.quantity(formula, whole)[:2] for formula in formulas])
-    values, errors = np.moveaxis(np.array(figures, np.float32)[..., scored], 2, 0)
-
-    dates, days = (
-        sorted(hidden),
-        np.array([date.time.day for date in sample.archive.dates]),
-    )
-    truth, cases = (
-        sample.columns(scored),
-        np.array([hidden[date][scored] for date in dates]),
-    )
-    given = np.where(rest[:, None, scored], truth, np.nan)
+    dates = sorted(hidden)
+    days = np.array([date.time.day for date in sample.archive.dates])
+    cases = np.array([hidden[date][scored] for date in dates])
+    truth = sample.columns(scored)
+    given = np.where(left[:, None, scored], truth, np.nan)
+    deviations = np.nanstd(truth[dates], axis=2).mean(axis=0)[:, None] + 1e-30
 
     def of_cases(cube: Floats) -> Floats:
         return cube.swapaxes(0, 1)[:, cases]
 
     def quantities(cube: Floats) -> Floats:
-        bands = dict(zip(labels, of_cases(cube[dates]), strict=True))
+        bands = dict(zip(sample.archive.labels, of_cases(cube), strict=True))
         return np.array([formula(bands) for formula in formulas])
 
-    deviations = np.nanstd(truth[dates], axis=2).mean(axis=0)[:, None] + 1e-30
     smoothed = {x: peers.whittaker(days, given, x)[dates] for x in _PENALTIES}
     penalty = min(
         smoothed,
         key=lambda x: np.mean((of_cases(smoothed[x] - truth[dates]) / deviations) ** 2),
     )
-    (best := truth.copy())[dates] = smoothed[penalty]
-    before, after = (side[dates] for side in peers.neighbours(rest[:, scored]))
-    steps = np.subtract(
-        *(np.take_along_axis(given, x[:, None], axis=0) for x in (after, before))
-    )
-    steps = (steps - np.median(steps, axis=2, keepdims=True)) / deviations
-    spans = np.where(
-        before == after,
-        2 * abs(days[after] - days[dates, None]),
-        days[after] - days[before],
-    )
+    spans, steps = _around(days, given / deviations, dates)
     return HiddenCells(
         dates=[sample.archive.dates[date].time.text for date in dates],
-        truth=quantities(truth),
+        truth=quantities(truth[dates]),
         results=[
             of_cases(values),
-            quantities(peers.linear(days, given)),
-            quantities(best),
+            quantities(peers.linear(days, given)[dates]),
+            quantities(smoothed[penalty]),
         ],
         errors=of_cases(errors),
         gap_days=spans[cases],
-        is_changing=np.mean(steps**2, axis=1)[cases] > CHANGE**2,
+        is_changing=steps[cases] > CHANGE,
         penalty=penalty,
     )
 
 
-def _fill(
-    sample: ArchiveSample,
-    hidden: dict[int, Mask],
-    settings: Settings,
-    runner: Runner,
-    scratch: Path,
-) -> list[StoredDate]:
-    """What the fill would tell of is about the sample, and not the user's archive."""
-    settings = replace(
-        settings, everywhere=True, empty=True, nodata=(), kinds=(OUTPUT, UNCERTAINTY)
-    )
-    archive = PreparedArchive(sample.hiding(hidden))
-    requests = [
-        x for x in make_requests(archive, settings.times) if x.dates[0] in hidden
-    ]
-    was_disabled, LOGGER.disabled = LOGGER.disabled, True
-    try:
-        with (
-            tempfile.TemporaryDirectory(dir=scratch) as folder,
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore", GapfillWarning)
-            return fill_in_memory(
-                Workplace(archive, settings, runner, Path(folder)), requests
-            )
-    finally:
-        LOGGER.disabled = was_disabled
+def _scored(bench: Bench, candidates: Mask) -> Mask:
+    archive = bench.sample.archive
+    count = _SCORED_VALUES // (len(archive.dates) * len(archive.labels))
+    random = np.random.default_rng(bench.settings.seed)
+    chosen = random.permutation(np.flatnonzero(candidates))[: min(count, _SCORED_CELLS)]
+    if not chosen.size:
+        raise InputError(_("No cell is observed on enough dates for a validation"))
+    scored = np.zeros_like(candidates)
+    scored.flat[chosen] = True
+    return scored
+
+
+def _filled(
+    bench: Bench, hidden: dict[int, Mask], formulas: Sequence[Formula], scored: Mask
+) -> Floats:
+    """(value | standard error, date, quantity, scored cell)"""
+    whole = bench.sample.whole
+    images = {
+        date: np.where(cells, np.float32("nan"), bench.sample.image(date))
+        for date, cells in hidden.items()
+    }
+    figures = []
+    for result in bench.fill(images, UNCERTAINTY):
+        loaded = LoadedDate.of(result, formulas, whole)
+        figures.append([loaded.quantity(formula, whole)[:2] for formula in formulas])
+    return np.moveaxis(np.array(figures, np.float32)[..., scored], 2, 0)
+
+
+def _around(days: Floats, given: Floats, dates: list[int]) -> tuple[Floats, Floats]:
+    """For each cell of those dates: the days between the observations around it, and
+    by how much the step between these differs from the date's median step.
+    """
+    before, after = (side[dates] for side in peers.neighbours(~np.isnan(given[:, 0])))
+    first, last = (np.take_along_axis(given, x[:, None], 0) for x in (before, after))
+    steps = last - first
+    steps -= np.median(steps, axis=2, keepdims=True)
+    nearest = abs(days[after] - days[dates, None])
+    spans = np.where(before == after, 2 * nearest, days[after] - days[before])
+    return spans, np.sqrt(np.mean(steps**2, axis=1))

@@ -1,12 +1,16 @@
 """The validation of an archive on its own cells."""
 
+import json
+
 import numpy as np
 import pytest
+import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from rasterio.transform import from_origin
 
-from dev.archives import calendar, seasons
+from dev.archives import calendar, register, seasons
 from dev.landscape import clouds
 from grass_gapfill import InputError, fill_series
 from grass_gapfill.core.runner import Runner
@@ -15,8 +19,9 @@ from grass_gapfill.series.workplace import Settings
 from grass_gapfill.validation import peers
 from grass_gapfill.validation.sample import ArchiveSample
 from grass_gapfill.validation.scores import Validation
-from grass_gapfill.validation.trials import plan_trials
+from grass_gapfill.validation.trials import cloud_donors, plan_trials
 from support.arrays import archive_of
+from support.command import gapfill
 
 
 @given(st.integers(0, 999))
@@ -76,7 +81,7 @@ def test_a_large_archive_is_sampled_where_it_has_data():
     sample = ArchiveSample.of(
         PreparedArchive(archive_of(cube, calendar(range(4)))), Runner(), 1
     )
-    assert (sample.windows, sample.share) == (7, 7 * 128**2 / (700 * 900))
+    assert (len(sample.windows), sample.share) == (7, 7 * 128**2 / (700 * 900))
     values = sample.columns(sample.observed[0])[0, 0]
     assert len(np.unique(values)) == len(values) == 7 * 128**2
     with pytest.raises(InputError, match="has 3 dates"):
@@ -85,3 +90,65 @@ def test_a_large_archive_is_sampled_where_it_has_data():
                 PreparedArchive(archive_of(cube[:3], calendar(range(3)))), Runner(), 1
             )
         )
+
+
+def cloudy_archive(folder):
+    """Images whose odd dates have a bright cloud, and its masks."""
+    days = range(0, 192, 16)
+    cube = np.array(list(seasons(64, 64, days)), "f4")
+    gaps = np.array(
+        [clouds(64, 64, share=0.2, seed=n) & (n % 2 > 0) for n in range(12)]
+    )
+    cube += gaps[:, None] * cube.max()
+    place = {"crs": "EPSG:32633", "transform": from_origin(6e5, 54e5, 30, 30)}
+    for name, images in (("images", cube), ("masks", gaps[:, None].astype("u1"))):
+        (folder / name).mkdir()
+        for date, image in zip(calendar(days), images, strict=True):
+            layout = {"count": len(image), "height": 64, "width": 64}
+            path = folder / name / f"{name}_{date}.tif"
+            with rasterio.open(path, "w", dtype=image.dtype, **layout, **place) as file:
+                file.write(image)
+    return cube, gaps, calendar(days)
+
+
+def test_planted_clouds_are_those_of_planting_them_by_hand(tmp_path):
+    cube, gaps, dates = cloudy_archive(tmp_path)
+    command = "validate", tmp_path / "images", "--gaps", tmp_path / "masks", "--json"
+    figures = json.loads(gapfill(*command, "--buffer", 0).stdout)
+
+    given = np.where(gaps[:, None], np.nan, cube)
+    archive = PreparedArchive(archive_of(given.copy(), dates))
+    donors = cloud_donors(ArchiveSample.of(archive, Runner(), 1))
+    for target, donor in donors.items():
+        given[target][:, gaps[donor]] = cube[donor][:, gaps[donor]]
+    replaced = (fill_series(given, dates) != given).any(axis=1)[list(donors)]
+    planted, found = gaps[list(donors.values())], figures["planted"]
+    assert found["cloud_cells"] == planted.sum()
+    assert found["replaced"] == pytest.approx(replaced[planted].mean(), abs=0.01)
+    assert found["clear_replaced"] == pytest.approx(
+        replaced[~planted].mean(), abs=0.002
+    )
+    assert found["replaced"] > 0.9
+    assert found["error_left"] < 0.3
+
+    ours = [x for x in figures["scores"] if x["stratum"] == "all"][-3]
+    for phrase in (
+        "supplied masks",
+        "probability above 90% were replaced",
+        f"the RMSE of {ours['quantity']} was {ours['rmse']:.3g}",
+        f"{found['replaced']:.0%} replaced",
+    ):
+        assert phrase in figures["methods"]
+    trusting = json.loads(gapfill(*command, "--keep").stdout)
+    assert trusting["planted"] is None
+    assert "replaced" not in trusting["methods"]
+
+
+def test_clouds_under_the_gaps_of_a_dataset_are_planted(grass, tmp_path):
+    cube, gaps, dates = cloudy_archive(tmp_path)
+    register(grass, "scenes", zip(dates, cube[:, :1], strict=True))
+    register(grass, "masks", zip(dates, gaps[:, None].astype("i4"), strict=True))
+    process = grass.run(
+        "r.gapfill.compare", strds="scenes", gaps="masks", format="json"
+    )
+    assert json.loads(process.stdout)["planted"]["replaced"] > 0.9

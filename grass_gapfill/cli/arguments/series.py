@@ -27,15 +27,7 @@ def add_series(parser: argparse.ArgumentParser) -> None:
     add_archive(parser)
     add_times(parser)
 
-    add = parser.add_argument_group("clouds that the masks have missed").add_argument
-    add(
-        "--replace-above",
-        "--replace_above",
-        type=float,
-        default=90,
-        metavar="PERCENT",
-        help="replace cells that are so likely spoilt; 100: none; default: 90",
-    )
+    add_replacement(parser)
 
     add = parser.add_argument_group("a coarser, more frequent sensor").add_argument
     add(
@@ -118,4 +110,16 @@ def add_times(parser: argparse.ArgumentParser) -> None:
             "leading dates to report; with no more other dates, each is a base; "
             "default: 3"
         ),
+    )
+
+
+def add_replacement(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("clouds that the masks have missed").add_argument
+    add(
+        "--replace-above",
+        "--replace_above",
+        type=float,
+        default=90,
+        metavar="PERCENT",
+        help="replace cells that are so likely spoilt; 100: none; default: 90",
     )

@@ -2,6 +2,7 @@
 
 import argparse
 
+from grass_gapfill.cli.arguments.series import add_replacement
 from grass_gapfill.cli.arguments.shared import (
     ARCHIVE,
     add_archive,
@@ -22,3 +23,4 @@ def add_validate(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=1, help="of the sample")
     add_archive(parser)
+    add_replacement(parser)
