@@ -27,8 +27,10 @@ apart.
 """
 _SMOOTH = 0.6
 """A surface is smooth if its steps are this much smaller than its anomalies."""
-_LIKELY, _CERTAIN = 4.5, 5.5
-"""Levels of `excess`. Land that happens to lie on a rim comes close to them."""
+_CERTAIN = 5.5
+"""A level of `excess`. Land that happens to lie on a rim comes close to it."""
+_BLATANT = 3
+"""In deviations. Masks cut into bright or hot ground, whose slopes stay below this."""
 _CROWDED = 1.5
 """Clouds that are this much more common on the rims tell of further contamination
 there.
@@ -115,23 +117,17 @@ class Rims:
         rim, noise = (_mixed(anomaly, rings, cells) for cells in (first, deep))
         # Between dense gaps, no ring lies deep enough for a step.
         has_steps = min(each.shape[1] for each in steps) >= _FEWEST_CELLS
-        by_steps = (
-            max(excess(sign, steps[0], steps[1]) for sign in (1, -1))
-            if has_steps
-            else 0
-        )
         # The fewer cells have a step, the less land there is for a background.
         roughness = np.abs(steps[1]).mean(axis=0).sum() / max(len(middle), 1)
         if smooth := has_steps and bool(roughness < _SMOOTH * np.abs(noise).mean()):
             (rim, noise), measure, anomaly = steps, _known_steps, misses
-            affected = by_steps > _CERTAIN
+            evidence = max(excess(sign, rim, noise) for sign in (1, -1))
         else:
-            # A shadow does not fade inwards, but stands out from the trusted land
-            # beside it. Far from such land, so does the end of a slope.
+            # Far from trusted land, even the end of a slope stands out.
             beside = rim[:, ring_numbers(trusted, 2 * depth).flat[first] < 2 * depth]
-            blatant = max(excess(sign, beside, noise, least=3) for sign in (1, -1))
-            measure, affected = _mixed, by_steps > _LIKELY or blatant > _CERTAIN
-        if not affected:
+            evidence = max(excess(sign, beside, noise, _BLATANT) for sign in (1, -1))
+            measure = _mixed
+        if evidence <= _CERTAIN:
             return None
         deeper = (_some(rings == ring, _MOST_CELLS) for ring in range(2, depth))
         rims = [rim, *(measure(anomaly, rings, cells) for cells in deeper)]
