@@ -261,3 +261,25 @@ def test_a_bright_town_that_the_bases_share_is_no_cloud_and_widens_the_range():
     # Bases on another scale say nothing of the values that the target's product can
     # hold.
     assert run(target, list(100 * (truth + noise)))[0].max() <= np.nanmax(target)
+
+
+def test_warm_land_beside_the_gaps_is_no_haze(imagery):
+    """The mask of these temperatures prefers hot ground."""
+    folder = imagery / "heaton-lst"
+    truth = read_scene(folder / "2016-08-04.tif")
+    unknown = read_scene(folder / "2016-08-04_mask.tif")[0] > 0
+    hidden = read_scene(folder / "test_cells.tif")[0] > 0
+    filled, _, suspect, _ = run(damage(truth, unknown | hidden), ())
+    assert not (suspect > 0).any()
+    assert rmse(filled, truth, hidden & ~unknown) < 1.68
+
+
+def test_new_roofs_and_fields_beside_a_missed_cloud_are_trusted():
+    cloud, changed = blob(100, 100, 24), TRUTH
+    for row, column in ((20, 20), (30, 190), (190, 15)):
+        changed = veiled(changed, blob(row, column, 4))
+    for row, column in ((60, 70), (140, 130), (70, 140)):
+        changed = changed * (1 - 0.6 * blob(row, column, 4))
+    suspect = run(veiled(changed, cloud), replace=True)[2]
+    assert (suspect[cloud > 0.2] == Suspicion.CLOUD).all()
+    assert not suspect[np.hypot(ROW - 100, COLUMN - 100) > 32].any()

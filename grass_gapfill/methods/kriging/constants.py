@@ -28,6 +28,8 @@ CLOUDY_BASE = 6
 """Fitted. Cells of a base that are so far above its median may be cloud."""
 CLOUDY_SHARE = 0.01
 """Limit. Fewer such cells are too few to tell whether they predict the target."""
+CONTAMINATED_SHARE = 0.0025
+"""Limit. With fewer suspect cells, the overview is not made again without them."""
 SAME_SCALE = 2
 """Limit. A base whose spread is within this factor of the target's may be on its
 scale.

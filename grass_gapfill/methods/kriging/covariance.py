@@ -48,6 +48,11 @@ class Covariance(NamedTuple):
     minor_axes: float = 3.0
 
 
+UNGUIDED = Covariance(cover=2.0, level=10.0)
+"""Where it starts without predictors: nothing else tells the level of the land, or how
+it varies over long distances."""
+
+
 @subkernel
 def covariances(
     model: Covariance,

@@ -34,7 +34,10 @@ from grass_gapfill.numerics.types import Array, Floats, Mask
 
 
 class FamilySample(NamedTuple):
-    """A family's arrays for the tiles of the sample, one below the other."""
+    """A family's arrays for the tiles of the sample, one below the other.
+
+    The target keeps its relief, which has seen the cells that the trials hide.
+    """
 
     target: Floats
     planes: Floats
@@ -42,7 +45,7 @@ class FamilySample(NamedTuple):
 
     @classmethod
     def of(cls, family: Family, tiles: list[Tile]) -> "FamilySample":
-        parts = family.target, family.planes, family.gaps
+        parts = family.bands.standardised, family.planes, family.gaps
         return cls(*(mosaic_of(part, tiles) for part in parts))
 
 

@@ -11,12 +11,12 @@ from grass_gapfill.core.correlation import ErrorCorrelation
 from grass_gapfill.core.scene import Scene, Scope
 from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.coarse import block_sums, coarsen
-from grass_gapfill.methods.kriging.constants import UNSEEN_VARIANCE
+from grass_gapfill.methods.kriging.constants import CONTAMINATED_SHARE, UNSEEN_VARIANCE
 from grass_gapfill.methods.kriging.families import find_families
 from grass_gapfill.methods.kriging.landscapes import Landscapes
 from grass_gapfill.methods.kriging.mixture import Mixture
 from grass_gapfill.methods.kriging.predictors import Bands
-from grass_gapfill.methods.screening import CLOUDY, Screening, Suspects
+from grass_gapfill.methods.screening import Screening, Suspects
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.coregionalisation import Coregionalisation
 from grass_gapfill.numerics.masks import in_any_band, some_bands
@@ -56,7 +56,7 @@ class Part:
             screened = list(map(screening.cleaned, tiles))
             tiles = [tile for tile, _ in screened]
             contaminated = np.mean([suspects.suspicion > 0 for _, suspects in screened])
-            if contaminated > CLOUDY / 2 and has_deep_holes(scene):
+            if contaminated > CONTAMINATED_SHARE and has_deep_holes(scene):
                 image = replace(image, census=_cleaned_census(scene, screening))
         families = [
             f

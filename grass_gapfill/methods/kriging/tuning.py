@@ -8,7 +8,7 @@ import numpy as np
 
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.methods.kriging.constants import LONGEST_STEP, OUTLIER, PRIOR, STEP
-from grass_gapfill.methods.kriging.covariance import Covariance
+from grass_gapfill.methods.kriging.covariance import UNGUIDED, Covariance
 from grass_gapfill.methods.kriging.solver import Problem, krige
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.translation import _
@@ -48,7 +48,8 @@ def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
     holds later steps back, as in an extended Kalman filter.
     """
     names = _SPATIAL + _GUIDED * guided
-    model, precision = Covariance(), PRIOR * np.eye(len(names))
+    model = Covariance() if guided else UNGUIDED
+    precision = PRIOR * np.eye(len(names))
     for done, trial in enumerate(trials, 1):
         nudged = [_scaled(model, names, STEP * row) for row in np.eye(len(names))]
         errors, *others = runner.map(trial.errors, [model, *nudged])

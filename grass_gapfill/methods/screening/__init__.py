@@ -10,7 +10,6 @@ alone.
 """
 
 from grass_gapfill.methods.screening.bases import BaseScreening
-from grass_gapfill.methods.screening.clouds import CLOUDY
 from grass_gapfill.methods.screening.target import Screening, Suspects
 
-__all__ = ["CLOUDY", "BaseScreening", "Screening", "Suspects"]
+__all__ = ["BaseScreening", "Screening", "Suspects"]

@@ -1,12 +1,12 @@
 """Clouds that no mask knew of, and their shadows.
 
 A cloud is far brighter than the scene in all bands, and no other date shows it. So is
-a new roof; but what is made on the ground has a sharp edge, and is small or has
-corners. Thin cloud and shadow look too much like land, and are sought only near such
-clouds.
+a new roof; but what is made on the ground is small, or has a sharp edge and corners.
+Small and thin clouds look too much like land, and are sought only near large ones. A
+shadow is a dark patch that lies where the clouds cast it, or has a cloud's shape.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.methods.scale import Scale, Standardised
 from grass_gapfill.methods.screening.anomaly import Regression, less_background
 from grass_gapfill.methods.screening.contamination import matched_filter
-from grass_gapfill.methods.screening.patches import Patch, find_patches
+from grass_gapfill.methods.screening.patches import find_patches
 from grass_gapfill.methods.screening.rings import ring_numbers
 from grass_gapfill.numerics.masks import dilate, in_any_band, is_whole
 from grass_gapfill.numerics.robust import median_and_spread
@@ -26,25 +26,18 @@ of the scene, as a mean over the bands."""
 _DARK, _DARKEST = 2.5, 4.5
 """The same for a shadow, in deviations of what the bases fail to predict."""
 _VEILED, _THICKEST = 4, 8
-"""The same for thin cloud, in that part of it which has the colour of the thick
-clouds.
-"""
-_SMALL = 50
-"""A patch with a sharp edge and fewer cells is a building, whatever its outline."""
-_LARGE, CLOUDY = 100, 0.005
-"""Bright patches may be building sites, unless one has so many cells or all have this
-share.
-"""
+"""The core and the top of thin cloud, in that part of the error which has the colour of
+the thick clouds."""
+_SMALL, _LARGE = 40, 100
+"""Smaller patches may be buildings or fields: with a soft edge, and with any."""
 _ENOUGH = 400
 """The cells of cloud that show its colour, or where its shadows fall."""
 _THROW, _SCATTER = 64, 8
 """In cells: how far from a cloud the search goes, and how much the shadows' shifts
 differ.
 """
-_CAST, _FEWEST_CAST = 0.25, 5
-"""One shift shows where the sun is if it lays this share of the clouds on so many dark
-patches.
-"""
+_CAST = 0.25
+"""A shift shows where the sun is if it lays this share of the clouds on dark cells."""
 _OVERCAST = 0.1
 """Over this share, clouds inflate the robust deviation of a scene."""
 _CLEAR, _CLIPPINGS = 3, 6
@@ -79,40 +72,36 @@ def clear_sky(scale: Scale, sample: Floats, bases: Sequence[Floats]) -> Scale:
 
 def find_clouds(image: Standardised, bases: Sequence[Standardised]) -> Array:
     """The `Suspicion` categories of an image's clouds and shadows. It takes a base."""
-    clouds, shadows = np.zeros((2, *image.given.shape[1:]), bool)
-    if not bases:
-        return clouds.view(np.int8)
-    brightness = image.brightness()
-    found, seen = list(_thick_clouds(image, bases, brightness)), ~np.isnan(brightness)
-    for patch in found:
-        patch.mark(clouds)
-    clouds &= seen
-    cloudy = any(p.size >= _LARGE for p in found) or np.count_nonzero(
-        clouds
-    ) > CLOUDY * np.count_nonzero(seen)
-    if (
-        cloudy
-        and (misses := _misses(image.whole, [b.whole for b in bases], clouds))
-        is not None
-    ):
+    suspicion = np.zeros(image.given.shape[1:], np.int8)
+    if not bases or not (clouds := _thick_clouds(image, bases)).any():
+        return suspicion
+    misses = _misses(image.whole, [base.whole for base in bases], clouds)
+    if misses is not None:
         clouds |= _thin_clouds(image, bases, misses, clouds)
-        shadows = _shadows(image, bases, misses, clouds)
-    return np.asarray(
-        clouds * np.int8(Suspicion.CLOUD) + shadows * np.int8(Suspicion.SHADOW)
-    )
+        suspicion[_shadows(image, bases, misses, clouds)] = Suspicion.SHADOW
+    suspicion[clouds] = Suspicion.CLOUD
+    return suspicion
 
 
-def _thick_clouds(
-    image: Standardised, bases: Sequence[Standardised], brightness: Floats
-) -> Iterator[Patch]:
+def _thick_clouds(image: Standardised, bases: Sequence[Standardised]) -> Mask:
+    brightness = image.brightness()
     seeds = brightness > _BRIGHT
-    places = np.divmod(np.flatnonzero(seeds), seeds.shape[1])
-    seeds[places] = np.quantile(image.at(*places), 0.25, axis=0) > 1
+    cells = np.divmod(np.flatnonzero(seeds), seeds.shape[1])
+    seeds[cells] = np.quantile(image.at(*cells), 0.25, axis=0) > 1
+    clouds = np.zeros(seeds.shape, bool)
+    small = []
     for patch in find_patches(seeds, brightness, _BRIGHTEST):
-        if not patch.is_new(image, bases, sign=1):
+        if not patch.is_new(image, bases):
             continue
-        if patch.is_soft or (patch.size >= _SMALL and not patch.has_corners):
-            yield patch
+        if patch.is_soft and patch.size < _SMALL:
+            small.append(patch)
+        elif patch.is_soft or (patch.size >= _LARGE and not patch.has_corners):
+            patch.mark(clouds)
+    if small and clouds.any():
+        near = _within(_THROW, clouds)
+        for patch in filter(lambda patch: patch.lies_in(near), small):
+            patch.mark(clouds)
+    return clouds & ~np.isnan(brightness)
 
 
 def _misses(image: Floats, bases: Sequence[Floats], clouds: Mask) -> Floats | None:
@@ -145,11 +134,13 @@ def _thin_clouds(
     )
     weights, offset = matched_filter(colour, noise)
     scores = np.tensordot(weights, misses, 1) - offset
-    for patch in find_patches(
-        (scores > _VEILED) & _within(_THROW, clouds), scores, _THICKEST
-    ):
-        joined = (clouds[patch.box] & patch.core).any()
-        if joined or (patch.is_new(image, bases, sign=1) and patch.is_shapeless):
+    seeds = (scores > _VEILED) & _within(_THROW, clouds)
+    for patch in find_patches(seeds, scores, _THICKEST):
+        is_joined = (clouds[patch.box] & patch.core).any()
+        is_large = patch.size >= _LARGE
+        if is_joined or (
+            is_large and patch.is_new(image, bases) and patch.is_shapeless
+        ):
             veils[patch.box] |= dilate(dilate(patch.core))
     return veils & known
 
@@ -159,22 +150,15 @@ def _shadows(
 ) -> Mask:
     darkness = np.where(clouds, np.float32(np.nan), -misses.mean(axis=0))
     seeds = (darkness > _DARK) & (misses.max(axis=0) < 0) & (image.brightness() < -1)
-    patches = list(find_patches(seeds & _within(_THROW, clouds), darkness, _DARK))
-    found = [
-        patch
-        for patch in patches
-        if patch.top > _DARKEST
-        and patch.is_new(image, bases, sign=-1)
-        and patch.is_shapeless
-    ]
-    if len(patches) >= _FEWEST_CAST:
-        cast = _cast(clouds, seeds, np.isfinite(darkness))
-        under = [patch for patch in patches if cast[patch.box][patch.core].mean() > 0.5]
-        found += under if len(under) >= _FEWEST_CAST else []
-    shadows = np.zeros(clouds.shape, bool)
-    for patch in found:
-        patch.mark(shadows)
-    return shadows & np.isfinite(darkness)
+    shadows, seen = np.zeros(clouds.shape, bool), np.isfinite(darkness)
+    cast = _cast(clouds, seeds, seen)
+    for patch in find_patches(seeds & _within(_THROW, clouds), darkness, _DARK):
+        is_bold = patch.size >= _SMALL and patch.top > _DARKEST
+        if patch.lies_in(cast) or (
+            is_bold and patch.is_new(image, bases, sign=-1) and patch.is_shapeless
+        ):
+            patch.mark(shadows)
+    return shadows & seen
 
 
 def _cast(clouds: Mask, dark: Mask, seen: Mask) -> Mask:

@@ -21,7 +21,7 @@ _SATURATED = 8
 
 Above this a cloud is opaque, and more tells nothing of where its edge lies.
 """
-_SOFT = 0.25
+_SOFT = 0.3
 """The share of its height that a soft patch keeps in the first ring outside half
 height.
 """
@@ -71,22 +71,24 @@ class Patch:
     def top(self) -> float:
         return float(self.plane[self.core].max())
 
+    def lies_in(self, cells: Mask) -> bool:
+        return bool(cells[self.box][self.core].mean() > 0.5)
+
     def is_new(
-        self, image: Standardised, bases: Sequence[Standardised], *, sign: int
+        self, image: Standardised, bases: Sequence[Standardised], *, sign: int = 1
     ) -> bool:
-        """Whether it stands out one way in all bands, and in no base that has its
-        cells.
+        """Whether it stands out one way in all bands, and in no base that has it.
 
         A harvested field is brighter in some bands and darker in others. One band in
         seven may go the other way all the same, as a thermal one does.
         """
-        own = self._contrast(image)
-        if own is None or np.count_nonzero(sign * own < -_CONTRARY) > len(own) // 7:
+        contrast = self._contrast(image)
+        if contrast is None or np.mean(sign * contrast < -_CONTRARY) > 1 / 7:
             return False
         shown = [
-            sign * c.mean() for base in bases if (c := self._contrast(base)) is not None
+            sign * x.mean() for base in bases if (x := self._contrast(base)) is not None
         ]
-        most = max(_SHOWN, _SHOWN_SHARE * sign * float(own.mean()))
+        most = max(_SHOWN, _SHOWN_SHARE * sign * float(contrast.mean()))
         return bool(shown) and float(max(shown)) < most
 
     def _contrast(self, image: Standardised) -> Floats | None:
