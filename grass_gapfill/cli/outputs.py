@@ -27,6 +27,7 @@ class Destination:
     basename: str
     plot: Path | None
     overwrite: bool
+    appends: bool
 
     @classmethod
     def of(cls, arguments: Namespace) -> "Destination":
@@ -45,7 +46,7 @@ class Destination:
         if bool(arguments.plot) != bool(arguments.coordinates):
             raise OptionError(_("--plot and --coordinates go together"))
         plot = output_file("plot", arguments.plot)
-        destination = cls(path, basename, plot, arguments.overwrite)
+        destination = cls(path, basename, plot, arguments.overwrite, arguments.append)
         if arguments.append and destination.is_cube:
             message = _("--append needs a folder of results, and {} is a cube")
             raise OptionError(message.format(arguments.output))

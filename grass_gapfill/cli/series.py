@@ -116,7 +116,7 @@ def _finish(
         layout = output.path, dates, sink.grid, scratch, runner.progress
         write_cube(*layout, overwrite=output.overwrite)
     else:
-        write_catalogue(files, runner, scratch)
+        write_catalogue(files, runner, scratch, appends=output.appends)
     shutil.rmtree(output.kept, ignore_errors=True)
 
 

@@ -3,8 +3,10 @@
 Imports nothing beyond the standard library, so that it can report what is missing.
 """
 
+import atexit
 import ctypes
 import errno
+import gc
 import io
 import logging
 import os
@@ -70,6 +72,9 @@ def set_up(
         OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1"
     )
     _keep_freed_memory()
+    # Searching the libraries' objects for cycles would take a tenth of a small run.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     warnings.simplefilter("default", GapfillWarning)
     warnings.showwarning = show
     LOGGER.setLevel(logging.INFO)

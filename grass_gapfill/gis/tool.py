@@ -4,7 +4,6 @@ Imports nothing beyond GRASS and the standard library, so that it can report wha
 is missing.
 """
 
-import gc
 import os
 import shlex
 import sys
@@ -58,7 +57,6 @@ def run(
             _show(gs.fatal, failure)
         except OSError:  # That takes a new process too.
             sys.exit(f"ERROR: {failure}")
-    gc.freeze()  # Spares the exit a collection of all of numba's objects.
 
 
 def _show(show: Callable[[str], None], message: str) -> None:

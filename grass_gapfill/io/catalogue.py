@@ -66,11 +66,16 @@ def listed_images(folder: Path) -> list[Path]:
 
 
 def write_catalogue(
-    dates: Iterable[Mapping[str, Path]], runner: Runner, scratch: Path
+    dates: Iterable[Mapping[str, Path]],
+    runner: Runner,
+    scratch: Path,
+    *,
+    appends: bool = False,
 ) -> None:
     """For the files of each date, by kind.
 
-    The other results in the folder stay listed, unless they are out of date.
+    The other results in the folder stay listed, unless they are out of date. If the
+    run `appends`, an item that is younger than its files stays as it is.
     """
     if not (dates := list(dates)):
         return
@@ -79,8 +84,10 @@ def write_catalogue(
         warn(_("{} is not ours, and stays: the results get no catalogue").format(root))
         return
     for files in dates:
-        date, grid = stored_date(files, runner, scratch)
         path = root.with_name(_ITEMS) / f"{files[OUTPUT].stem}.json"
+        if appends and _is_younger(path, files.values()):
+            continue
+        date, grid = stored_date(files, runner, scratch)
         if not date.time.unit and _may_write(path):
             path.parent.mkdir(exist_ok=True)
             with using_gdal(runner):
@@ -117,6 +124,11 @@ def write_catalogue(
                 "links": [_link("root", f"./{_ROOT}"), *links],
             },
         )
+
+
+def _is_younger(path: Path, others: Iterable[Path]) -> bool:
+    times = (other.stat().st_mtime_ns for other in others)
+    return path.exists() and path.stat().st_mtime_ns > max(times)
 
 
 def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str, Any]:

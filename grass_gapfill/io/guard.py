@@ -14,16 +14,23 @@ def check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -
 
     Both are files, or folders that are read or replaced whole, such as Zarr cubes.
     """
+    if not (paths := list(filter(None, outputs))):
+        return
     identity = cache(_identity)
     read = {identity(path): path for path in filter(None, inputs)}
     read.pop(None, None)
-    holding = {
-        identity(folder): path
+    folders = {
+        folder: path
         for path in read.values()
-        for folder in (*path.absolute().parents, *path.resolve().parents)
+        for folder in (path.absolute().parent, path.resolve().parent)
+    }
+    holding = {
+        identity(outer): path
+        for folder, path in folders.items()
+        for outer in (folder, *folder.parents)
     }
     holding.pop(None, None)
-    for path in filter(None, outputs):
+    for path in paths:
         if identity(path) in read:
             fault = _("is an input")
         elif inner := holding.get(identity(path)):
