@@ -15,7 +15,7 @@ import numpy as np
 import rasterio
 
 from dev.archives import calendar, seasons
-from dev.landscape import clouds
+from dev.landscape import clouds, landscape
 from dev.maps import Maps
 from dev.products import CLEAR, CLOUD, landsat
 from dev.scenes import mirrored
@@ -23,6 +23,8 @@ from dev.timing import Cost, measure
 
 _GENERATED = 500
 """Larger images are mirrored from this side."""
+_UNFORESEEN = 0.5
+"""The weight of each date's further changes."""
 _SIZES = (16, 1000), (64, 1000), (16, 2000)
 _COG = {"driver": "COG", "compress": "deflate", "predictor": 2, "overviews": "none"}
 
@@ -50,6 +52,19 @@ def whole_job(maps: Maps) -> Iterator[tuple[str, Cost]]:
                 yield from _on_workers(maps, command)
                 for option in ("--keep", "--uncertainty"):
                     yield f"The same: {option}", measure(maps, [*command, option])
+            if (dates, side) == _SIZES[1]:
+                yield (
+                    "The same: the last date appended",
+                    _append(maps, command, downloads),
+                )
+
+
+def _append(maps: Maps, command: list[str], downloads: Path) -> Cost:
+    last = max(downloads.iterdir())
+    aside = last.rename(downloads.with_name(last.name))
+    measure(maps, command)
+    aside.rename(last)
+    return measure(maps, [*command, "--append"])
 
 
 def _on_workers(maps: Maps, command: list[str]) -> Iterator[tuple[str, Cost]]:
@@ -67,13 +82,19 @@ def _on_workers(maps: Maps, command: list[str]) -> Iterator[tuple[str, Cost]]:
 
 
 def _write_downloads(folder: Path, dates: int, side: int) -> Path:
-    """Landsat 8 products, a quarter of whose cells are cloud."""
-    days, own = range(0, 16 * dates, 16), min(side, _GENERATED)
-    for day, image in zip(
-        calendar(days), seasons(own, own, days, bands=6), strict=True
-    ):
+    """Landsat 8 products, a quarter of whose cells are cloud.
+
+    On each date the fields also change in a way that no other date shows. So the
+    residuals are correlated in space, as real ones are, and are kriged.
+    """
+    days, size = range(0, 16 * dates, 16), min(side, _GENERATED)
+    changes = np.array(landscape(size, size, bands=6, dates=dates, seed=1))
+    changes -= changes.mean(axis=0)
+    images = seasons(size, size, days, bands=6)
+    for day, usual, change in zip(calendar(days), images, changes, strict=True):
+        image = usual + _UNFORESEEN * change
         seed = int(day.replace("-", ""))
-        cloudy = mirrored(clouds(own, own, share=0.25, seed=seed), side, side)
+        cloudy = mirrored(clouds(size, size, share=0.25, seed=seed), side, side)
         bands = np.where(cloudy, 40_000, 100 * mirrored(image, side, side) + 7000)
         landsat(folder, str(seed), bands, np.where(cloudy, CLOUD, CLEAR), kind="LC08")
     return folder
