@@ -19,9 +19,9 @@ Estimate = tuple[Floats, Floats]
 
 _INSTANT = 1e-6
 """In days."""
-_LOCAL = 0.2
+_LOCAL = 0.15
 """The weight of an interval's step in its rate. Dates of real fields and forests that
-were left out had their best intervals with 0.15 to 0.25."""
+were left out had their best intervals with it."""
 _DRAWN_VALUES = 2**20
 _LONGEST_STEP, _MOST_SAMPLES = 4, 20_000
 """Of the evenly spaced samples of a curve. The first is in days."""

@@ -21,7 +21,7 @@ from grass_gapfill.translation import _
 
 SEASON_DAYS = "season_start", "season_peak", "season_end"
 SEASON_STATISTICS = *SEASON_DAYS, "season_amplitude", "season_integral"
-_SMOOTHING = 4
+_SMOOTHING = 3
 """The deviation of a Gaussian window, in days."""
 _SHORTEST = 30
 """In days. A peak or a dip that is over sooner neither makes a season nor parts one."""

@@ -149,7 +149,7 @@ class Statistics:
             of_curve = partial(function, days - period.time.day)
             statistic = partial(np.apply_along_axis, of_curve, -1)
         elif _is_percentile(name):
-            statistic = partial(np.percentile, q=int(name[1:]), axis=-1)
+            statistic = partial(np.percentile, q=int(name[1:]), axis=-1, method="hazen")
         else:
             statistic = partial(_OF_VALUES[name], axis=-1)
         if name in ("min", "max"):
