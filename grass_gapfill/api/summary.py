@@ -19,7 +19,7 @@ from grass_gapfill.core.errors import InputError, OptionError, warn
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.core.stored import StoredDate, with_omissions
 from grass_gapfill.core.times import OwnTimes
 from grass_gapfill.derive.analysis import DRAWS, Composite, Summary, Wanted
 from grass_gapfill.derive.indices import make_formulas
@@ -159,7 +159,7 @@ def summarize(
     chosen, seasons = Chosen.parse(periods), Seasons(threshold, min_amplitude)
     given = GivenScale(scale, offset)
     wanted = Wanted(
-        indices, expressions, statistic, period, seasons, draws, seed, given
+        indices, expressions, statistic, str(period), seasons, draws, seed, given
     )
     with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -182,7 +182,8 @@ def summarize(
             make_formulas(indices, expressions, labels)
             areas = _zones(zones, column, cube, _georeference(cube), runner, folder)
             filled = _fill(cube, times, labels, wanted, runner, folder, options)
-            results = chosen.of_results(filled)
+            starts = (date.time.start for date in filled)
+            results = with_omissions(chosen.of_results(filled), starts)
         findings = Summary.of(results, shape, wanted).run(areas, runner, has_maps=maps)
     return (findings.rows, _arrays(findings.composites)) if maps else findings.rows
 
@@ -272,7 +273,10 @@ def _zones(
 
 
 def _georeference(cube: Arranged) -> Georeference | None:
-    y, x = map(cube.centres, "yx")
+    try:
+        y, x = map(cube.centres, "yx")
+    except ValueError:  # They are no numbers.
+        return None
     if min(len(y), len(x)) < 2 or x[0] > x[-1]:
         return None
     (south, north), (west, east) = (

@@ -1,7 +1,9 @@
 """Results as they are read again, wherever they were written."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.result import ResultBand
@@ -20,6 +22,8 @@ class StoredDate:
     load: Callable[[str, Sequence[int], Window], Sequence[ResultBand]]
     """A window of those bands of a kind that have these places."""
     history: str = ""
+    follows_omission: bool = False
+    """Whether a selection has left out the result before it."""
 
     def tells(self, line: str) -> bool:
         return any(each.startswith(line) for each in self.history.splitlines())
@@ -28,3 +32,15 @@ class StoredDate:
         """Its place."""
         labels = [info.label for info in self.infos.get(kind, ())]
         return labels.index(label) if label in labels else None
+
+
+def with_omissions(
+    selected: Sequence[StoredDate], starts: Iterable[Any]
+) -> list[StoredDate]:
+    """`starts` are those of all results."""
+    before = {start: other for other, start in pairwise(sorted(set(starts)))}
+    omitted = set(before.values()) - {date.time.start for date in selected}
+    return [
+        replace(date, follows_omission=before.get(date.time.start) in omitted)
+        for date in selected
+    ]

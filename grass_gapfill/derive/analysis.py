@@ -22,6 +22,7 @@ from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.derive.curves import Curves
 from grass_gapfill.derive.draws import MOST_DRAWS, Drawing
 from grass_gapfill.derive.indices import Formula, make_formulas
+from grass_gapfill.derive.periods import check_period
 from grass_gapfill.derive.physical import common_names_of, in_physical_units
 from grass_gapfill.derive.propagation import Cells, Means, date_means, error_products
 from grass_gapfill.derive.rows import FIGURES, Row, make_rows
@@ -55,6 +56,7 @@ class Wanted:
 
     def __post_init__(self) -> None:
         check_range("draws", self.draws, 10, MOST_DRAWS)
+        check_period(self.period)
         named_statistics(self.statistics)
 
     @property
@@ -97,7 +99,10 @@ class Summary:
             formulas = [replace(x, name=names[x.name]) for x in formulas]
         _check_errors(dates)
         functions, times = named_statistics(wanted.statistics), [x.time for x in dates]
-        statistics = Statistics(functions, times, wanted.period, wanted.seasons)
+        omissions = [n for n, date in enumerate(dates) if date.follows_omission]
+        statistics = Statistics(
+            functions, times, wanted.period, wanted.seasons, omissions
+        )
         dates = in_physical_units(dates, shape, formulas, wanted.scale)
         drawing = Drawing(wanted.draws, wanted.seed)
         return cls(shape, dates, formulas, statistics, drawing)

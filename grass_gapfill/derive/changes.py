@@ -20,7 +20,7 @@ FEWEST_YEARS = 1.5
 _HARMONICS = 3
 _LONGEST_WEIGHT = 30
 """In days."""
-_RECOVERIES = np.inf, 2.0
+_RECOVERIES = np.inf, 6.0, 2.0
 """The years in which a step falls to 1 / e."""
 _BEFORE, _AFTER = 1, 0.5
 """The years that the series must show on the two sides of a break."""

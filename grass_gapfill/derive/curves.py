@@ -6,7 +6,7 @@ bridge between each two dates. The rate of a bridge is estimated from the curve'
 steps, so it is high where the curve changes much.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,11 +96,15 @@ class Curves:
             carried = link * carried + error
         return part.values @ weights, np.sqrt(variance)
 
-    def samples(self, first: float, last: float) -> Floats:
-        """Evenly spaced days in a period, a few between each two dates."""
-        step = min(float(np.median(np.diff(self.days))) / 3, _LONGEST_STEP)
-        count = int(np.clip((last - first) / max(step, _INSTANT), 9, _MOST_SAMPLES))
-        return first + (np.arange(count) + 0.5) * (last - first) / count
+    def samples(self, spans: Sequence[tuple[float, float]]) -> Floats:
+        """Evenly spaced days in some spans of time, a few between each two dates."""
+        starts, ends = np.transpose(spans)
+        lengths = (ends - starts).clip(_INSTANT)
+        step = np.clip(np.median(np.diff(self.days)) / 3, _INSTANT, _LONGEST_STEP)
+        count = int(np.clip(lengths.sum() / step, 9, _MOST_SAMPLES))
+        elapsed = (np.arange(count) + 0.5) * lengths.sum() / count
+        span = np.cumsum(lengths).searchsorted(elapsed)
+        return elapsed + (starts + lengths - np.cumsum(lengths))[span]
 
     def drawn(self, days: Floats | None, drawing: Drawing) -> Floats:
         """(draw, curve, day), on some days or on the dates. The first is the best.

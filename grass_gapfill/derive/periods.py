@@ -18,6 +18,9 @@ _SEASONS = {12: "DJF", 3: "MAM", 6: "JJA", 9: "SON"}
 _PART = re.compile(r"(\d\d)-(\d\d)/(\d\d)-(\d\d)")
 _LEAP_YEAR = 2000
 
+Span = tuple[float, float]
+"""The first and the last day."""
+
 
 @dataclass(frozen=True)
 class Period:
@@ -25,9 +28,14 @@ class Period:
     time: Time
     dates: range
     """The places of those that lie in it."""
-    days: tuple[float, float]
-    """The first and the last moment of it that the series spans."""
+    spans: Sequence[Span]
+    """Its parts that the series covers."""
     is_date: bool = False
+
+    @property
+    def lengths(self) -> Floats:
+        """Of the spans, in days."""
+        return np.diff(self.spans)[:, 0]
 
     @property
     def suffix(self) -> str:
@@ -42,17 +50,29 @@ def days_of(times: Sequence[Time]) -> Floats:
     return np.array([(time.day + _end(time).day) / 2 for time in times])
 
 
-def make_periods(times: Sequence[Time], period: str) -> list[Period]:
-    """All that meet the span of the times, whether or not they hold one."""
+def check_period(period: str) -> None:
+    """As far as that needs no times."""
+    if not (period in ("date", "all", *_CALENDAR) or period.strip()[:1].isdecimal()):
+        raise _unknown(period)
+
+
+def make_periods(
+    times: Sequence[Time], period: str, omissions: Sequence[int] = ()
+) -> list[Period]:
+    """All that meet the time of the series, whether or not they hold a date.
+
+    The time before each date at one of the `omissions` is no part of the series.
+    """
     days, first, last = days_of(times), times[0], times[-1]
+    covered = [(x[0], x[-1]) for x in np.split(days, omissions) if len(x)]
     if period == "date":
         return [
-            Period(time.text, time, range(n, n + 1), (days[n], days[n]), is_date=True)
+            Period(time.text, time, range(n, n + 1), [(days[n], days[n])], is_date=True)
             for n, time in enumerate(times)
         ]
     if period == "all":
         whole = Time(first.start, _end(last).start if times[1:] else None, first.unit)
-        return [Period(period, whole, range(len(times)), (days[0], days[-1]))]
+        return [Period(period, whole, range(len(times)), covered)]
     if period in _CALENDAR or _PART.fullmatch(period):
         if first.unit:
             message = _("{} needs calendar dates, and these times are relative")
@@ -64,9 +84,13 @@ def make_periods(times: Sequence[Time], period: str) -> list[Period]:
     found = []
     for name, time in named:
         edges = time.day, _end(time).day
-        if edges[0] <= days[-1] and edges[1] > days[0]:
-            spanned = max(edges[0], days[0]), min(edges[1], days[-1])
-            found.append(Period(name, time, range(*days.searchsorted(edges)), spanned))
+        spans = [
+            (max(edges[0], start), min(edges[1], end))
+            for start, end in covered
+            if edges[0] <= end and edges[1] > start
+        ]
+        if spans:
+            found.append(Period(name, time, range(*days.searchsorted(edges)), spans))
     if not found:
         message = _("{} lies outside the dates of the series")
         raise OptionError(message.format(option("period", period)))

@@ -94,7 +94,7 @@ class _Panel:
     def mark(self, row: Row, period: Period) -> None:
         axes, name, value = self._axes, row["statistic"], row["mean"]
         margins = 1.96 * (row["standard_error"] or 0) * np.array([-1, 1])
-        ends, known = np.array(period.days), ~np.isnan(self._values)
+        ends, known = np.ravel(period.spans)[[0, -1]], ~np.isnan(self._values)
         curve = self._days[known], self._values[known]
         label = name.replace("_", " ")
         if name in _MARKERS:

@@ -42,7 +42,7 @@ def make_rows(
         cells = means.cells[dates if period.dates else slice(None)].mean(axis=0)
         suspect = mean_of(means.suspect[dates], means.suspect)
         figures.append([*estimates[:, number], observed, cells.round(3), suspect])
-        days = round(float(period.days[1] - period.days[0]), 3)
+        days = round(float(period.lengths.sum()), 3)
         is_provisional = bool(timeline.is_provisional[dates].any())
         shared.append((len(period.dates), statistic, days, is_provisional))
     table = np.transpose(figures, (3, 0, 2, 1))

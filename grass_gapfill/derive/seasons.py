@@ -49,7 +49,7 @@ class Seasons:
 
     def of(self, curves: Curves, new_years: Floats, drawing: Drawing) -> Estimate:
         """(statistic, year, first | second, curve)"""
-        days = curves.samples(*curves.days[[0, -1]])
+        days = curves.samples([(curves.days[0], curves.days[-1])])
         measure = partial(self._measure, days, new_years)
         return curves.estimate(measure, days, drawing)
 

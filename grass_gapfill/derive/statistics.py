@@ -21,7 +21,7 @@ from grass_gapfill.derive.seasons import SEASON_STATISTICS, Seasons
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.translation import _
 
-Function = Callable[[Floats, Floats], float]
+Function = Callable[[Floats, Floats], float | None]
 """A user's statistic, of the days since a period's start and the values on them."""
 
 _OF_VALUES: dict[str, Callable[..., Floats]] = {
@@ -54,7 +54,7 @@ def named_statistics(given: Any) -> dict[str, Function | None]:
     if isinstance(given, Mapping):
         named = dict(given)
     else:
-        items = [given] if isinstance(given, str) or callable(given) else given
+        items = [given] if isinstance(given, str) or callable(given) else given or ()
         functions = {str(getattr(x, "__name__", x)).strip("<>"): x for x in items}
         named = {k: x if callable(x) else None for k, x in functions.items()}
         if sum(map(callable, items)) > sum(map(callable, named.values())):
@@ -79,6 +79,8 @@ class Statistics:
     times: Sequence[Time]
     period: str
     seasons: Seasons
+    omissions: Sequence[int] = ()
+    """The places of the dates before which a selection has left others out."""
 
     @cached_property
     def days(self) -> Floats:
@@ -87,8 +89,8 @@ class Statistics:
     @cached_property
     def outputs(self) -> list[Output]:
         """A date has only a mean: any other statistic is then of the whole series."""
-        periods, outputs = make_periods(self.times, self.period), []
-        whole = make_periods(self.times, "all")
+        periods, outputs = make_periods(self.times, self.period, self.omissions), []
+        whole = make_periods(self.times, "all", self.omissions)
         for name in self.functions:
             if name in (*SEASON_STATISTICS, *CHANGES) and self.times[0].unit:
                 message = _("{} needs calendar dates, and these times are relative")
@@ -139,14 +141,17 @@ class Statistics:
     def _of_period(
         self, curves: Curves, name: str, period: Period, drawing: Drawing
     ) -> Estimate:
-        first, last = period.days
+        lengths = period.lengths
         if name in _LINEAR:
-            mean, error = curves.mean(first, last)
-            length = last - first if name == "sum" else 1
-            return mean * length, error * length
-        days = curves.samples(first, last)
+            means, errors = np.stack([curves.mean(*x) for x in period.spans], axis=2)
+            shares = (
+                lengths / lengths.sum() if lengths.any() else 1 / len(lengths) + lengths
+            )
+            weights = lengths if name == "sum" else shares
+            return means @ weights, np.sqrt(errors**2 @ weights**2)
+        days = curves.samples(period.spans)
         if function := self.functions[name]:
-            of_curve = partial(function, days - period.time.day)
+            of_curve = partial(_as_number, function, days - period.time.day)
             statistic = partial(np.apply_along_axis, of_curve, -1)
         elif _is_percentile(name):
             statistic = partial(np.percentile, q=int(name[1:]), axis=-1, method="hazen")
@@ -154,8 +159,9 @@ class Statistics:
             statistic = partial(_OF_VALUES[name], axis=-1)
         if name in ("min", "max"):
             # The extremes of a curve lie on its dates, or at the period's ends.
-            days = np.union1d(days, curves.days.clip(first, last))
-        return curves.around(first, last).estimate(statistic, days, drawing)
+            days = np.union1d(days, [curves.days.clip(*x) for x in period.spans])
+        part = curves.around(period.spans[0][0], period.spans[-1][1])
+        return part.estimate(statistic, days, drawing)
 
     def _changes(
         self, curves: Curves, names: set[str], drawing: Drawing
@@ -173,6 +179,11 @@ class Statistics:
             found["break_time"] = np.interp(day, new_years, years), day_error / YEAR
             found["break_size"] = size, size_error
         return found
+
+
+def _as_number(function: Function, days: Floats, values: Floats) -> float:
+    found = function(days, values)
+    return np.nan if found is None else float(found)
 
 
 def _is_percentile(name: str) -> bool:

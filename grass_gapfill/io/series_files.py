@@ -16,7 +16,7 @@ from grass_gapfill.core.grid import discard
 from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY, ResultBand
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.stored import StoredDate
+from grass_gapfill.core.stored import StoredDate, with_omissions
 from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.io.cf import (
@@ -66,7 +66,8 @@ def read_series(
             message = _("{} holds several series: give each a folder of its own")
             raise InputError(message.format(path))
         inputs = [*path.glob(".*.json"), *(x for own in files for x in own.values())]
-    return StoredSeries(chosen.of_results(dates), grid, inputs)
+    selected = with_omissions(chosen.of_results(dates), (x.time.start for x in dates))
+    return StoredSeries(selected, grid, inputs)
 
 
 def _of_cube(

@@ -180,3 +180,18 @@ def test_mistakes():
         summarize(CUBE, DAYS, period="month")
     with pytest.raises(OptionError, match="zone is no option"):
         summarize(CUBE, DATES, zone=ZONES)
+
+
+def test_time_that_is_not_selected_does_not_count():
+    options = {
+        "index": "1",
+        "dates": [f"{DATES[0]}/{DATES[1]}", f"{DATES[6]}/{DATES[7]}"],
+    }
+    means = column(summarize(CUBE, DATES, **options), "mean", -1)
+    mean, highest = summarize(
+        CUBE, DATES, period="all", statistic=["mean", "max"], **options
+    )
+    assert (mean["mean"], mean["days"]) == (pytest.approx(means.mean()), 24)
+    assert highest["mean"] > means.max() - 1e-6
+    rows = summarize(CUBE, DATES, period="12 days", **options)
+    assert [row["time"] for row in rows] == [DATES[n] for n in (0, 1, 6, 7)]

@@ -10,6 +10,7 @@ import grass.script as gs
 
 from grass_gapfill.core.errors import InputError, OptionError, ResourceError
 from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY
+from grass_gapfill.core.stored import with_omissions
 from grass_gapfill.derive.analysis import Summary, Wanted
 from grass_gapfill.derive.seasons import Seasons
 from grass_gapfill.derive.zones import Georeference, Shape, Zones, points, zone_names
@@ -50,6 +51,11 @@ def summarise_series(options: Options, space: Workspace) -> None:
     _check_files(options, space, files.paths, inputs)
     covered_window(space.rasters, dates[0][OUTPUT].maps)
     stored = [stored_date(space, kinds, None) for kinds in dates]
+    if options.has("where"):
+        whole = finder.database.entries(
+            finder.database.require(options.text("input")).name
+        )
+        stored = with_omissions(stored, (entry.time.start for entry in whole))
     summary = Summary.of(stored, space.rasters.region().shape, wanted)
     maps = None
     if options.has("output"):
