@@ -1,6 +1,6 @@
 # With MODULE_TOPDIR, this is the build for GRASS. The other targets are for people: demo,
 # test, test-slow, test-quick, test-debian, test-numba, test-wheel, lint, docs, manuals, figures,
-# accuracy, sensitivity, benchmark, upstream, clean.
+# accuracy, ablation, sensitivity, benchmark, upstream, clean.
 
 ifdef MODULE_TOPDIR
 
@@ -79,6 +79,11 @@ docs: setup
 accuracy: setup
 	python3 -m dev.accuracy
 
+# The series with each of its stages switched off in turn.
+ablation: CONSTANTS = BRIDGE_GAIN=0 SPREAD_PENALTY=1e9 PARTNER_PENALTY=1e12 LEAST_GAIN=9 \
+	FAR_PRIOR=1e9 BETWEEN_PATCHES=1 REGION=0
+ablation: sensitivity
+
 sensitivity: setup
 	python3 -m dev.accuracy.sensitivity $(CONSTANTS)
 
@@ -98,6 +103,6 @@ clean:
 	rm -rf build dist demo-output *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 .PHONY: help setup addons demo test test-slow test-quick test-debian test-numba test-wheel lint docs \
-	manuals accuracy sensitivity figures benchmark upstream clean
+	manuals accuracy ablation sensitivity figures benchmark upstream clean
 
 endif

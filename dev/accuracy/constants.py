@@ -15,13 +15,13 @@ import grass_gapfill
 
 GROUPS = {
     "kriging": "grass_gapfill.methods.kriging.constants",
-    "series": "grass_gapfill.series.constants",
+    "series": "grass_gapfill.methods.series.constants",
     "detection": "grass_gapfill.methods.series.contamination.constants",
 }
 _COMPILERS = {"kernel", "lean_kernel", "subkernel", "inlined"}
 _RANGES = {
     "BLEND": (0.3, 1.0),
-    "EXCESS_GAIN": (0.35, 1.0),
+    "BRIDGE_GAIN": (0.35, 1.0),
     "WIDEST": (1.1, 1.4),
     "WORTH": (1.75, 4),
 }

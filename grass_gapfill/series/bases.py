@@ -15,6 +15,7 @@ from grass_gapfill.core.scene import check_band_count
 from grass_gapfill.core.tile import ESTIMATED_RMSE
 from grass_gapfill.engine.restore import restore
 from grass_gapfill.methods.kriging import GuidedKriging
+from grass_gapfill.methods.series.constants import SIDE
 from grass_gapfill.numerics.affinity import affinity
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Floats
@@ -22,7 +23,7 @@ from grass_gapfill.prepare.vetting import vet
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch, hidden
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.survey import SIDE, Sample
+from grass_gapfill.series.survey import Sample
 
 _LEAST_COVER = 0.02
 """Of the gaps that any of the other dates covers."""

@@ -17,6 +17,7 @@ from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.filling import fill_from_archive
 from grass_gapfill.series.guide.correcting import corrected
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.layers import Content
 from grass_gapfill.series.masking import masked
 from grass_gapfill.series.schedule import Batch, Task, make_batches, make_tasks
 from grass_gapfill.series.strips import Outline, pass_through, tile_bytes, tile_side
@@ -140,6 +141,6 @@ def _finish(
         )
         if batch.work.detector and PROBABILITY in place.settings.kinds:
             draft = replace(
-                draft, probability=batch.grid(task.date, "probability", task.date)
+                draft, probability=batch.detected(Content.PROBABILITY, task.date)
             )
     return deliver(place, task, draft)

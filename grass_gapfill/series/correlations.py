@@ -9,11 +9,11 @@ import numpy as np
 
 from grass_gapfill.core.archive import Date
 from grass_gapfill.core.correlation import ErrorCorrelation
+from grass_gapfill.methods.series.timeline import usual_step
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.survey import Cover
-from grass_gapfill.series.timeline import usual_step
 from grass_gapfill.series.workplace import Workplace
 
 _CLOCK = "clock"
@@ -54,7 +54,7 @@ def with_correlations(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
 def _of_archive(batch: FittedBatch, task: Task) -> Mapping[str, ErrorCorrelation]:
     work, found = batch.work, dict[str, ErrorCorrelation]()
     for number, group in enumerate(work.groups):
-        model = group.estimator.residuals[work.targets[task.number]].correlation
+        model = work.fitted(task.number, number).residuals.correlation
         labels = (work.panel.labels[band] for band in group.bands)
         found.update(zip(labels, ErrorCorrelation.of(model, number), strict=True))
     return found

@@ -5,6 +5,7 @@ cells.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,16 +15,19 @@ from grass_gapfill.core.census import Overview
 from grass_gapfill.core.grid import Grid, View, Void, converted
 from grass_gapfill.core.image import Band, Image
 from grass_gapfill.core.result import PROBABILITY, SOURCE, SUSPECT, UNCERTAINTY
+from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.tile import Plan
 from grass_gapfill.engine.restore import assemble
 from grass_gapfill.methods.kriging.constants import HALO
-from grass_gapfill.series.constants import ROW_STEP
+from grass_gapfill.methods.series.prediction import Prediction, Regression
+from grass_gapfill.methods.series.residuals import DEEPEST, far_field
+from grass_gapfill.numerics.types import Mask
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch, hidden
-from grass_gapfill.series.prediction import Prediction
-from grass_gapfill.series.residuals import DEEPEST, far_field
+from grass_gapfill.series.layers import Content
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.tiles import GroupFill, estimate
+from grass_gapfill.series.workplace import Settings
 
 _NEGLIGIBLE = 0.01
 """Of the squared weights of a result's leading date."""
@@ -45,117 +49,97 @@ def fill_from_archive(batch: FittedBatch, task: Task) -> Draft:
     extras = {name: grid for _, grids in groups for name, grid in grids.items()}
     observed = _observed(batch, task, given, filled)
     if flagged := batch.flagged(task.date):
+        assert task.date is not None
         observed = hidden(observed, flagged.replaced)
-        extras[PROBABILITY] = batch.grid(task.date, "probability", task.date or 0)
-    target = _with_overview(observed, parts)
-    scene = batch.scene(task, target, (), flagged)
+        extras[PROBABILITY] = batch.detected(Content.PROBABILITY, task.date)
+    scene = batch.scene(task, _with_overview(observed, parts), (), flagged)
     is_in_time = task.interpolated or parts[0].prediction.trust < 0.5
-    # Rounding to a whole number adds the variance of a uniform error.
-    rounding = np.array(
-        [[[(band.original.cells.dtype.kind != "f") / 12]] for band in target.bands],
-        "f4",
-    )
     source = Source.INTERPOLATED if is_in_time else Source.ARCHIVE
-
-    layers: dict[str, tuple[int, DTypeLike]] = {}
-    layers |= {UNCERTAINTY: (len(filled), np.float32)} if settings.has_errors else {}
-    layers |= {SUSPECT: (1, np.int8)} if settings.has_suspects else {}
-    is_kriged = any(part.residuals.projection is not None for part in parts)
-    plan = Plan(
-        partial(estimate, parts, source, rounding),
-        halo=HALO if is_kriged else DEEPEST * settings.has_errors,
-        size=scene.tile_size(HALO, 8),
-        copies=8,
+    plan = replace(
+        _plan(scene, parts, source, settings),
         extras=extras,
-        layers=layers,
-        everywhere=bool(flagged) and settings.has_errors,
-        ranges={
-            number: batch.outline.ranges[label] for number, label in enumerate(filled)
-        },
+        ranges=dict(enumerate(batch.outline.ranges[label] for label in filled)),
     )
     made = assemble(scene, plan, settings.nodata, SOURCE in settings.kinds)
-
-    rmse = dict.fromkeys((labels[place] for place in target.quality), 0.0)
+    rmse = dict.fromkeys((labels[index] for index in scene.target.quality), 0.0)
     for part in parts:
-        figures = zip(
-            part.rows, part.residuals.rmse * part.prediction.unit, strict=True
-        )
-        rmse |= {
-            filled[row]: float(own * target.units[row])
-            for row, own in figures
-            if row >= 0
-        }
-    bases = () if is_in_time else _leading_partners(batch, parts[0].prediction)
+        errors = part.residuals.rmse * part.prediction.unit
+        for row, error in zip(part.rows, errors, strict=True):
+            if row >= 0:
+                rmse[filled[row]] = float(error * scene.target.units[row])
     return Draft.of(labels, scene, made, rmse).told(
         interpolated=is_in_time,
-        bases=bases,
+        bases=() if is_in_time else _leading_partners(batch, parts[0].prediction),
         predicted=True,
         unseen=made.filled[Source.NEIGHBOURS],
     )
 
 
-def _fillable(batch: FittedBatch, task: Task, labels: Sequence[str]) -> list[str]:
-    """Those that other dates have.
+def _plan(
+    scene: Scene, parts: Sequence[GroupFill], source: Source, settings: Settings
+) -> Plan:
+    bands = scene.target.bands
+    # Rounding to a whole number adds the variance of a uniform error.
+    are_whole = [band.original.cells.dtype.kind != "f" for band in bands]
+    layers: dict[str, tuple[int, DTypeLike]] = {}
+    if settings.has_errors:
+        layers[UNCERTAINTY] = len(bands), np.float32
+    if settings.has_suspects:
+        layers[SUSPECT] = 1, np.int8
+    is_kriged = any(part.residuals.projection is not None for part in parts)
+    return Plan(
+        partial(estimate, parts, source, np.array(are_whole, "f4") / 12),
+        halo=HALO if is_kriged else DEEPEST * settings.has_errors,
+        size=scene.tile_size(HALO, 8),
+        copies=8,
+        layers=layers,
+        everywhere=bool(scene.flagged) and settings.has_errors,
+    )
 
-    One that the date lacks is filled only on request.
-    """
-    work, target, found = batch.work, batch.work.targets[task.number], set()
-    for group in work.groups:
-        for band, centre in zip(
-            group.bands, group.estimator.predictions[target].centre, strict=True
+
+def _fillable(batch: FittedBatch, task: Task, labels: Sequence[str]) -> list[str]:
+    """Those that other dates have. One that the date lacks is filled on request."""
+    panel, found = batch.work.panel, set()
+    for number, group in enumerate(batch.work.groups):
+        prediction = batch.work.fitted(task.number, number).prediction
+        is_wanted = _bands_of(batch, prediction, group.bands)
+        is_wanted |= (
+            batch.place.settings.interpolates or prediction.target.member is None
+        )
+        for band in np.compress(
+            is_wanted & np.isfinite(prediction.centre), group.bands
         ):
-            label, is_own = (
-                work.panel.labels[band],
-                work.panel.places[target.member, band] >= 0,
-            )
-            is_kept = work.panel.quantities[label].is_quality and task.date is not None
-            is_wanted = batch.place.settings.interpolates or target.member < 0 or is_own
-            if np.isfinite(centre) and is_wanted and not is_kept:
+            label = panel.labels[band]
+            if task.date is None or not panel.quantities[label].is_quality:
                 found.add(label)
     return [label for label in labels if label in found]
+
+
+def _bands_of(batch: FittedBatch, prediction: Prediction, bands: list[int]) -> Mask:
+    """Whether the date of a prediction has each."""
+    if (member := prediction.target.member) is None:
+        return np.zeros(len(bands), bool)
+    return batch.work.panel.places[member, bands] >= 0
 
 
 def _part(
     batch: FittedBatch, task: Task, number: int, filled: list[str]
 ) -> tuple[GroupFill, dict[str, Grid]]:
     """With the grids that it names."""
-    place, work = batch.place, batch.work
-    group, target = work.groups[number], work.targets[task.number]
-    prediction, residuals = (
-        group.estimator.predictions[target],
-        group.estimator.residuals[target],
-    )
-    labels = [work.panel.labels[band] for band in group.bands]
+    work, bands = batch.work, batch.work.groups[number].bands
+    prediction, residuals, _variance = work.fitted(task.number, number)
+    labels = [work.panel.labels[band] for band in bands]
     rows = [filled.index(label) if label in filled else -1 for label in labels]
-    has = (
-        (work.panel.places[target.member, group.bands] >= 0)
-        & (target.member >= 0)
-        & (np.array(rows) >= 0)
-    )
-    is_kriged = residuals.projection is not None
-    signatures = range((len(prediction.lines) - prediction.bands) * is_kriged)
+    has = _bands_of(batch, prediction, bands) & (np.array(rows) >= 0)
     far = None
-    if target.member >= 0:
-        is_sampled = not (prediction.forecast or prediction.has_filter or is_kriged)
-        blocks = batch.blocks(task, number) * np.float32(ROW_STEP if is_sampled else 1)
+    if prediction.trust:
+        blocks = batch.blocks(task, number)
         far = Overview(
             np.float32(prediction.trust) * far_field(blocks[:-1], blocks[-1])
         )
-    keys: dict[str, list[tuple[int, ...]]] = {
-        "values": [(band,) for band in group.bands],
-        "signatures": [(number, signature) for signature in signatures],
-        "factors": [(number,)] * place.settings.has_errors,
-    }
-    grids = {
-        kind: {
-            f"{kind}{key}": batch.grid(task.date, kind, task.number, *key)
-            for key in own
-        }
-        for kind, own in keys.items()
-    }
-    names = {kind: list(own) for kind, own in grids.items()}
-    part = GroupFill(prediction, residuals, rows, has, names, far)
-    return part, {name: grid for own in grids.values() for name, grid in own.items()}
+    planes = work.planes(task.number, number, errors=batch.place.settings.has_errors)
+    grids = {repr(x): batch.grid(x, task.date) for x in chain(*planes.values())}
+    return GroupFill(prediction, residuals, rows, has, planes, far), grids
 
 
 def _given(batch: FittedBatch, task: Task, labels: Sequence[str]) -> list[Band]:
@@ -224,15 +208,16 @@ def _with_overview(image: Image, parts: Sequence[GroupFill]) -> Image:
 
 def _leading_partners(batch: FittedBatch, prediction: Prediction) -> tuple[int, ...]:
     """The dates that weigh most beyond the scores."""
-    partners, bands = prediction.partners, prediction.bands
-    lines = prediction.lines[:bands, -len(partners) * bands :].reshape(
-        bands, len(partners), bands
-    )
-    weights = np.square(lines).sum(axis=(0, 2))
+    assert isinstance(prediction.model, Regression)
+    partners, bands = prediction.model.partners, prediction.bands
+    slopes = prediction.model.coefficients[:bands, -len(partners) * bands :]
+    weights = np.square(slopes).reshape(bands, -1, bands).sum(axis=(0, 2))
     order = np.argsort(-weights, kind="stable")[
         : np.sum(weights > _NEGLIGIBLE * weights.max())
     ]
     dates = [
-        batch.work.panel.dates[m] for m in partners[order] if m != prediction.member
+        batch.work.panel.dates[m]
+        for m in partners[order]
+        if m != prediction.target.member
     ]
     return tuple(dates[: batch.place.settings.max_bases])

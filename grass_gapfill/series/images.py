@@ -18,9 +18,10 @@ from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.buffer import widened
 from grass_gapfill.prepare.shifts import Moved, whole_cells
+from grass_gapfill.series.layers import Content, Layer
 from grass_gapfill.series.model import DOUBTFUL, FittedModel
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.strips import Outline, tile_side
+from grass_gapfill.series.strips import Outline, blocks_name, tile_side
 from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
@@ -140,23 +141,26 @@ class FittedBatch:
         """The `Suspicion` of each cell, if any is doubtful."""
         if self.work.detector is None or date not in self.work.panel.dates:
             return None
-        grid = self.grid(date, "probability", date)
+        grid = self.detected(Content.PROBABILITY, date)
         tiles = Window.of(grid.shape).tiles(2 * TILE_SIZE)
         if any(grid[core.slices].max() >= 100 * DOUBTFUL for core in tiles):
-            return self.grid(date, "suspicion", date)
+            return self.detected(Content.SUSPICION, date)
         return None
 
     def flagged(self, date: int | None) -> Flagged | None:
         """With the cells that the settings replace."""
         if date is None or (suspicion := self.suspects(date)) is None:
             return None
-        grids = [self.grid(date, "probability", date), suspicion]
+        grids = [self.detected(Content.PROBABILITY, date), suspicion]
         choose = partial(_are_replaced, self.place.settings)
         return Flagged(suspicion, View(choose, np.dtype(bool), grids))
 
-    def grid(self, date: int | None, kind: str, *keys: int) -> Grid:
-        """One of the model's, on the cells of a date that may lie off the others."""
-        grid, dates = self.work.grid(self.place, kind, *keys), self.work.panel.dates
+    def detected(self, content: Content, date: int) -> Grid:
+        return self.grid(self.work.detection(content, date), date)
+
+    def grid(self, layer: Layer, date: int | None) -> Grid:
+        """On the cells of a date that may lie off the others."""
+        grid, dates = layer.grid(self.place), self.work.panel.dates
         shift = (
             whole_cells(self.work.shifts[dates.index(date)])
             if date in dates
@@ -167,10 +171,8 @@ class FittedBatch:
     def blocks(self, task: Task, group: int) -> Floats:
         """As in `strips`."""
         tops = range(0, self.place.shape[0], tile_side(*self.work.panel.places.shape))
-        name = f"{self.work.name}.blocks.{task.number}.{group}"
-        return np.concatenate(
-            [self.place.load(f"{name}.{top}") for top in tops], axis=1
-        )
+        names = (blocks_name(self.work.name, task.number, group, top) for top in tops)
+        return np.concatenate(list(map(self.place.load, names)), axis=1)
 
 
 def _are_replaced(settings: Settings, percent: Array, suspicion: Array) -> Mask:

@@ -5,37 +5,26 @@ The grids lie in the folder: each member's suspect cells, and each result's pred
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, product
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from grass_gapfill.engine.scratch import DiskGrid
+from grass_gapfill.methods.series.constants import SIDE, SLIVER
 from grass_gapfill.methods.series.contamination import Detection, Detector, fit_detector
-from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.methods.series.estimator import Estimator, Fitted
+from grass_gapfill.methods.series.fitting import fit_estimator
+from grass_gapfill.methods.series.prediction import Target
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.shifts import align, find_shifts
-from grass_gapfill.series.constants import SLIVER
-from grass_gapfill.series.estimator import Estimator, Target
-from grass_gapfill.series.fitting import fit_estimator
+from grass_gapfill.series.layers import Content, Layer
 from grass_gapfill.series.panel import Panel, gather
 from grass_gapfill.series.schedule import Batch, Task
-from grass_gapfill.series.survey import SIDE
 from grass_gapfill.series.workplace import Workplace
 
 _GROUP = 12
 """More bands are divided into groups, each of which spans the spectrum."""
 DOUBTFUL = 0.25
 """An observed cell with more probability of contamination predicts no other date."""
-_DTYPES: dict[str, DTypeLike] = {
-    "suspicion": np.int8,
-    "probability": np.int8,
-    "values": np.int16,
-    "signatures": np.int8,
-    "factors": np.int8,
-}
-STEPS = {"probability": 100, "values": 512, "signatures": 16, "factors": 12}
-"""Of the stored numbers: to certainty, to a deviation, or to a factor e on a
-variance.
-"""
 
 
 @dataclass(frozen=True)
@@ -58,27 +47,34 @@ class FittedModel:
     targets: Mapping[int, Target]
     """By the number of a task, unless it is filled from its bases alone."""
 
-    def grid(
-        self, place: Workplace, kind: str, *keys: int, new: bool = False
-    ) -> DiskGrid:
-        name = ".".join(map(str, (self.name, kind, *keys)))
-        return place.grid(name, _DTYPES[kind], new=new)
+    def detection(self, content: Content, date: int) -> Layer:
+        return Layer(self.name, content, date)
 
-    def grid_keys(self, place: Workplace) -> Iterator[tuple[str, tuple[int, ...]]]:
+    def planes(
+        self, task: int, group: int, *, errors: bool
+    ) -> dict[Content, list[Layer]]:
+        """Those of a task's prediction in a group of bands."""
+        prediction, residuals, _variance = self.fitted(task, group)
+        is_kriged = residuals.projection is not None
+        counts = {
+            Content.VALUES: prediction.bands,
+            Content.SIGNATURES: prediction.signatures if is_kriged else 0,
+            Content.LOG_FACTORS: int(errors),
+        }
+        return {
+            content: [Layer(self.name, content, task, group, n) for n in range(count)]
+            for content, count in counts.items()
+        }
+
+    def fitted(self, task: int, group: int) -> Fitted:
+        return self.groups[group].estimator.results[self.targets[task]]
+
+    def layers(self, *, errors: bool) -> Iterator[Layer]:
         for date in self.panel.dates if self.detector else ():
-            yield "suspicion", (date,)
-            yield "probability", (date,)
-        for task, target in self.targets.items():
-            for number, group in enumerate(self.groups):
-                own = group.estimator.predictions[target]
-                yield from (("values", (task, band)) for band in group.bands)
-                if group.estimator.residuals[target].projection is not None:
-                    yield from (
-                        ("signatures", (task, number, n))
-                        for n in range(len(own.lines) - own.bands)
-                    )
-                if place.settings.has_errors:
-                    yield "factors", (task, number)
+            yield self.detection(Content.SUSPICION, date)
+            yield self.detection(Content.PROBABILITY, date)
+        for task, group in product(self.targets, range(len(self.groups))):
+            yield from chain(*self.planes(task, group, errors=errors).values())
 
 
 def clean(detector: Detector | None, stack: Floats) -> Detection | None:
@@ -101,17 +97,7 @@ def fit(place: Workplace, batch: Batch) -> tuple[int, int]:
     quantities, present = list(panel.quantities.values()), panel.places >= 0
     amounts = [band for band, own in enumerate(quantities) if not own.classes]
     squares = sample.reshape(*present.shape, -1, SIDE, SIDE)
-    shifts = find_shifts(
-        squares[
-            :,
-            max(
-                amounts or [0],
-                key=lambda n: (present[:, n].sum(), -abs(2 * n - len(amounts))),
-            ),
-        ]
-    )
-    for own, shift in zip(squares, shifts, strict=True):
-        align(own, shift)
+    shifts = _registered(squares, present, amounts)
     counts = np.isfinite(sample).any(axis=1).sum(axis=(1, 2))
     is_short = np.sum(counts >= SLIVER * counts.max()) <= place.settings.max_bases + 1
     detector = None
@@ -127,31 +113,43 @@ def fit(place: Workplace, batch: Batch) -> tuple[int, int]:
         if place.settings.fills and not (is_short and _takes_bases(place, panel, task))
     )
     targets = {task.number: _target(panel, task) for task in tasks}
-    count, groups = -(-len(amounts) // _GROUP), []
-    classes = [[band] for band, own in enumerate(quantities) if own.classes]
-    for bands in (
-        [amounts[first::count] for first in range(count)] + classes if targets else ()
-    ):
-        own = (
+    count = -(-len(amounts) // _GROUP)
+    grouped = [amounts[first::count] for first in range(count)]
+    grouped += [[band] for band, quantity in enumerate(quantities) if quantity.classes]
+    groups, errors = [], place.settings.has_errors
+    for bands in grouped if targets else ():
+        estimator = fit_estimator(
             sample[:, bands],
             present[:, bands],
             panel.days,
             list(dict.fromkeys(targets.values())),
+            place.runner.quiet(),
+            errors=errors,
         )
-        if estimator := fit_estimator(*own, place.runner.quiet()):
-            groups.append(Group(bands, estimator))
+        groups += [Group(bands, estimator)] if estimator else []
     work = FittedModel(batch.name, panel, shifts, detector, groups, targets)
-    for kind, keys in work.grid_keys(place):
-        work.grid(place, kind, *keys, new=True)
+    for layer in work.layers(errors=errors):
+        layer.grid(place, new=True)
     place.save(f"{batch.name}.model", work)
     return len(panel.dates), len(quantities)
+
+
+def _registered(squares: Floats, present: Mask, amounts: list[int]) -> Floats:
+    """Move the dates of a sample onto each other, by a middle band that most have."""
+    band = max(
+        amounts or [0], key=lambda n: (present[:, n].sum(), -abs(2 * n - len(amounts)))
+    )
+    shifts = find_shifts(squares[:, band])
+    for date, shift in zip(squares, shifts, strict=True):
+        align(date, shift)
+    return shifts
 
 
 def _target(panel: Panel, task: Task) -> Target:
     if task.date in panel.dates:
         member = panel.dates.index(task.date)
         return Target(float(panel.days[member]), member)
-    return Target(task.request.time.day, -1)
+    return Target(task.request.time.day, None)
 
 
 def _takes_bases(place: Workplace, panel: Panel, task: Task) -> bool:

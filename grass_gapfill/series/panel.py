@@ -9,6 +9,7 @@ from grass_gapfill.core.band_encoding import Meaning
 from grass_gapfill.core.grid import as_floats
 from grass_gapfill.core.image import Band, to_float32
 from grass_gapfill.core.runner import Runner
+from grass_gapfill.methods.series.constants import SIDE
 from grass_gapfill.numerics.encoding import PLAIN, Encoding
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Array, Floats
@@ -17,10 +18,11 @@ from grass_gapfill.prepare.bands.names import REFLECTANCES
 from grass_gapfill.prepare.buffer import within
 from grass_gapfill.prepare.scenes import band_of
 from grass_gapfill.prepare.vetting import vet
-from grass_gapfill.series.constants import SAMPLE_VALUES, SQUARES
-from grass_gapfill.series.survey import SIDE, Sample
+from grass_gapfill.series.survey import Sample
 from grass_gapfill.series.workplace import Workplace
 
+SAMPLE_VALUES, SQUARES = 5_000_000, (40, 120)
+"""Limits: of all dates and bands together; and the range of the number of squares."""
 _VETTED_SQUARES = 512
 
 

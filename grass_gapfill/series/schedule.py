@@ -14,8 +14,9 @@ import numpy as np
 from grass_gapfill.core.archive import Date
 from grass_gapfill.core.errors import InputError, flag, option, warn
 from grass_gapfill.core.result import Request
+from grass_gapfill.methods.series.constants import SEASON
+from grass_gapfill.methods.series.timeline import days_to_season
 from grass_gapfill.series.survey import Cover
-from grass_gapfill.series.timeline import SEASON, days_to_season
 from grass_gapfill.series.workplace import Settings
 from grass_gapfill.translation import _
 

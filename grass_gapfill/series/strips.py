@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_gapfill.core.census import BLOCK
 from grass_gapfill.core.footprint import Spans
-from grass_gapfill.core.grid import Grid, is_known, null_of, read
+from grass_gapfill.core.grid import Grid, is_known, read
 from grass_gapfill.core.window import Window
 from grass_gapfill.methods.series import contamination
-from grass_gapfill.numerics.compiled import lean_kernel
+from grass_gapfill.methods.series.residuals import block_residuals
 from grass_gapfill.numerics.lanes import LANES
 from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.prepare.registration import MAX_SHIFT
 from grass_gapfill.prepare.shifts import whole_cells
-from grass_gapfill.series.constants import WILDEST_RESIDUAL
-from grass_gapfill.series.model import STEPS, FittedModel, clean
+from grass_gapfill.series.layers import Content, Layer
+from grass_gapfill.series.model import FittedModel, clean
 from grass_gapfill.series.workplace import Workplace
 
 _TILE_BYTES = 140 * 2**20
@@ -47,6 +46,11 @@ class Outline:
             for label, ends in part.ranges.items():
                 ranges[label] = _hull(*ends, *ranges.get(label, ()))
         return cls(Spans(*np.concatenate(spans, axis=1)), ranges)
+
+
+def blocks_name(batch: str, task: int, group: int, top: int) -> str:
+    """Under which the `Blocks` of a strip are saved."""
+    return f"{batch}.blocks.{task}.{group}.{top}"
 
 
 def tile_side(dates: int, bands: int) -> int:
@@ -94,7 +98,7 @@ def pass_through(place: Workplace, job: tuple[str, Window]) -> Outline:
             blocks.setdefault(key, []).append(means)
     for (task, group), parts in blocks.items():
         place.save(
-            f"{name}.blocks.{task}.{group}.{strip.top}", np.concatenate(parts, axis=2)
+            blocks_name(name, task, group, strip.top), np.concatenate(parts, axis=2)
         )
     return Outline(Spans.of(reader.seen[strip.within(reader.rows)]), reader.ranges)
 
@@ -154,115 +158,37 @@ def _work_on(
     core: Window,
     inner: tuple[slice, slice],
 ) -> Blocks:
-    def write(kind: str, keys: tuple[int, ...], cells: Array) -> None:
-        grid = work.grid(place, kind, *keys)
-        grid[core.slices] = (
-            _quantised(cells, STEPS[kind], grid.dtype)[inner]
-            if kind in STEPS
-            else cells[inner]
-        )
+    def write(layer: Layer, cells: Floats) -> None:
+        layer.grid(place)[core.slices] = layer.quantised(cells[inner])
 
     if found := clean(work.detector, stack):
         for date, probability, suspicion in zip(work.panel.dates, *found, strict=True):
             if probability[inner].any():
-                write("probability", (date,), probability)
-            if suspicion[inner].any():
-                write("suspicion", (date,), suspicion)
-
-    blocks = {}
+                write(work.detection(Content.PROBABILITY, date), probability)
+                write(work.detection(Content.SUSPICION, date), suspicion)
+    blocks, errors = {}, place.settings.has_errors
     for number, group in enumerate(work.groups):
-        own = stack if len(group.bands) == stack.shape[1] else stack[:, group.bands]
-        for target, outputs in group.estimator.apply(
-            own, errors=place.settings.has_errors
+        bands = stack if len(group.bands) == stack.shape[1] else stack[:, group.bands]
+        for target, (values, signatures, factors) in group.estimator.apply(
+            bands, errors=errors
         ):
+            planes: dict[Content, Iterable[Floats]] = {
+                Content.VALUES: values,
+                Content.SIGNATURES: signatures,
+                Content.LOG_FACTORS: [] if factors is None else [np.log(factors)],
+            }
             for task in (task for task, each in work.targets.items() if each == target):
-                for band, plane in zip(group.bands, outputs.values, strict=True):
-                    write("values", (task, band), plane)
-                if group.estimator.residuals[target].projection is not None:
-                    for signature, plane in enumerate(outputs.signatures):
-                        write("signatures", (task, number, signature), plane)
-                if outputs.factors is not None:
-                    write("factors", (task, number), np.log(outputs.factors))
-                if target.member >= 0:
-                    prediction = group.estimator.predictions[target]
+                for content, layers in work.planes(task, number, errors=errors).items():
+                    for layer, plane in zip(layers, planes[content], strict=False):
+                        write(layer, plane)
+                prediction = work.fitted(task, number).prediction
+                if prediction.trust:
+                    observed = bands[target.member][(..., *inner)]
                     has = work.panel.places[target.member, group.bands] >= 0
-                    figures = np.array(
-                        [prediction.centre, np.where(has, 1 / prediction.unit, 0)], "f4"
-                    )
-                    blocks[task, number] = _block_means(
-                        own[target.member], outputs.values, figures, inner
+                    blocks[task, number] = block_residuals(
+                        prediction, observed, values[(..., *inner)], has
                     )
     return blocks
-
-
-def _block_means(
-    observed: Floats, predicted: Floats, figures: Floats, inner: tuple[slice, slice]
-) -> Floats:
-    rows, columns = (-(-(side.stop - side.start) // BLOCK) for side in inner)
-    lines = np.zeros((len(observed) + 1, rows, columns * BLOCK), np.float32)
-    window = tuple(end for side in inner for end in (side.start, side.stop))
-    _add_residuals(
-        observed,
-        predicted,
-        np.nan_to_num(figures),
-        window,
-        np.empty(columns * BLOCK, "f4"),
-        lines,
-    )
-    return lines.reshape(len(lines), rows, columns, BLOCK).sum(axis=3) / BLOCK**2
-
-
-@lean_kernel
-def _add_residuals(
-    observed: Floats,
-    predicted: Floats,
-    figures: Floats,
-    window: tuple[int, ...],
-    known: Floats,
-    lines: Floats,
-) -> None:
-    """Down the columns of each row of blocks.
-
-    `figures` standardise, and are 0 for a band that the date lacks.
-    """
-    (top, bottom, left, right), zero = window, np.float32(0)
-    for row in range(top, bottom):
-        block = (row - top) // BLOCK
-        for column in range(right - left):
-            known[column] = 1
-        for is_counted in (False, True):
-            for band in range(len(observed)):
-                own, other = observed[band, row, left:], predicted[band, row, left:]
-                centre, factor, sums = (
-                    figures[0, band],
-                    figures[1, band],
-                    lines[band, block],
-                )
-                for column in range(right - left if factor else 0):
-                    miss = (own[column] - centre) * factor - other[column]
-                    known[column] = (
-                        known[column] if abs(miss) < WILDEST_RESIDUAL else zero
-                    )
-                    sums[column] += miss if is_counted and known[column] > 0 else zero
-        for column in range(right - left):
-            lines[-1, block, column] += known[column]
-
-
-def _quantised(values: Floats, steps: int, dtype: np.dtype[np.integer]) -> Array:
-    cells = np.empty(values.shape, dtype)
-    _quantise(values.ravel(), steps, int(null_of(dtype)), cells.ravel())
-    return cells
-
-
-@lean_kernel
-def _quantise(values: Floats, steps: int, null: int, cells: Array) -> None:
-    factor, lowest = np.float32(steps), np.float32(null)
-    top = np.float32(-null - 1)
-    for index in range(len(cells)):
-        value = np.rint(values[index] * factor)
-        cells[index] = np.int32(
-            min(max(value, -top), top) if value == value else lowest
-        )
 
 
 def _ends(cells: Array) -> tuple[float, float]:

@@ -6,14 +6,13 @@ import numpy as np
 
 from grass_gapfill.core.grid import is_known, is_marked, null_of
 from grass_gapfill.core.window import Window
+from grass_gapfill.methods.series.cells import CORE
+from grass_gapfill.methods.series.constants import SIDE
 from grass_gapfill.numerics.types import Array, Mask
 from grass_gapfill.series.workplace import Workplace
 
-_CORE, _LATTICE = 16, 16
-SIDE = _CORE + 2
-"""Of a square, with a margin that gives each cell of its core all neighbours."""
+_CORE, _LATTICE = SIDE - 2, 16
 SAMPLE_CELLS = (SIDE * _LATTICE) ** 2
-CORE = np.pad(np.ones((_CORE, _CORE), bool), 1)
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,12 @@ from grass_gapfill.core.tile import Estimate, Tile
 from grass_gapfill.methods.kriging.constants import SIZE
 from grass_gapfill.methods.kriging.errors import condition
 from grass_gapfill.methods.screening.rings import ring_numbers
+from grass_gapfill.methods.series.prediction import Prediction
+from grass_gapfill.methods.series.residuals import DEEPEST, Residuals, without_outliers
 from grass_gapfill.numerics.masks import in_any_band, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.series.model import DOUBTFUL, STEPS
-from grass_gapfill.series.prediction import Prediction
-from grass_gapfill.series.residuals import DEEPEST, Residuals, without_outliers
+from grass_gapfill.series.layers import Content, Layer
+from grass_gapfill.series.model import DOUBTFUL
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class GroupFill:
     """Of its bands in the image, or -1 for one that is not filled."""
     has: Mask
     """The bands that the date has."""
-    planes: dict[str, list[str]]
-    """By kind, the names of its grids among the tile's extras."""
+    planes: dict[Content, list[Layer]]
+    """Their grids are among the tile's extras."""
     far: Overview | None
 
     def estimate(self, tile: Tile, wanted: Mask) -> tuple[Floats, Floats | None]:
@@ -40,7 +41,7 @@ class GroupFill:
         centre, unit = (
             x.astype(np.float32)[:, None, None] for x in (own.centre, own.unit)
         )
-        values = self._read(tile, "values")
+        values = self._read(tile, Content.VALUES)
         if self.far:
             self.far.add_to(values, tile.window)
         doubt = doubt_of(tile)
@@ -58,14 +59,16 @@ class GroupFill:
                 has[:, None, None], (tile.target[self.rows] - centre) / unit, np.nan
             )
         if is_kriged:
-            planes = np.concatenate([values, self._read(tile, "signatures")])
+            planes = np.concatenate([values, self._read(tile, Content.SIGNATURES)])
             residual = np.where(seen, (target - values)[has], np.float32(np.nan))
             residual = without_outliers(residual, own.covariance.diagonal()[has])
             if doubt is not None:
                 residual *= 1 - doubt
             near = tile.core.grown(1, SIZE).within(tile.window)
             values[has] += self.residuals.kriged(residual, planes, wanted & ~seen, near)
-        variances = self._variances(tile, seen) if self.planes["factors"] else None
+        variances = (
+            self._variances(tile, seen) if self.planes[Content.LOG_FACTORS] else None
+        )
         if variances is not None and doubt is not None:
             doubtful = seen & (doubt > 0)
             misses = np.nan_to_num(target - values)[:, doubtful]
@@ -85,7 +88,7 @@ class GroupFill:
         return values, None if variances is None else tile.crop(variances) * unit**2
 
     def _variances(self, tile: Tile, seen: Mask) -> Floats:
-        factors = np.exp(self._read(tile, "factors")[0])
+        factors = np.exp(self._read(tile, Content.LOG_FACTORS)[0])
         deep = self.prediction.covariance.diagonal().astype(np.float32)[:, None]
         depths = ring_numbers(seen, DEEPEST).clip(1, DEEPEST)
         variances = (deep * self.residuals.shares).take(depths, axis=1) * factors
@@ -93,16 +96,16 @@ class GroupFill:
             # Such a cell is a guess from those around, which tell less the farther they
             # are.
             depths = ring_numbers(~unseen, DEEPEST)[unseen]
-            spread = self.prediction.sides.deviation[:, None] ** 2 + deep
+            spread = self.prediction.bridge.deviation[:, None] ** 2 + deep
             variances[:, unseen] = deep + spread * (
                 1 - 0.7 ** depths.astype(np.float32)
             )
         return variances
 
-    def _read(self, tile: Tile, kind: str) -> Floats:
-        planes = np.empty((len(self.planes[kind]), *tile.window.shape), np.float32)
-        for name, plane in zip(self.planes[kind], planes, strict=True):
-            to_float32(tile.extras[name], plane, 1 / STEPS[kind])
+    def _read(self, tile: Tile, content: Content) -> Floats:
+        planes = np.empty((len(self.planes[content]), *tile.window.shape), np.float32)
+        for layer, plane in zip(self.planes[content], planes, strict=True):
+            to_float32(tile.extras[repr(layer)], plane, 1 / content.steps)
         return planes
 
 
@@ -119,7 +122,7 @@ def estimate(
 ) -> Estimate:
     """`rounding` is each band's variance from its cell type."""
     values = np.empty((len(tile.target), *tile.core.shape), np.float32)
-    errors = np.empty_like(values) if parts[0].planes["factors"] else None
+    errors = np.empty_like(values) if parts[0].planes[Content.LOG_FACTORS] else None
     gaps, wanted = tile.crop(tile.gaps), in_any_band(tile.gaps)
     if (doubt := doubt_of(tile)) is not None:
         gaps = gaps | (tile.crop(doubt > 0) & np.isfinite(tile.crop(tile.target)))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from grass_gapfill.methods.series.timeline import usual_step
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.series.timeline import usual_step
 
 
 def linear(days: Floats, values: Floats) -> Floats:

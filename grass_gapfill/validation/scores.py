@@ -12,10 +12,10 @@ from grass_gapfill import __version__
 from grass_gapfill.core.errors import check_range
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.derive.indices import has_index, make_formulas
+from grass_gapfill.methods.series.timeline import usual_step
 from grass_gapfill.numerics.types import Mask
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.quality.tables import Table, figure
-from grass_gapfill.series.timeline import usual_step
 from grass_gapfill.series.workplace import Settings
 from grass_gapfill.translation import _
 from grass_gapfill.validation.planting import PlantedClouds, Unmasked, plant_clouds

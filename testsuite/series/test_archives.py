@@ -118,8 +118,8 @@ def test_a_missed_cloud_spoils_neither_its_date_nor_those_it_serves(
     cube[10, :, 26:34, 26:34] = cube[11, :, 15:45, 15:45] = np.nan
     seen = patch & np.isfinite(cube[10, 0])
 
-    own, served = restored(cube, 10, 11)
-    (replaced,) = restored(cube, 10, replace=True)
+    own, served = restored(cube, 10, 11, replace_above=100)
+    (replaced,) = restored(cube, 10)
 
     assert (own.suspect[:, :][seen] == reason).all()
     assert own.tally.suspect < 1.4 * seen.sum()

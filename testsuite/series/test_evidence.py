@@ -212,11 +212,11 @@ def test_any_cube_is_filled_within_its_range_and_keeps_its_cells(
     ).copy()
     gaps[0, :, 0, 0] = False
     values, errors = filled(
-        np.where(gaps, np.nan, cube), TIMES[: shape[0]], max_bases=0
+        np.where(gaps, np.nan, cube), TIMES[: shape[0]], max_bases=0, replace_above=100
     )
     assert_array_equal(values[~gaps], cube[~gaps])
     assert cube[~gaps].min() <= values.min() <= values.max() <= cube[~gaps].max()
-    assert_array_equal(np.isfinite(errors), gaps)
+    assert np.isfinite(errors[gaps]).all()
 
 
 def test_tiles_leave_no_seam():
@@ -227,3 +227,38 @@ def test_tiles_leave_no_seam():
     ).mean(axis=1)
     at_seams = gaps & np.isin(np.arange(600), (0, 255, 256, 511, 512, 599))
     assert misses[at_seams].mean() < 1.2 * misses[gaps].mean()
+
+
+def test_a_curve_passes_through_its_observations_without_a_spike():
+    truth = np.array(list(seasons(32, 32, DAYS[:12])))
+    truth[6] += 20 * np.random.default_rng(0).normal(1, 0.2, (32, 32))
+    days = TIMES[6] + np.timedelta64(1, "D") * np.arange(-1, 2)
+    before, seen, after = fill_series(truth, TIMES[:12], at=days, keep=True)
+    assert max(abs(before - seen).mean(), abs(after - seen).mean()) < 4
+
+
+def test_passes_at_two_times_of_day_are_filled_as_well_as_apart():
+    random = np.random.default_rng(0)
+    land, heat = random.normal(0, 2, (2, 32, 32))
+    weather = np.cumsum(random.normal(0, 0.3, 30)).repeat(2)[:, None, None]
+    is_afternoon = np.arange(60) % 2 == 1
+    truth = 290 + land + weather + is_afternoon[:, None, None] * (8 + heat)
+    truth += random.normal(0, 0.3, truth.shape)
+    hours = 24 * (np.arange(60) // 2) + np.where(is_afternoon, 13, 10)
+    times = np.datetime64("2021-06-01T00") + hours
+    cube = truth.copy()
+    cube[[11, 24, 37, 48]] = np.nan
+    together, apart = fill_series(cube, times), np.empty_like(cube)
+    for passes in (is_afternoon, ~is_afternoon):
+        apart[passes] = fill_series(cube[passes], times[passes])
+    assert np.mean((together - truth) ** 2) < 1.1 * np.mean((apart - truth) ** 2)
+
+
+def test_a_doubtful_cell_is_kept_with_an_error_that_covers_the_land():
+    truth = np.array(list(seasons(40, 40, DAYS[:12])))
+    cube = truth.copy()
+    cube[6, :, 10:30, 10:30] += 70
+    values, errors = filled(cube, TIMES[:12], replace_above=100)
+    assert_array_equal(values, cube)
+    assert (abs(values - truth) < 1.96 * errors)[6, :, 12:28, 12:28].all()
+    assert np.isnan(errors[3]).all()

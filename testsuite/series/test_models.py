@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
@@ -13,14 +13,16 @@ from grass_gapfill.core.archive import BandInfo, Date
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.result import Request
 from grass_gapfill.core.times import Time
+from grass_gapfill.methods.series.bridge import Bridge
+from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.factors import Factors
+from grass_gapfill.methods.series.neighbourhood import taps
+from grass_gapfill.methods.series.residuals import far_field
+from grass_gapfill.methods.series.scores import Projection
+from grass_gapfill.methods.series.timeline import Timeline, mean_products
 from grass_gapfill.numerics.smoothing import box_sums
-from grass_gapfill.series.cells import Cells
-from grass_gapfill.series.factors import Factors
-from grass_gapfill.series.refinement import Sides, refine
-from grass_gapfill.series.residuals import far_field
 from grass_gapfill.series.schedule import Task, make_batches
 from grass_gapfill.series.survey import Cover, square_places
-from grass_gapfill.series.timeline import Timeline
 
 
 @pytest.fixture(scope="module")
@@ -36,14 +38,13 @@ def low_rank():
 
 def test_the_factors_complete_a_matrix_of_low_rank(low_rank):
     truth, gaps, cells = low_rank
-    completed = np.stack([cells.completed(band) for band in (0, 1)], axis=1)
-    completed = (
-        completed * cells.factors.scale[..., None] + cells.factors.centre[..., None]
-    )
+    cells.complete()
+    completed = cells.values * cells.factors.scale[..., None]
+    completed += cells.factors.centre[..., None]
     assert np.sqrt(np.mean((completed - truth)[gaps] ** 2)) < 0.1
 
 
-@pytest.mark.parametrize("without", [-1, 0, 11])
+@pytest.mark.parametrize("without", [None, 0, 11])
 def test_scores_are_the_posterior_mean_without_a_date(low_rank, without):
     cells, expected = low_rank[2], []
     loadings = cells.factors.loadings.reshape(24, -1).astype(float)
@@ -55,56 +56,57 @@ def test_scores_are_the_posterior_mean_without_a_date(low_rank, without):
     assert_allclose(cells.scores_without([without])[0].T, expected, atol=2e-3)
 
 
-def test_the_kernel_gives_the_lines_on_the_features(low_rank):
-    cells, members, partners = (
-        low_rank[2],
-        np.array([-1, 3, 7]),
-        np.array([[1, 2], [2, 4], [0, 9]]),
-    )
-    lines = np.random.default_rng(0).normal(size=(3, 7, len(cells.scores) + 4))
-    features = list(map(cells.features, cells.scores_without(members), partners))
-    assert_allclose(
-        cells.evaluate(members, partners, lines, np.ones((3, 20), bool)),
-        lines @ features,
-        atol=1e-2,
-    )
+def test_a_projection_combines_the_features_in_the_runs_that_are_wanted(low_rank):
+    cells, partners, runs = low_rank[2], np.array([2, 4]), np.arange(20) % 3 == 0
+    coefficients = np.random.default_rng(0).normal(size=(7, cells.factors.count + 4))
+    expected = coefficients @ cells.features(cells.scores_without([3])[0], partners)
+    expected[:, ~runs.repeat(16)] = np.nan
+    (found,) = cells.project([Projection(3, partners, coefficients, runs)])
+    assert_allclose(found, expected, atol=1e-2)
 
 
-def test_the_kernel_leaves_out_the_observed_cells_of_other_runs(low_rank):
-    cells, given = low_rank[2], (np.array([3]), np.array([[1, 2]]))
-    lines, runs = np.ones((1, 2, len(cells.scores) + 4)), np.arange(20)[None] % 3 == 0
-    whole = cells.evaluate(*given, lines, runs | True)
-    expected = np.where((cells.seen[3] > 0) & ~runs.repeat(16), np.nan, whole)
-    assert_allclose(cells.evaluate(*given, lines, runs), expected, atol=1e-3)
-
-
-def test_the_second_step_has_the_features_of_a_direct_version(low_rank):
-    cells = low_rank[2]
-    first = np.random.default_rng(0).normal(0, 2, (2, 20, 16)).astype("f4")
-    sides = Sides(5, 6, np.array([0.1, 0.2]), np.array([1.5, 0.5]), np.array([2, 3]))
-    features = refine(cells, first.reshape(2, -1), sides, np.eye(21, 22)).reshape(
-        21, 20, 16
-    )
-    seen, values = (
-        cells.seen.reshape(12, 20, 16),
-        cells.values / cells.factors.deviations[..., None],
-    )
+def test_the_taps_are_a_cell_and_its_differences_to_the_neighbours():
+    image = np.random.default_rng(0).normal(0, 2, (2, 20, 16)).astype("f4")
+    found = taps(image.reshape(2, -1), 16).reshape(9, 2, 20, 16)
     for row, column in product(range(1, 19, 3), range(1, 15, 3)):
-        own, dates = first[:, row, column], np.flatnonzero(seen[:, row, column])
+        centre = image[:, row, column]
+        square = image[:, row - 1 : row + 2, column - 1 : column + 2].reshape(2, 9).T
+        expected = [centre, *np.delete(square - centre, 4, 0)]
+        assert_allclose(found[..., row, column], expected, atol=1e-5)
+
+
+def test_the_bridge_draws_a_value_towards_the_range_of_its_observations(low_rank):
+    cells = low_rank[2]
+    given = np.random.default_rng(0).normal(0, 2, (2, 320)).astype("f4")
+    mean, deviation, tolerance = np.array([[0.1, 0.2], [1.5, 0.5], [0.5, 0.3]])
+    sides = Bridge.of(np.arange(12.0), 5, 5, 2)[:2]
+    found = given.copy()
+    widths = Bridge(*sides, mean, deviation, tolerance, 0.7).apply(cells, found)
+    values = cells.values / cells.factors.deviations[..., None]
+    for cell in range(0, 320, 7):
+        dates = np.flatnonzero(cells.seen[:, cell])
         nearest = [*dates[dates < 5][-1:], *dates[dates > 5][:1]]
-        ends = sides.mean + sides.deviation * values[nearest, :, 16 * row + column]
-        excess = own.clip(ends.min(axis=0), ends.max(axis=0)) - own
-        size = excess**2 @ sides.tolerance
-        steps = (
-            first[:, row - 1 : row + 2, column - 1 : column + 2].reshape(2, 9).T - own
-        )
-        parts = (
-            own,
-            np.delete(steps, 4, 0).ravel(),
-            excess * size / (size + 2),
-            [np.mean(np.ptp(ends, 0) ** 2)],
-        )
-        assert_allclose(features[:, row, column], np.concatenate(parts), atol=1e-4)
+        ends = mean + deviation * values[nearest, :, cell]
+        excess = given[:, cell].clip(ends.min(0), ends.max(0)) - given[:, cell]
+        size = np.sum(excess**2 / tolerance)
+        pull = 0.7 * excess * size / (size + 2)
+        assert_allclose(found[:, cell], given[:, cell] + pull, atol=1e-4)
+        assert widths[cell] == pytest.approx(np.mean(np.ptp(ends, 0) ** 2), abs=1e-4)
+
+
+def timeline_of(days, values):
+    products, shares = mean_products(values)[0], np.ones_like(days)
+    return Timeline.prior(days, products, shares).tuned(products, 20 * shares)
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(1, 40), min_size=3, max_size=12), st.integers(0, 2))
+def test_a_timeline_passes_through_its_dates(steps, date):
+    days = np.cumsum(steps).astype(float)
+    values = np.random.default_rng(0).normal(size=(len(days), 50))
+    weights, variance = timeline_of(days, values).weights(days[date], days > 0)
+    assert_allclose(weights @ values, values[date], atol=1e-4)
+    assert variance < 1e-4
 
 
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(0, 6))
@@ -135,8 +137,8 @@ def test_a_timeline_bridges_a_season_from_other_years_and_discounts_a_hazy_date(
     values = np.outer(np.sin(2 * np.pi * days / 365.25), sizes)
     values += random.normal(0, 0.5, values.shape)
     values[10] += 30
-    line, used = Timeline.fit(days, values, np.ones_like(days)), days >= 0
-    for day in (820, 201):
+    line, used = timeline_of(days, values), days >= 0
+    for day in (820, 220.5):
         truth = np.sin(2 * np.pi * day / 365.25) * sizes
         assert np.abs(line.weights(day, used)[0] @ values - truth).mean() < 1
     assert line.weights(820, used)[1] > line.weights(410, used)[1]

@@ -5,33 +5,30 @@ kriged from cells that are near and look alike, if the date shows that it is cor
 at all.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from grass_gapfill.core.census import BLOCK
 from grass_gapfill.methods.kriging import blocks
 from grass_gapfill.methods.kriging.constants import SIGNATURE, UNSEEN_VARIANCE
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.solver import Problem, krige
-from grass_gapfill.numerics import pyramid
-from grass_gapfill.numerics.coregionalisation import Coregionalisation
-from grass_gapfill.numerics.smoothing import box_sums
-from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.series.cells import Cells
-from grass_gapfill.series.constants import (
-    BRIGHTEST,
+from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.constants import (
     COVARIANCE,
     FAR_PRIOR,
     LEAST_GAIN,
     NEIGHBOURS,
-    OUTLIER,
-    REMOTENESS,
-    STRAY_CELLS,
-    STRAY_RADIUS,
+    SIDE,
+    WILDEST,
 )
-from grass_gapfill.series.prediction import Prediction
-from grass_gapfill.series.regression import trainable
-from grass_gapfill.series.survey import SIDE
+from grass_gapfill.methods.series.prediction import Prediction
+from grass_gapfill.numerics import pyramid
+from grass_gapfill.numerics.compiled import lean_kernel
+from grass_gapfill.numerics.coregionalisation import Coregionalisation
+from grass_gapfill.numerics.smoothing import box_sums
+from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _LAGS = 1, 2, 4, 8
 DEEPEST = 32
@@ -52,8 +49,6 @@ class Residuals:
     rmse: Floats
     """By band, to be expected in the gaps."""
     correlation: Coregionalisation
-    gain: float = 0
-    """The share of the variance beside an observed cell that kriging would explain."""
 
     @classmethod
     def none(
@@ -72,54 +67,35 @@ class Residuals:
         cls,
         cells: Cells,
         prediction: Prediction,
-        outputs: Floats,
+        planes: Floats,
         usual: Coregionalisation,
-    ) -> tuple["Residuals", Floats]:
-        """On the outputs in the sample; with the covariance to be expected deep in the
-        gaps.
-        """
-        bands, member = prediction.bands, prediction.member
-        known, has = trainable(cells, member), cells.factors.active[member]
-        residual = np.where(
-            known, cells.values[member] - outputs[:bands], np.float32(0)
-        )
-        residual = (residual.clip(-BRIGHTEST, BRIGHTEST) * has[:, None]).reshape(
-            bands, -1, SIDE, SIDE
-        )
-        seen = known.reshape(-1, SIDE, SIDE)
+    ) -> "Residuals":
+        """On a regression's (band | signature, cell) values in the sample."""
+        bands, member = prediction.bands, prediction.target.member
+        assert member is not None
+        training, has = cells.training(member), cells.factors.active[member]
+        residual = np.where(training, cells.values[member] - planes[:bands], 0)
+        residual = residual.clip(-WILDEST, WILDEST).astype(np.float32) * has[:, None]
+        residual = residual.reshape(bands, -1, SIDE, SIDE)
+        seen = training.reshape(-1, SIDE, SIDE)
         near = np.array([_semivariances(residual, seen, lag) for lag in _LAGS]).T
-        missing = 1 - cells.seen[member].sum() / np.count_nonzero(cells.counts)
-        covariance = prediction.covariance * (1 + REMOTENESS * missing)
-        deep = covariance.diagonal()[:, None] + 1e-12
+        deep = prediction.covariance.diagonal()[:, None] + 1e-12
         correlations = np.where(has[:, None], np.fmax(1 - near / deep, 0), 0)
         shares = (1 - _by_distance(correlations) ** 2).astype(np.float32)
-        depths = _depths(
-            *(x.reshape(seen.shape) > 0 for x in (cells.seen[member], cells.counts))
-        )
-        rmse = np.sqrt(
-            deep[:, 0] * (shares[:, depths].mean(axis=1) if depths.size else 1)
-        )
-
-        # What kriging can gain, the far field cannot: the part that fades within a few
-        # cells.
+        shown = (x.reshape(seen.shape) > 0 for x in (cells.seen[member], cells.counts))
+        depths = _depths(*shown)
+        share = shares[:, depths].mean(axis=1) if depths.size else 1
+        # What kriging can gain, the far field cannot: the part that fades within cells.
         gain = np.mean(np.fmax(1 - near[has, 0] / (near[has, -1] + 1e-12), 0) ** 2)
-        projection = _projection(np.delete(outputs, bands, axis=0), bands)
-        # A band that the date lacks needs the residuals of the others, as kriging does.
-        gain = float(gain) if has.all() else 1
-        model = Coregionalisation.fit(
-            [np.where(seen & has[:, None, None, None], residual, np.nan)], usual
-        )
-        model = model.with_smooth_part(UNSEEN_VARIANCE * (1 + missing))
-        return cls(shares, projection, rmse, model, gain), covariance
-
-    def if_worth_kriging(self, usual_gain: float) -> "Residuals":
-        """The few cells of one date may hide a gain that the archive's other dates
-        show.
-        """
-        return (
-            self
-            if max(self.gain, usual_gain) > LEAST_GAIN
-            else replace(self, projection=None)
+        missing = 1 - cells.seen[member].sum() / np.count_nonzero(cells.counts)
+        image = np.where(seen & has[:, None, None, None], residual, np.nan)
+        correlation = Coregionalisation.fit([image], usual)
+        return cls(
+            shares,
+            # A band that the date lacks needs the residuals of the others.
+            _projection(planes, bands) if gain > LEAST_GAIN or not has.all() else None,
+            np.sqrt(deep[:, 0] * share),
+            correlation.with_smooth_part(UNSEEN_VARIANCE * (1 + missing)),
         )
 
     def kriged(
@@ -152,10 +128,43 @@ def without_outliers(residual: Floats, variances: Floats) -> Floats:
     A whole patch of them is a change of the land, such as a flood, and goes on in the
     gaps.
     """
-    weights = 1 / (OUTLIER**2 * len(residual) * variances + 1e-12)
+    weights = 1 / (WILDEST**2 * len(residual) * variances + 1e-12)
     sizes = np.tensordot(weights.astype(np.float32), np.square(residual), 1)
-    is_stray = box_sums(sizes > 1, STRAY_RADIUS) <= STRAY_CELLS
+    is_stray = box_sums(sizes > 1, 4) < 9**2 / 6
     return residual / (1 + (sizes * is_stray) ** 3)
+
+
+def block_residuals(
+    prediction: Prediction, observed: Floats, predicted: Floats, has: Mask
+) -> Floats:
+    """(band | 1, row, column), of encoded and of predicted (band, row, column) values.
+
+    The sum of each block's residuals and its cells that have one, over all its cells.
+    """
+    shape = [-(-side // BLOCK) for side in observed.shape[1:]]
+    sums = np.zeros((len(observed) + 1, *shape), np.float32)
+    units = np.array([prediction.centre, 1 / prediction.unit], np.float32)
+    _add_residuals(observed, predicted, units, np.flatnonzero(has), sums)
+    return sums / BLOCK**2
+
+
+@lean_kernel
+def _add_residuals(
+    observed: Floats, predicted: Floats, units: Floats, bands: Array, sums: Floats
+) -> None:
+    """Of every other cell in every other row. A wild residual counts as none."""
+    for row in range(0, observed.shape[1], 2):
+        for column in range(0, observed.shape[2], 2):
+            is_usual = True
+            for band in bands:
+                value = (observed[band, row, column] - units[0, band]) * units[1, band]
+                is_usual &= abs(value - predicted[band, row, column]) < WILDEST
+            if is_usual:
+                sums[-1, row // BLOCK, column // BLOCK] += 4
+                for band in bands:
+                    value = observed[band, row, column] - units[0, band]
+                    residual = value * units[1, band] - predicted[band, row, column]
+                    sums[band, row // BLOCK, column // BLOCK] += 4 * residual
 
 
 def far_field(sums: Floats, counts: Floats) -> Floats:
@@ -180,7 +189,7 @@ def far_field(sums: Floats, counts: Floats) -> Floats:
 def _by_distance(correlations: Floats) -> Floats:
     """(band, distance), from those at the lags."""
     distances, lags = np.log(np.arange(DEEPEST + 1).clip(1)), np.log([*_LAGS, DEEPEST])
-    return np.array([np.interp(distances, lags, [*own, 0]) for own in correlations])
+    return np.array([np.interp(distances, lags, [*band, 0]) for band in correlations])
 
 
 def _semivariances(residual: Floats, seen: Mask, lag: int) -> Floats:

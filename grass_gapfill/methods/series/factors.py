@@ -1,20 +1,13 @@
-"""A few scores for each cell, from which all of its dates follow: a factor analysis.
-
-    (value[date, band, cell] - centre) / scale = loadings[date, band] @ scores[cell] +
-    noise
-
-Missing values just drop out of a cell's equations.
+"""A few scores for each cell, from which all of its dates follow: a factor analysis
+(equation 1). Missing values just drop out of a cell's equations.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from grass_gapfill.numerics.robust import median_and_spread
-from grass_gapfill.numerics.stacks import standardised
-from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.series.constants import (
-    BRIGHTEST,
+from grass_gapfill.methods.series.constants import (
     FACTOR_CELLS,
     FACTOR_ROUNDS,
     FACTORS_PER_ROOT,
@@ -22,7 +15,11 @@ from grass_gapfill.series.constants import (
     LEAST_NOISE,
     MOST_FACTORS,
     PRIOR_CELLS,
+    WILDEST,
 )
+from grass_gapfill.numerics.robust import median_and_spread
+from grass_gapfill.numerics.stacks import standardised
+from grass_gapfill.numerics.types import Array, Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,8 @@ class Factors:
     loadings: Floats
     noise: Floats
     """Variances."""
+    shares: Floats
+    """By date, of the sample's cells that it shows."""
 
     @classmethod
     def fit(cls, sample: Floats, present: Mask) -> "Factors":
@@ -46,17 +45,13 @@ class Factors:
         """
         centre, scale = _scales(sample, present)
         values, seen = standardised(sample, centre, scale)
+        shares = seen.sum(axis=1) / max(seen.any(axis=0).sum(), 1)
         cells = np.random.default_rng(0).permutation(np.flatnonzero(seen.any(axis=0)))
         values, seen = (x.take(cells[:FACTOR_CELLS], axis=-1) for x in (values, seen))
-        values, active = values.clip(-BRIGHTEST, BRIGHTEST), np.isfinite(scale)
+        values, active = values.clip(-2 * WILDEST, 2 * WILDEST), np.isfinite(scale)
         rows, size = values.reshape(scale.size, -1), int(active.sum())
-        count = int(
-            np.clip(
-                min(size // 3, FACTORS_PER_ROOT * size**0.5 // 4 * 4 + 4),
-                1,
-                MOST_FACTORS,
-            )
-        )
+        count = int(FACTORS_PER_ROOT * size**0.5 // 4 * 4 + 4)
+        count = max(min(count, size // 3, MOST_FACTORS), 1)
         variances, axes = np.linalg.eigh(
             rows @ rows.T / np.float32(max(rows.shape[1], 1))
         )
@@ -69,13 +64,19 @@ class Factors:
         for _ in range(FACTOR_ROUNDS if cells.size else 0):
             fitted = _improved(values, seen, *(x.astype(np.float32) for x in fitted))
         means, loadings, noise = (x.astype(np.float32) for x in fitted)
-        return cls(centre + scale * means, scale, loadings * active[..., None], noise)
+        return cls(
+            centre + scale * means, scale, loadings * active[..., None], noise, shares
+        )
 
     @property
     def active(self) -> Mask:
         return np.isfinite(self.scale)
 
     @property
+    def count(self) -> int:
+        return self.loadings.shape[2]
+
+    @cached_property
     def unit(self) -> Floats:
         """By band, the scale of a usual date."""
         return _usual(self.scale)
@@ -116,6 +117,7 @@ def _improved(
     values: Floats, seen: Floats, means: Floats, loadings: Floats, noise: Floats
 ) -> tuple[Array, Array, Array]:
     (dates, _, cells), count = values.shape, loadings.shape[2]
+    # Expectation: the posterior of each cell's scores (equation 2).
     gains = loadings / noise[..., None]
     precisions = (gains.swapaxes(1, 2) @ loadings).reshape(dates, -1)
     covariance = np.linalg.inv(
@@ -129,21 +131,22 @@ def _improved(
 
     moments = design[:, :, None] * design[:, None]
     moments[:, :count, :count] += covariance
+    # Maximisation: each date's regression on them.
     grams = (seen @ moments.reshape(cells, -1)).reshape(-1, count + 1, count + 1)
     cross = values @ design
-    lines = np.linalg.solve(
+    slopes = np.linalg.solve(
         grams + np.diag([PRIOR_CELLS] * count + [1e-3]), cross.swapaxes(1, 2)
     )
-    lines = lines.swapaxes(1, 2)
-    misses = np.einsum("tbc,tbc->tb", values, values) - (lines * cross).sum(axis=2)
-    noise = (misses.clip(0) + PRIOR_CELLS) / (seen.sum(axis=1)[:, None] + PRIOR_CELLS)
+    slopes = slopes.swapaxes(1, 2)
+    squares = np.einsum("tbc,tbc->tb", values, values) - (slopes * cross).sum(axis=2)
+    noise = (squares.clip(0) + PRIOR_CELLS) / (seen.sum(axis=1)[:, None] + PRIOR_CELLS)
 
     # Scores of mean 0 and variance 1, which the plain rounds are slow to reach.
     mean = design[:, :count].mean(axis=0, dtype=float)
     spread = moments[:, :count, :count].mean(axis=0, dtype=float) - np.outer(mean, mean)
     root = np.linalg.cholesky(spread + 1e-5 * np.eye(count))
     return (
-        lines[..., count] + lines[..., :count] @ mean,
-        lines[..., :count] @ root,
+        slopes[..., count] + slopes[..., :count] @ mean,
+        slopes[..., :count] @ root,
         noise + LEAST_NOISE,
     )
