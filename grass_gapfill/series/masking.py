@@ -15,6 +15,7 @@ from grass_gapfill.methods.series.contamination.constants import FEWEST_DATES
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.draft import Draft, Tally
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.layers import Content
 from grass_gapfill.series.report import DateReport
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.workplace import Settings
@@ -46,7 +47,9 @@ def masked(batch: FittedBatch, task: Task) -> Draft:
         raise InputError(message.format(FEWEST_DATES))
     found: list[Grid] = [np.broadcast_to(np.int8(0), place.shape)] * 2
     if date in batch.work.panel.dates:
-        found = [batch.grid(date, kind, date) for kind in ("suspicion", "probability")]
+        found = [
+            batch.detected(x, date) for x in (Content.SUSPICION, Content.PROBABILITY)
+        ]
     bands = place.bands(date)
     area = place.archive.fillable(task.request.time.day, place.runner)
     mask, probability = (place.runner.scratch(place.shape, np.int8) for _grid in found)

@@ -95,7 +95,7 @@ def test_the_bridge_draws_a_value_towards_the_range_of_its_observations(low_rank
 
 
 def timeline_of(days, values):
-    products, shares = mean_products(values)[0], np.ones_like(days)
+    products, shares = mean_products(values, days)[0], np.ones_like(days)
     return Timeline.prior(days, products, shares).tuned(products, 20 * shares)
 
 

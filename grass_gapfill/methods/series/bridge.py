@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.timeline import of_pass
 from grass_gapfill.numerics.compiled import lean_kernel, subkernel
 from grass_gapfill.numerics.lanes import (
     LANES,
@@ -42,7 +43,7 @@ class Bridge(NamedTuple):
     @classmethod
     def of(cls, days: Floats, day: float, member: int | None, bands: int) -> "Bridge":
         """One that moves no value."""
-        others = np.flatnonzero(np.arange(len(days)) != member)
+        others = np.flatnonzero(of_pass(days, day) & (np.arange(len(days)) != member))
         before = others[days[others] < day][::-1][:_FARTHEST].copy()
         after = others[days[others] >= day][:_FARTHEST]
         return cls(before, after, np.zeros(bands), np.ones(bands), np.ones(bands), 0)
@@ -70,7 +71,7 @@ def _pull(
     stack: tuple[Floats, Floats, Floats],
     sides: tuple[Array, Array],
     figures: Floats,
-    gain: float,
+    gain: np.float32,
     nearest: Floats,
     values: Floats,
     widths: Floats,

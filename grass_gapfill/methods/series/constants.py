@@ -45,7 +45,7 @@ SLIVER = 0.12
 """A date that shows less than this share of the cells may show haze or shadow alone."""
 
 # Bridge
-BRIDGE_GAIN, BRIDGE_CELLS, TOLERANCE = 0.7, 30, 4
+BRIDGE_GAIN, BRIDGE_CELLS, TOLERANCE = 0.75, 30, 20
 """Fitted. Priors of equation 11."""
 
 # Residuals

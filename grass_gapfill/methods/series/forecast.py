@@ -51,7 +51,11 @@ class Forecaster:
         scales = _scales(cells, used)
         shares = cells.factors.shares[used]
         whole = scales.sum(axis=0)
-        prior = Timeline.prior(days[used], _products(whole)[0], shares)
+
+        def products_of(values: Floats) -> tuple[Floats, float]:
+            return mean_products(values.reshape(len(values), -1), days[used])
+
+        prior = Timeline.prior(days[used], products_of(whole)[0], shares)
         brightness = _roughest(whole[shares >= np.median(shares).clip(max=0.5)])
         parts = []
         for values, evidence in zip(scales, EVIDENCE, strict=True):
@@ -60,7 +64,7 @@ class Forecaster:
             parts.append(
                 [
                     _Part(prior.tuned(products, evidence * shares), unit)
-                    for products, unit in map(_products, directions)
+                    for products, unit in map(products_of, directions)
                 ]
             )
         return cls(used, brightness, parts)
@@ -118,10 +122,6 @@ def _scales(cells: Cells, used: Mask) -> Floats:
     # A date that lacks a band has its usual values, and so tells nothing.
     usual = np.nansum(scales, axis=1) / np.maximum(np.isfinite(gains).sum(axis=0), 1)
     return np.where(np.isnan(scales), usual[:, None], scales)
-
-
-def _products(values: Floats) -> tuple[Floats, float]:
-    return mean_products(values.reshape(len(values), -1))
 
 
 def _roughest(values: Floats) -> Floats:

@@ -18,6 +18,8 @@ from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _MEAN = 1e3
 """The variance of a cell's own mean, of which next to nothing is assumed."""
+_PASS_WIDTH = 0.1
+"""Dates whose times of day differ by 45 minutes have a correlation of 1 / e."""
 
 
 class TemporalCovariance(NamedTuple):
@@ -33,9 +35,10 @@ class TemporalCovariance(NamedTuple):
     season_width: float = 0.8
     seasonal_span: float = 4000
     nugget: float = 0.3
-    overpass: float = 0.3
-    """What dates at one time of day have in common, beside what all have."""
-    overpass_width: float = 0.15
+    overpass: float = 0
+    """The variance of what the dates at one time of day have in common."""
+    unshared: float = 0.3
+    """The odds that the rest is not shared between times of day either."""
 
     def at(self, lags: Floats, same_pass: Floats) -> Floats:
         phases = np.sin(np.pi * lags / YEAR) ** 2
@@ -43,15 +46,8 @@ class TemporalCovariance(NamedTuple):
         season += self.harmonic * (1 - 2 * phases)
         shared = self.markov * np.exp(-abs(lags) / self.markov_span)
         shared += season * np.exp(-abs(lags) / self.seasonal_span)
-        return (
-            _MEAN
-            + shared
-            + self.overpass * (same_pass - 1) * (1 + shared / (1 + self.overpass))
-        )
-
-    def same_pass(self, lags: Floats) -> Floats:
-        """1 at the same time of day, and 0 at quite another."""
-        return np.exp(-((np.sin(np.pi * lags) / self.overpass_width) ** 2))
+        shared *= (1 + self.unshared * same_pass) / (1 + self.unshared)
+        return _MEAN + shared + self.overpass * same_pass
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ class Timeline:
     @classmethod
     def prior(cls, days: Floats, products: Floats, shares: Floats) -> "Timeline":
         """With the noises of dates that have observed these shares (equation 6)."""
-        line = cls(days, TemporalCovariance(4 * usual_step(days)), np.ones(len(days)))
+        line = cls(days, _prior(days, products), np.ones(len(days)))
         for _ in range(3 if len(days) > 1 else 0):
             errors = line._left_out(products) + 1e-6
             noises = NOISE_FLOOR + (errors / np.median(errors)) ** NOISE_POWER
@@ -76,9 +72,8 @@ class Timeline:
         """With the covariance that best predicts each date from the others."""
         from scipy.optimize import minimize  # It is slow to import.
 
-        prior = np.array(self.covariance)
-        has_passes = self.covariance.same_pass(self.days - self.days[0]).min() < 0.99
-        count = len(prior) if has_passes else len(prior) - 2
+        prior = np.array(_prior(self.days, products))
+        count = len(prior) if _has_passes(self.days) else len(prior) - 2
 
         def with_factors(logarithms: Floats) -> "Timeline":
             figures = prior * np.exp(np.pad(logarithms, (0, len(prior) - count)))
@@ -103,9 +98,9 @@ class Timeline:
         the curve passes through the date (equation 7).
         """
         days, noises = self.days[used], self.noises[used]
-        same_pass = self.covariance.same_pass(days - day)
+        same_pass = _same_pass(days - day)
         if same_pass.max() < 0.5:  # A step at midnight stands for any pass.
-            same_pass = self.covariance.same_pass(days[:, None] - days).mean(axis=0)
+            same_pass = _same_pass(days[:, None] - days).mean(axis=0)
         between = self.covariance.at(days - day, same_pass)
         fading = _fading(days, day, shortest_step(self.days))
         between += self.covariance.nugget * noises * fading
@@ -118,7 +113,7 @@ class Timeline:
     @cached_property
     def _matrix(self) -> Floats:
         lags, places = _distinct_lags(self.days.tobytes())
-        between = self.covariance.at(lags, self.covariance.same_pass(lags))[places]
+        between = self.covariance.at(lags, _same_pass(lags))[places]
         return between + np.diag(self.covariance.nugget * self.noises)
 
     def _left_out(self, products: Floats) -> Floats:
@@ -128,14 +123,24 @@ class Timeline:
         return np.maximum(((weights @ products) * weights).sum(axis=1), 0)
 
 
-def mean_products(values: Floats) -> tuple[Floats, float]:
-    """Of the departures of (date, cell) values from each cell's mean, in units of a
-    typical date's; and that unit.
+def mean_products(values: Floats, days: Floats) -> tuple[Floats, float]:
+    """Of the departures of (date, cell) values from each cell's mean; and their unit,
+    which is the variance of a typical date about the mean of its pass.
     """
     values = values - values.mean(axis=0, dtype=float)
     products = values @ values.T / values.shape[1]
-    unit = max(float(np.median(products.diagonal())), 1e-30)
+    within = np.eye(len(days))
+    if _has_passes(days):
+        same_pass = _same_pass(days[:, None] - days)
+        within -= same_pass / same_pass.sum(axis=1, keepdims=True)
+    unit = max(float(np.median(((within @ products) * within).sum(axis=1))), 1e-30)
     return products / unit, unit
+
+
+def of_pass(days: Floats, day: float) -> Mask:
+    """The dates at a day's time of day; all, unless that is one of several passes."""
+    is_same = _same_pass(days - day) > 0.5
+    return is_same if is_same.sum() > 1 and _has_passes(days) else np.ones_like(is_same)
 
 
 def days_to_season(days: Floats, day: float) -> float:
@@ -155,6 +160,23 @@ def usual_step(days: Floats) -> float:
 def shortest_step(days: Floats) -> float:
     """But for a tenth of them."""
     return max(float(np.quantile(np.diff(days), 0.1)), 1e-3) if len(days) > 1 else 1.0
+
+
+def _prior(days: Floats, products: Floats) -> TemporalCovariance:
+    between = max(float(np.median(products.diagonal())) - 1, 0.1)
+    overpass = 2 * between if _has_passes(days) else 0
+    return TemporalCovariance(4 * usual_step(days), overpass=overpass)
+
+
+def _same_pass(lags: Floats) -> Floats:
+    """1 at the same time of day, and 0 at quite another."""
+    return np.exp(-((np.sin(np.pi * lags) / _PASS_WIDTH) ** 2))
+
+
+def _has_passes(days: Floats) -> bool:
+    """Whether the dates have several times of day, each of which is repeated."""
+    same_pass = _same_pass(days[:, None] - days)
+    return bool(same_pass.min() < 0.9 and np.median(same_pass.sum(axis=1)) > 2.5)
 
 
 def _fading(days: Floats, day: float, step: float) -> Floats:
