@@ -97,6 +97,7 @@ class Run:
             raise self._nothing_to_write()
         resumption.expect(requests, tasks)
         counter, total = itertools.count(1), len(tasks)
+        stage = _("Filling dates") if self.place.settings.fills else _("Masking dates")
         if batches and self.place.guide:
             learn(self.place, series.executor, self.place.guide)
         for wave in series.fitted(batches):
@@ -105,7 +106,7 @@ class Run:
                 self.sink.register(task.request)
                 self.tracer.notes.update(notes)
                 made(task, tally, change)
-                self.place.runner.progress(_("Filling dates"), next(counter), total)
+                self.place.runner.progress(stage, next(counter), total)
             self.tracer.note_suspects(
                 FittedBatch.at(self.place, batch.name) for batch in wave
             )

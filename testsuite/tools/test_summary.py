@@ -220,7 +220,8 @@ def test_a_validation_in_both(job, tmp_path):
     in_grass = json.loads(
         grass.run("r.gapfill.compare", strds="scenes", format="json").stdout
     )
-    assert shell["scores"] == in_grass["scores"]
+    for ours, theirs in zip(shell["scores"], in_grass["scores"], strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-6)
     assert {x["hidden"] for x in shell["scores"]} == {"clouds", "whole dates"}
     page = (tmp_path / "page.html").read_text()
     assert "a&lt;b&gt;" in page

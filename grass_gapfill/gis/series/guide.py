@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
+
 from grass_gapfill.core.archive import Archive, Date
 from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.extent import enclosing
@@ -38,11 +40,12 @@ class _CoarseArchive(DatasetArchive):
         self.grid, self.mask, self.covered = grid, None, Window.of(grid.shape)
 
     def read(self, date: Date, windows: Sequence[Window]) -> list[Array]:
-        (extent,), space = map(self.grid.part, windows), self._space
+        around = Window.around(windows)
+        extent, space = self.grid.part(around), self._space
+        bands = []
         with self._readers:
-            return [
-                disposable(
-                    space.rasters.read(info, space.temporary_file(), (), extent)
-                )[:, :]
-                for info in cast(Sequence[MapInfo], date.bands)
-            ]
+            for info in cast(Sequence[MapInfo], date.bands):
+                grid = space.rasters.read(info, space.temporary_file(), (), extent)
+                grid = disposable(grid)
+                bands.append(np.vstack([grid[x.within(around)] for x in windows]))
+        return bands
