@@ -126,41 +126,26 @@ def fill(
     360
     """
     drawing = Drawing(draws, seed).without_texture(texture)
+    if keep and replace:
+        raise OptionError(_("keep=True judges no cell, and so none can be replaced"))
     switches = {
         "uncertainty": uncertainty or draws,
         "texture": texture,
         "replace": replace,
     }
-    settings = {**{key: True for key, on in switches.items() if on}, **(options or {})}
-    if keep and replace:
-        raise OptionError(_("keep=True judges no cell, and so none can be replaced"))
-    if keep:
-        settings["screen"] = False
-    estimator, kind = _method(method, settings, seed), KINDS[method]
+    settings = {key: True for key, is_on in switches.items() if is_on}
+    settings |= {**(options or {}), **({"screen": False} if keep else {})}
+    estimator = _method(method, settings, seed)
     image = Arranged.of(target, "target", IMAGE)
-    if hasattr(bases, "dims") or (
-        isinstance(bases, np.ndarray) and bases.ndim == np.ndim(target)
-    ):
-        raise OptionError(_("bases is a sequence of images: give one image as [base]"))
-    others = [
-        image.companion(x, f"base {n + 1}", IMAGE, "iuf", "yx")
-        for n, x in enumerate(bases)
-    ]
-    if others and not kind.uses_bases:
-        raise OptionError(
-            _("method={!r} uses no other dates: leave the bases out").format(method)
-        )
-
+    dates = [x.floats(x.nodata(nodata)) for x in _bases(bases, image, method)]
     values, marks = (
         image.nodata(nodata),
         None if gaps is None else image.gaps(gaps).marks(),
     )
-    dates = [base.floats(base.nodata(nodata)) for base in others]
     with running(nprocs, progress) as runner:
         scene = scene_of_arrays(image.floats(values), dates, marks, runner, values)
-        if kind.paired and {base.places for base in scene.bases} != {
-            scene.target.places
-        }:
+        bands = {base.places for base in scene.bases}
+        if KINDS[method].paired and bands != {scene.target.places}:
             message = _(
                 "method={!r} needs bases with the target's bands, in their order"
             )
@@ -168,12 +153,10 @@ def fill(
         result = restore(widened(registered(scene), buffer), estimator, nodata=values)
         drawn = list(drawing.of_scene(result, values, runner).values())
     arrays = [image.like(np.array(result.bands))]
-    arrays += (
-        [image.like(np.array(result.layers[UNCERTAINTY]), UNCERTAINTY)]
-        if uncertainty
-        else []
-    )
-    arrays += [image.like_draws(np.array(drawn))] if draws else []
+    if uncertainty:
+        arrays.append(image.like(np.array(result.layers[UNCERTAINTY]), UNCERTAINTY))
+    if draws:
+        arrays.append(image.like_draws(np.array(drawn)))
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
 
 
@@ -233,6 +216,22 @@ def destripe(
             dataclasses.replace(scene, scope=Scope.FOOTPRINT), estimator, nodata=values
         )
     return given.like(np.array(result.bands))
+
+
+def _bases(bases: Sequence[ArrayLike], image: Arranged, method: str) -> list[Arranged]:
+    if hasattr(bases, "dims") or (
+        isinstance(bases, np.ndarray) and bases.ndim == np.ndim(image.given)
+    ):
+        raise OptionError(_("bases is a sequence of images: give one image as [base]"))
+    others = [
+        image.companion(x, f"base {n + 1}", IMAGE, "iuf", "yx")
+        for n, x in enumerate(bases)
+    ]
+    if others and not KINDS[method].uses_bases:
+        raise OptionError(
+            _("method={!r} uses no other dates: leave the bases out").format(method)
+        )
+    return others
 
 
 def _method(name: str, options: Mapping[str, Any], seed: int = 1) -> Method:

@@ -27,8 +27,8 @@ from grass_gapfill.core.scene import Scene, Scope
 from grass_gapfill.core.tile import ESTIMATED_RMSE
 from grass_gapfill.core.times import Time
 from grass_gapfill.derive.draws import Drawing
+from grass_gapfill.engine.closing import closing_message
 from grass_gapfill.engine.restore import Restoration, restore
-from grass_gapfill.engine.summary import summary
 from grass_gapfill.io.files import beside, publish
 from grass_gapfill.io.gdal import files_of
 from grass_gapfill.io.geotiff import Geotiff
@@ -86,7 +86,7 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
             }
         )
     else:
-        console.result(summary(result, scene.scope))
+        console.result(closing_message(result, scene.scope))
 
 
 def _checked(arguments: Namespace, drawing: Drawing, scratch: Path) -> dict[str, Path]:

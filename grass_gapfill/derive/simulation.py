@@ -18,6 +18,7 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.methods.screening.rings import ring_numbers
 from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.coregionalisation import RANGES
+from grass_gapfill.numerics.hashing import split_mix
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 REACH = 32
@@ -88,14 +89,14 @@ class RandomErrors:
 
         Dates share a window as often as their errors are to be correlated.
         """
-        keys = _mixed(self._keys + np.uint64(number))
+        keys = split_mix(self._keys + np.uint64(number))
         phase, chance = (
-            (_mixed(keys + np.uint64(n)) >> np.uint64(11)) / 2**53 for n in (1, 2)
+            (split_mix(keys + np.uint64(n)) >> np.uint64(11)) / 2**53 for n in (1, 2)
         )
         spells = np.floor(self._clock / _MEMORY + phase).astype(np.int64)
         own = np.float64(self._clock + 0.5).view(np.int64)
-        return _mixed(
-            keys ^ _mixed(np.where(chance < _LASTING, spells, own).view(np.uint64))
+        return split_mix(
+            keys ^ split_mix(np.where(chance < _LASTING, spells, own).view(np.uint64))
         )
 
 
@@ -161,13 +162,5 @@ def _field(scale: int) -> Floats:
 def _hash(*numbers: int) -> int:
     key = np.zeros(1, np.uint64)
     for number in numbers:
-        key = _mixed(key + np.uint64(number % 2**64))
+        key = split_mix(key + np.uint64(number % 2**64))
     return int(key[0])
-
-
-def _mixed(keys: Array) -> Array:
-    """The step of the generator SplitMix64 (Steele, Lea and Flood 2014)."""
-    keys = keys + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
-    return keys ^ (keys >> np.uint64(31))

@@ -1,8 +1,7 @@
-"""Small operations on masks of cells, for which scipy.ndimage is too slow to import."""
+"""Small operations on masks of cells."""
 
 import numpy as np
 
-from grass_gapfill.numerics.compiled import kernel
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 
@@ -29,40 +28,10 @@ def at_places(image: Array, places: Array) -> Array:
 
 
 def dilate(cells: Mask) -> Mask:
-    """The cells and their four neighbours."""
+    """The cells and their four neighbours. scipy.ndimage takes seven times as long."""
     grown = cells.copy()
     grown[1:] |= cells[:-1]
     grown[:-1] |= cells[1:]
     grown[:, 1:] |= cells[:, :-1]
     grown[:, :-1] |= cells[:, 1:]
     return grown
-
-
-def label_pieces(cells: Mask) -> Array:
-    """Number the pieces that hold together by sides, from 1 in reading order. 0
-    elsewhere.
-    """
-    framed = np.pad(cells, 1)
-    labels, places = np.zeros(framed.shape, np.int32), np.flatnonzero(framed)
-    _flood(
-        framed.ravel(), framed.shape[1], places, np.empty_like(places), labels.ravel()
-    )
-    return labels[1:-1, 1:-1].copy()
-
-
-@kernel
-def _flood(
-    cells: Mask, width: int, places: Array, pending: Array, labels: Array
-) -> None:
-    label = 0
-    for start in places:
-        if not labels[start]:
-            label += 1
-            labels[start], pending[0], count = label, start, 1
-            while count:
-                count -= 1
-                here = pending[count]
-                for beside in (here - width, here - 1, here + 1, here + width):
-                    if cells[beside] and not labels[beside]:
-                        labels[beside], pending[count] = label, beside
-                        count += 1

@@ -2,40 +2,17 @@
 
 import numpy as np
 
-from grass_gapfill.numerics.compiled import kernel, subkernel
+from grass_gapfill.numerics.compiled import subkernel
 from grass_gapfill.numerics.lanes import load, spread, store
 from grass_gapfill.numerics.types import Array, Floats
 
-_RUN = 512
-"""Cells that stay in the processor's cache while all sums take them."""
 BUNDLE = 6
 """So many sums are formed at once. With them, the registers of AVX2 are full."""
 
 
 def project(weights: Floats, image: Floats) -> Floats:
-    """(sum, band) weights times a (band, ...) image: for a few sums, faster than
-    BLAS.
-    """
-    sums = np.empty((len(weights), *image.shape[1:]), np.float32)
-    planes = (
-        np.ascontiguousarray(x, np.float32).reshape(len(x), -1)
-        for x in (weights, image, sums)
-    )
-    _project(*planes)
-    return sums
-
-
-@kernel
-def _project(weights: Floats, image: Floats, sums: Floats) -> None:
-    for start in range(0, image.shape[1], _RUN):
-        cells = range(np.uintp(start), np.uintp(min(start + _RUN, image.shape[1])))
-        for number in range(len(sums)):
-            for cell in cells:
-                sums[number, cell] = 0
-            for band in range(len(image)):
-                weight = weights[number, band]
-                for cell in cells:
-                    sums[number, cell] += weight * image[band, cell]
+    """(sum, band) weights times a (band, ...) image, in single precision."""
+    return np.tensordot(weights.astype(np.float32), image.astype("f4", copy=False), 1)
 
 
 def in_bundles(weights: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.detectors import AQUA_BAND_6, DetectorPattern
 from grass_gapfill.core.errors import check_range
+from grass_gapfill.numerics.hashing import split_mix
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 SCAN_PERIOD = 32.4
@@ -99,19 +100,10 @@ class Simulation:
         return height
 
     def _uniform(self, row: Array | int, column: Array | int, stream: int) -> Floats:
-        """A number from 0 to 1 for each cell, by the hash of the SplitMix64
-        generator.
-        """
+        """A number from 0 to 1 for each cell."""
         state = np.zeros(1, np.uint64)
         for part in (self.seed % 2**63, stream, row, column):
-            state = (
-                state
-                + np.asarray(part).astype(np.uint64)
-                + np.uint64(0x9E3779B97F4A7C15)
-            )
-            state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-            state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-            state ^= state >> np.uint64(31)
+            state = split_mix(state + np.asarray(part).astype(np.uint64))
         return (state >> np.uint64(11)) / 2.0**53
 
 

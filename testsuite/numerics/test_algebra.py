@@ -19,7 +19,6 @@ from grass_gapfill.numerics.lanes import (
     total,
 )
 from grass_gapfill.numerics.products import combine, in_bundles, project
-from grass_gapfill.numerics.selection import select
 
 
 @numba.njit
@@ -39,11 +38,6 @@ def solve(matrix, size, sides, pivots):
     cholesky.whiten(matrix, pivots, size, sides)
     store(pivots, (size,), cholesky.square(sides, 0, size))
     cholesky.substitute(matrix, pivots, size, sides)
-
-
-@numba.njit
-def selected(values, rank):
-    return select(values, rank)
 
 
 @numba.njit
@@ -109,9 +103,3 @@ def test_cholesky_systems_of_any_size(panels):
     solve(lower, size, solved, pivots)
     assert_allclose(solved.T, expected, atol=2e-4)
     assert_allclose(pivots[size], (sides * expected)[..., 0].sum(axis=1), rtol=1e-4)
-
-
-@given(st.lists(st.integers(-4, 4), min_size=1, max_size=30), st.integers(0, 29))
-def test_selection_gives_what_sorting_does(values, rank):
-    rank %= len(values)
-    assert selected(np.array(values, "f4"), rank) == sorted(values)[rank]

@@ -56,7 +56,10 @@ def add_archive(parser: argparse.ArgumentParser) -> None:
         help="of the cells to fill in those; default: all but 0",
     )
     add_scale(add)
+    _add_grid(parser)
 
+
+def _add_grid(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the grid; by default, that of the products"
     ).add_argument

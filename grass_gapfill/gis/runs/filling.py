@@ -8,8 +8,8 @@ from grass_gapfill.core.categories import Source
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.scene import Method, Scene
 from grass_gapfill.derive.draws import Drawing
+from grass_gapfill.engine.closing import closing_message
 from grass_gapfill.engine.restore import Restoration, restore
-from grass_gapfill.engine.summary import summary
 from grass_gapfill.gis.inputs import find_inputs, read_scene
 from grass_gapfill.gis.layers import SOURCES, Layer
 from grass_gapfill.gis.maps import MapInfo, Metadata
@@ -95,7 +95,7 @@ class Filling:
             categories = Source.labels([Source.OBSERVED, *result.filled])
             origin = Layer("source", SOURCES, categories=categories)
             self.outputs.add(self._source[0], result.source, origin.metadata(target[0]))
-        message, held = summary(result, scene.scope), [scene]
+        message, held = closing_message(result, scene.scope), [scene]
         # The scene's scratch files go with its last reference: let that be beside the
         # writing.
         del scene

@@ -13,6 +13,7 @@ import numpy as np
 
 from grass_gapfill.methods.huber_markov.energy import STIFFNESS, Energy
 from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.pyramid import enlarge
 from grass_gapfill.numerics.types import Floats, Mask
 
 LEVELS = 4
@@ -28,6 +29,7 @@ class Preconditioner:
     def __init__(self, energy: Energy, absent: Mask) -> None:
         free, weight = energy.free, energy.weight
         self._softness = [(free / (STIFFNESS + weight)).astype(np.float32)]
+        self._free = free.astype(np.float32)
         self._levels = []
         resistance = np.where(free | absent, weight, np.float32(_HELD))
         for level in range(LEVELS):
@@ -39,18 +41,17 @@ class Preconditioner:
             self._softness.append(1 / (stiffness + smaller))
             self._levels.append(smaller)
             resistance = smaller
-        self._steps = list(map(np.empty_like, self._levels))
 
     def apply(self, gradient: Floats, step: Floats) -> None:
         """Write an estimate of the inverse Hessian times the gradient."""
-        gradients, steps = [gradient, *self._levels], [step, *self._steps]
+        gradients = [gradient, *self._levels]
         for finer, coarser in pairwise(gradients):
             _restrict(finer, coarser)
-        np.multiply(gradients[-1], self._softness[-1], out=steps[-1])
+        total = gradients[-1] * self._softness[-1]
         for level in reversed(range(len(self._levels))):
-            _add_enlarged(
-                steps[level + 1], gradients[level], self._softness[level], steps[level]
-            )
+            total = enlarge(total, *gradients[level].shape)
+            total += gradients[level] * self._softness[level]
+        np.multiply(total, self._free, out=step)
 
 
 @kernel
@@ -67,24 +68,3 @@ def _restrict(fine: Floats, coarse: Floats) -> None:
         for x in range(columns // 2):
             result[x] = _NEAR * (line[2 * x + 1] + line[2 * x + 2])
             result[x] += _FAR * (line[2 * x] + line[2 * x + 3])
-
-
-@kernel
-def _add_enlarged(
-    coarse: Floats, gradient: Floats, softness: Floats, step: Floats
-) -> None:
-    """A level's own step, plus the enlarged one of the next. Without softness, none."""
-    rows, columns = coarse.shape
-    line, doubled = np.empty(columns + 2, np.float32), np.empty(2 * columns, np.float32)
-    for row in range(2 * rows):
-        near = coarse[row // 2]
-        far = coarse[min(max(row // 2 + 2 * (row % 2) - 1, 0), rows - 1)]
-        for x in range(columns):
-            line[x + 1] = _NEAR * near[x] + _FAR * far[x]
-        line[0], line[-1] = line[1], line[-2]
-        for x in range(columns):
-            doubled[2 * x] = _NEAR * line[x + 1] + _FAR * line[x]
-            doubled[2 * x + 1] = _NEAR * line[x + 1] + _FAR * line[x + 2]
-        for x in range(2 * columns):
-            own = gradient[row, x] * softness[row, x] + doubled[x]
-            step[row, x] = own if softness[row, x] > 0 else np.float32(0)

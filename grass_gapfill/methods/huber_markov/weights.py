@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grass_gapfill.numerics.compiled import kernel
+from grass_gapfill.numerics.smoothing import box_sums
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _ACTIVITY_RADIUS = 2
@@ -42,30 +42,12 @@ def beyond_reach(observed: Mask, reach: int) -> Mask:
     )
 
 
-@kernel
 def _local_deviation(values: Floats) -> Floats:
     """Of the known cells in the window around each known cell; 0 elsewhere."""
-    rows, columns = values.shape
-    deviation = np.zeros((rows, columns), np.float32)
-    for row in range(rows):
-        top, bottom = (
-            max(row - _ACTIVITY_RADIUS, 0),
-            min(row + _ACTIVITY_RADIUS + 1, rows),
-        )
-        for column in range(columns):
-            count = total = squares = 0.0
-            for y in range(top, bottom):
-                for x in range(
-                    max(column - _ACTIVITY_RADIUS, 0),
-                    min(column + _ACTIVITY_RADIUS + 1, columns),
-                ):
-                    difference = values[y, x] - values[row, column]
-                    if not np.isnan(difference):
-                        count += 1
-                        total += difference
-                        squares += difference * difference
-            if count:
-                deviation[row, column] = np.sqrt(
-                    max(squares / count - (total / count) ** 2, 0)
-                )
-    return deviation
+    known = ~np.isnan(values)
+    cells = np.where(known, values, np.float32(0))
+    count, total, squares = box_sums(
+        np.array([known, cells, cells**2]), _ACTIVITY_RADIUS
+    )
+    count = np.maximum(count, 1)
+    return known * np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))

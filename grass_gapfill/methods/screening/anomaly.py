@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grass_gapfill.core.census import BLOCK
+from grass_gapfill.methods.coarse import block_sums
 from grass_gapfill.numerics.products import project
 from grass_gapfill.numerics.robust import median_and_spread, ridge, taper
 from grass_gapfill.numerics.types import Array, Floats, Mask
@@ -60,8 +61,7 @@ def less_background(
     rows, columns = (_blur(size) for size in trusted.shape)
 
     def blurred(plane: Array) -> Floats:
-        sums = plane.reshape(-1, BLOCK, plane.shape[1]).sum(axis=1, dtype=np.float32)
-        return rows @ sums.reshape(len(sums), -1, BLOCK).sum(axis=2) @ columns.T
+        return rows @ block_sums(plane) @ columns.T
 
     # The weight of one cell draws the background to 0 where none is near.
     shares = np.where(trusted, np.float32(1), np.float32(_DOUBTFUL) * doubtful)

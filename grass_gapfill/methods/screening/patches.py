@@ -10,9 +10,7 @@ import numpy as np
 
 from grass_gapfill.methods.scale import Standardised
 from grass_gapfill.methods.screening.rings import ring_numbers
-from grass_gapfill.numerics.compiled import kernel
-from grass_gapfill.numerics.masks import dilate, label_pieces
-from grass_gapfill.numerics.selection import select
+from grass_gapfill.numerics.masks import dilate, is_whole
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _FEWEST_CELLS = 8
@@ -95,11 +93,12 @@ class Patch:
         """By band, the core less the land beside it; None if the image lacks the
         core.
         """
-        scale, corner = image.scale, (self.box[0].start, self.box[1].start)
-        contrasts = np.empty(len(scale.numbers), np.float32)
-        bands = image.given, np.array(scale.numbers), scale.centre.ravel()
-        count = _contrasts(*bands, corner, self.core, self.beside, contrasts)
-        return contrasts / scale.spread.ravel() if 2 * count >= self.size else None
+        cells = image.scale.apply(image.given[(slice(None), *self.box)])
+        whole = is_whole(cells)
+        core = cells[:, self.core & whole]
+        if 2 * core.shape[1] < self.size:
+            return None
+        return core.mean(axis=1) - _middle(cells[:, self.beside & whole])
 
     @cached_property
     def body(self) -> Mask:
@@ -146,25 +145,20 @@ def find_patches(seeds: Mask, plane: Floats, top: float) -> Iterator[Patch]:
     """
     if np.count_nonzero(seeds) < _FEWEST_CELLS:
         return
-    labels, cells, margin = (
-        label_pieces(seeds),
-        np.flatnonzero(seeds),
-        2 * _SURROUNDINGS,
-    )
-    own = labels.ravel()[cells]
-    sizes, high = np.bincount(own), np.bincount(own, plane.ravel()[cells] > top)
-    places, ends = (
-        np.array(np.divmod(cells[np.argsort(own)], seeds.shape[1])),
-        sizes.cumsum(),
-    )
-    for label in np.flatnonzero((sizes >= _FEWEST_CELLS) & (high > 0)):
-        members = places[:, ends[label - 1] : ends[label]].tolist()
+    from scipy import ndimage  # It is slow to import, and most scenes have no seeds.
+
+    labels = ndimage.label(seeds)[0]
+    sizes = np.bincount(labels[seeds])
+    highs = np.bincount(labels[seeds], plane[seeds] > top)
+    boxes = ndimage.find_objects(labels)
+    margin = 2 * _SURROUNDINGS
+    for label in np.flatnonzero((sizes >= _FEWEST_CELLS) & (highs > 0)):
         rows, columns = (
-            slice(max(min(at) - margin, 0), max(at) + 1 + margin) for at in members
+            slice(max(side.start - margin, 0), side.stop + margin)
+            for side in boxes[label - 1]
         )
-        yield Patch(
-            (rows, columns), labels[rows, columns] == label, plane[rows, columns]
-        )
+        box = rows, columns
+        yield Patch(box, labels[box] == label, plane[box])
 
 
 def _middle(values: Floats, share: float = 0.5) -> Floats:
@@ -175,44 +169,3 @@ def _middle(values: Floats, share: float = 0.5) -> Floats:
     if not values.shape[-1]:
         return np.zeros(values.shape[:-1], np.float32)
     return np.sort(values)[..., int(share * values.shape[-1])]
-
-
-@kernel
-def _contrasts(
-    image: Floats,
-    bands: Array,
-    centres: Floats,
-    corner: tuple[int, int],
-    core: Mask,
-    beside: Mask,
-    contrasts: Floats,
-) -> int:
-    """Write the mean of a core less the median beside it, and give the core's whole
-    cells.
-
-    Without a whole cell beside it, the band's centre stands in.
-    """
-    values, inside, outside = np.empty((len(bands), core.size), np.float32), 0, 0
-    for band in range(len(bands)):
-        contrasts[band] = 0
-    for row in range(core.shape[0]):
-        for column in range(core.shape[1]):
-            is_whole = core[row, column] or beside[row, column]
-            for band in range(len(bands) if is_whole else 0):
-                values[band, outside] = image[
-                    bands[band], corner[0] + row, corner[1] + column
-                ]
-                is_whole &= values[band, outside] == values[band, outside]
-            if is_whole and core[row, column]:
-                inside += 1
-                for band in range(len(bands)):
-                    contrasts[band] += (
-                        values[band, outside] - contrasts[band]
-                    ) / inside
-            elif is_whole:
-                outside += 1
-    for band in range(len(bands)):
-        contrasts[band] -= (
-            select(values[band, :outside], outside // 2) if outside else centres[band]
-        )
-    return inside

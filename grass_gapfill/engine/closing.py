@@ -7,7 +7,7 @@ from grass_gapfill.engine.restore import Restoration
 from grass_gapfill.translation import _
 
 
-def summary(result: Restoration, scope: Scope) -> str:
+def closing_message(result: Restoration, scope: Scope) -> str:
     altered = Source.CORRECTED, Source.REPLACED
     filled = {key: n for key, n in sorted(result.filled.items()) if key not in altered}
     parts = ", ".join(f"{count} {Source.label(key)}" for key, count in filled.items())
