@@ -56,10 +56,8 @@ class Arranged:
             dims = {axis_of(dim): dim for dim in ordered_dims(given, name, axes)}
             values = _as_array(given.transpose(*dims.values()).data, name)
         else:
-            values, lone = (
-                _as_array(given, name),
-                tuple(axis for axis in axes if axis != "band"),
-            )
+            values = _as_array(given, name)
+            lone = tuple(axis for axis in axes if axis != "band")
             forms = {len(own): own for own in (axes, lone, lone[:-2]) if own}
             dims = dict.fromkeys(forms.get(values.ndim, ()))
         shape, words = values.shape, ", ".join(axes).replace("y, x", "row, column")

@@ -138,10 +138,8 @@ def fill(
     estimator = _method(method, settings, seed)
     image = Arranged.of(target, "target", IMAGE)
     dates = [x.floats(x.nodata(nodata)) for x in _bases(bases, image, method)]
-    values, marks = (
-        image.nodata(nodata),
-        None if gaps is None else image.gaps(gaps).marks(),
-    )
+    values = image.nodata(nodata)
+    marks = None if gaps is None else image.gaps(gaps).marks()
     with running(nprocs, progress) as runner:
         scene = scene_of_arrays(image.floats(values), dates, marks, runner, values)
         bands = {base.places for base in scene.bases}

@@ -79,14 +79,10 @@ class DiskStore(Store):
     """Its folder goes with the last of its grids."""
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        folder, (dates, bands, rows, columns) = (
-            Path(tempfile.mkdtemp(".grass_gapfill")),
-            shape,
-        )
-        self._name, self._layout = (
-            folder.name,
-            ((bands, rows, columns), np.dtype(dtype)),
-        )
+        folder = Path(tempfile.mkdtemp(".grass_gapfill"))
+        dates, bands, rows, columns = shape
+        self._name = folder.name
+        self._layout = (bands, rows, columns), np.dtype(dtype)
         self.grids = [
             [new_grid(folder, (rows, columns), dtype) for _band in range(bands)]
             for _date in range(dates)
@@ -148,10 +144,8 @@ class ArraySink(MemorySink):
         store: type[Store],
     ) -> None:
         super().__init__(kinds)
-        layout, draws = (
-            (len(requests), len(requests[0].labels), *shape),
-            [*filter(is_draw, kinds)],
-        )
+        layout = len(requests), len(requests[0].labels), *shape
+        draws = [*filter(is_draw, kinds)]
         stores, self.draws = store.several(len(draws), layout, dtype)
         """Gives them as one array."""
         self.stores = dict(zip(draws, stores, strict=True))

@@ -57,10 +57,8 @@ class Times:
                 )
             )
         unit = "" if isinstance(starts[0], datetime) else "days"
-        size, clock = (
-            None if step is None else Step.parse(_step_text(step, unit), unit),
-            zone,
-        )
+        size = None if step is None else Step.parse(_step_text(step, unit), unit)
+        clock = zone
         if zone and size and not size.is_daily:
             # A clock that is put back has an hour twice.
             clock = timezone(_on_clock(starts[:1], zone)[0] - starts[0])

@@ -21,10 +21,8 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.came = self.are_admitted = False
-        self._unraisablehook, sys.unraisablehook = (
-            sys.unraisablehook,
-            self._on_unraisable,
-        )
+        self._unraisablehook = sys.unraisablehook
+        sys.unraisablehook = self._on_unraisable
         for number in STOP_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._on_signal)

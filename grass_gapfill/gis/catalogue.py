@@ -38,11 +38,9 @@ class Catalogue:
 
         The dataset and the saved region must be an import's, or may give way.
         """
-        self._space, self._mapset, self.name = (
-            space,
-            space.mapset,
-            dataset_name(space.mapset, name),
-        )
+        self._space = space
+        self._mapset = space.mapset
+        self.name = dataset_name(space.mapset, name)
         self._dataset = Dataset(f"{self.name}@{self._mapset.name}", "", _DESCRIPTION)
         self._inputs = inputs
         self._database = open_database(space.cleanups)
@@ -101,10 +99,8 @@ class Catalogue:
         product, time = decoded.chosen.name, decoded.chosen.time
         before = product if product in self.maps else older
         group = self.group_of(before) or self._free_name(time)
-        names, old = (
-            [f"{group}.{b.label}" for b in decoded.bands],
-            self.maps.pop(before, []),
-        )
+        names = [f"{group}.{b.label}" for b in decoded.bands]
+        old = self.maps.pop(before, [])
         if files := list(filter(None, map(self._mapset.external_file, names))):
             check_apart(files, self._inputs)
         outputs = Outputs(self._space)
@@ -148,10 +144,8 @@ class Catalogue:
         if keeps_region and self._had_region:
             return True
         region = enclosing(self.extents)
-        keys, figures = (
-            ("n", "s", "e", "w", "nsres", "ewres"),
-            (*astuple(region)[:4], *region.cell),
-        )
+        keys = "n", "s", "e", "w", "nsres", "ewres"
+        figures = *astuple(region)[:4], *region.cell
         cells: dict[str, Any] = dict(zip(keys, figures, strict=True))
         call("g.region", flags="u", overwrite=True, save=self.name, **cells)
         if is_sparse := lie_far_apart(self.extents):

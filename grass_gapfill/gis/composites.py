@@ -43,10 +43,8 @@ class CompositeMaps:
         inputs: Sequence[MapInfo],
     ) -> None:
         self._space, self._database, self._summary = space, database, summary
-        self._name, self._outputs = (
-            dataset_name(space.mapset, name),
-            Outputs(space, inputs),
-        )
+        self._name = dataset_name(space.mapset, name)
+        self._outputs = Outputs(space, inputs)
         self._labels = labels_for(formula.name for formula in summary.formulas)
         used = {info.full_name for info in inputs}
         for dataset in (

@@ -147,10 +147,8 @@ def read_unbuffered(
     maps = [info for date in dates for info in date]
     grids = iter(read_maps(space, maps, nodata))
 
-    damage, scope = (
-        lost or {},
-        Scope.ALL if inputs.given.everywhere else Scope.FOOTPRINT,
-    )
+    damage = lost or {}
+    scope = Scope.ALL if inputs.given.everywhere else Scope.FOOTPRINT
     if inputs.gaps:
         marks = read_maps(space, inputs.gaps)
         damage = dict(enumerate(marks * (len(inputs.target) // len(marks))))

@@ -52,10 +52,8 @@ class Outputs:
         """
         names = list(map(self._mapset.local, given))
         if len(names) == 1 and count > 1:
-            group, names = (
-                names[0],
-                [f"{names[0]}.{number + 1}" for number in range(count)],
-            )
+            group = names[0]
+            names = [f"{names[0]}.{number + 1}" for number in range(count)]
             self.claim_group(group, names)
         if len(names) not in (0, count):
             raise OptionError(

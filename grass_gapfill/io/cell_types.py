@@ -27,10 +27,8 @@ class Values:
 
     @classmethod
     def of(cls, parts: Iterable[Array], fills: Iterable[float | None]) -> "Values":
-        own, wanted = (
-            cls(),
-            {fill for fill in (*fills, _USUAL_FILL) if fill is not None},
-        )
+        own = cls()
+        wanted = {fill for fill in (*fills, _USUAL_FILL) if fill is not None}
         for part in parts:
             where = is_known(part)
             if not (known := part if where.all() else part[where]).size:

@@ -159,10 +159,8 @@ def times_of(clock: Any, name: str) -> list[datetime]:
     """A year that has days which the real one lacks is stretched over the real one."""
     import cftime
 
-    kind, numbers = (
-        str(clock.attrs.get("calendar", "standard")).lower(),
-        np.ravel(clock.values),
-    )
+    kind = str(clock.attrs.get("calendar", "standard")).lower()
+    numbers = np.ravel(clock.values)
     unit, _since, origin = clock.attrs["units"].partition(" since ")
     if unit == "nanoseconds":
         unit, numbers = "microseconds", numbers // 1000

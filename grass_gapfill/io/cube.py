@@ -225,10 +225,8 @@ def _write_coordinates(
         sizes = {name: len(values)} if np.ndim(values) else {}
         cube.create(name, sizes, values.dtype, None, attributes)[...] = values
 
-    starts, clock = (
-        [date.time.start for date in dates],
-        {"standard_name": "time", "axis": "T"},
-    )
+    starts = [date.time.start for date in dates]
+    clock = {"standard_name": "time", "axis": "T"}
     lines = (filter(date.tells, (IN_TIME, PROVISIONAL)) for date in dates)
     told = zip((date.time.text for date in dates), map("\n".join, lines), strict=True)
     marks = {MARKS: json.dumps({time: text for time, text in told if text})}

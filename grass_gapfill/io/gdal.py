@@ -49,10 +49,8 @@ class Placed:
     def north_up(
         cls, transform: Sequence[float], shape: Sequence[int], crs: Any
     ) -> "Placed | None":
-        (width, tilt, west, shear, height, north), (rows, columns) = (
-            transform[:6],
-            shape,
-        )
+        width, tilt, west, shear, height, north = transform[:6]
+        rows, columns = shape
         if tilt or shear or not width > 0 > height:
             return None
         edges = north, north + rows * height, west + columns * width, west

@@ -144,11 +144,9 @@ def _fill(
     values = np.full((len(tile.target), *tile.core.shape), np.nan, np.float32)
     source, layers = np.zeros(tile.core.shape, np.int16), []
     for number, (group, (fill, halo)) in enumerate(zip(groups, fills, strict=True)):
-        part, used, prefix = (
-            tile.part(tile.core.grown(halo, BLOCK)),
-            group.used,
-            f"{number}/",
-        )
+        part = tile.part(tile.core.grown(halo, BLOCK))
+        used = group.used
+        prefix = f"{number}/"
         extras = {
             k.removeprefix(prefix): v
             for k, v in part.extras.items()

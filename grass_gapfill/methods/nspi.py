@@ -143,10 +143,8 @@ def _find_similar(
         for step in range(start, side * side - 1):
             cell = centre + steps[step]
             if common[cell]:
-                found[count], differences[count] = (
-                    step,
-                    _mean_square(base, cell, base, centre),
-                )
+                found[count] = step
+                differences[count] = _mean_square(base, cell, base, centre)
                 count += differences[count] <= threshold * threshold
         start, side = side * side - 1, side + 2
     for number in range(count):

@@ -64,10 +64,8 @@ class Pair:
         common &= ~pair.is_cloud(*sample)
         for band in np.flatnonzero(common.sum(axis=1) > 1):
             cells = sample[:, band, common[band]]
-            means[:, band, 0], deviations[:, band, 0] = (
-                cells.mean(axis=1),
-                cells.std(axis=1),
-            )
+            means[:, band, 0] = cells.mean(axis=1)
+            deviations[:, band, 0] = cells.std(axis=1)
         if pair._is_unrelated(sample[..., common.all(axis=0)]):
             name = f"Base {scene.base_number(number)}"
             warn(
@@ -128,10 +126,8 @@ class Pair:
         for band, dates in enumerate(
             zip(tile.bases[self.number], tile.target, strict=True)
         ):
-            means, highest = (
-                self.means[:, band, 0],
-                self.highest[:, band, 0].astype(np.float32),
-            )
+            means = self.means[:, band, 0]
+            highest = self.highest[:, band, 0].astype(np.float32)
             limits = highest if enough else (np.inf, np.inf)
             common = (dates[0] < limits[0]) & (dates[1] < limits[1])
             scale = self.deviations[1, band, 0] or 1.0

@@ -111,10 +111,8 @@ def _products(image: Floats) -> tuple[Floats, Floats]:
             first, second = (
                 x.reshape(len(image), -1) for x in (own[..., :width], own[..., lag:])
             )
-            sums, number = (
-                sums + first @ second.T,
-                number + int(np.sum(seen[..., :width] & seen[..., lag:])),
-            )
+            sums = sums + first @ second.T
+            number = number + int(np.sum(seen[..., :width] & seen[..., lag:]))
         products.append((sums + sums.T) / 2)
         pairs.append(number)
     return np.array([*products, np.outer(mean, mean) * known.sum()]), np.array(

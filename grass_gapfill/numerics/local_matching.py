@@ -70,12 +70,10 @@ def _summed_areas(base: Floats, target: Floats, common: Mask) -> Floats:
 
 @inlined
 def _sum(table: Floats, row: int, column: int, half: int, moment: int) -> float:
-    top, bottom, left, right = (
-        row - half,
-        row + half + 1,
-        column - half,
-        column + half + 1,
-    )
+    top = row - half
+    bottom = row + half + 1
+    left = column - half
+    right = column + half + 1
     above = table[top, right, moment] - table[top, left, moment]
     return table[bottom, right, moment] - table[bottom, left, moment] - above
 

@@ -54,11 +54,9 @@ def _cache_class() -> Any:
         from numba.core.runtime import rtsys
         from numba.core.serialize import dumps
 
-        rebuild, reduce, initialise = (
-            CompileResult._rebuild,
-            CompileResult._reduce,
-            rtsys.initialize,
-        )
+        rebuild = CompileResult._rebuild
+        reduce = CompileResult._reduce
+        initialise = rtsys.initialize
         for owner, name in (
             *((CPUTargetOptions, k) for k in _PRIVATE),
             (numba.njit(lambda: 0), "_cache"),

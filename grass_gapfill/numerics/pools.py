@@ -84,10 +84,8 @@ class PoolMatching:
             bounds = np.flatnonzero(np.diff(base, prepend=-1, append=-1))
             # Equal values share their middle rank, which may lie between two cells.
             twice = bounds[:-1] + bounds[1:]
-            lower, upper = (
-                _numbers(target[(twice - 1) // 2]),
-                _numbers(target[twice // 2]),
-            )
+            lower = _numbers(target[(twice - 1) // 2])
+            upper = _numbers(target[twice // 2])
             firsts = np.searchsorted(bounds, pools.starts)
             tables.append((firsts, _numbers(base[bounds[:-1]]), lower / 2 + upper / 2))
         return cls(tuple(tables))

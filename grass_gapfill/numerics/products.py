@@ -38,15 +38,11 @@ def combine(
         d, e, f = spread(own[last, 3]), spread(own[last, 4]), spread(own[last, 5])
         for term in range(last):
             run = load(cells, (start + steps[term],))
-            a, b, c = (
-                a + own[term, 0] * run,
-                b + own[term, 1] * run,
-                c + own[term, 2] * run,
-            )
-            d, e, f = (
-                d + own[term, 3] * run,
-                e + own[term, 4] * run,
-                f + own[term, 5] * run,
-            )
+            a = a + own[term, 0] * run
+            b = b + own[term, 1] * run
+            c = c + own[term, 2] * run
+            d = d + own[term, 3] * run
+            e = e + own[term, 4] * run
+            f = f + own[term, 5] * run
         for number, total in enumerate((a, b, c, d, e, f)):
             store(sums, (BUNDLE * bundle + number,), total)

@@ -38,17 +38,13 @@ def halve(values: Floats) -> Floats:
     """The mean of the known cells in each 2 x 2 block."""
     rows, columns = values.shape
     halved = np.empty(((rows + 1) // 2, (columns + 1) // 2), np.float32)
-    totals, shares = (
-        np.zeros(columns + 1, np.float32),
-        np.zeros(columns + 1, np.float32),
-    )
+    totals = np.zeros(columns + 1, np.float32)
+    shares = np.zeros(columns + 1, np.float32)
     zero, quarter = np.float32(0), np.float32(0.25)
     for row in range(len(halved)):
         for column in range(columns):
-            upper, lower = (
-                values[2 * row, column],
-                values[min(2 * row + 1, rows - 1), column],
-            )
+            upper = values[2 * row, column]
+            lower = values[min(2 * row + 1, rows - 1), column]
             totals[column] = quarter * upper if upper == upper else zero
             totals[column] += quarter * lower if lower == lower else zero
             shares[column] = quarter * np.float32((upper == upper) + (lower == lower))

@@ -94,10 +94,8 @@ class Relation:
         """The band that goes with the scene's; missing where a window of those cannot
         be had.
         """
-        grid, radius = (
-            scene.runner.scratch(scene.shape, dtype),
-            self.weights.shape[1] // 2,
-        )
+        grid = scene.runner.scratch(scene.shape, dtype)
+        radius = self.weights.shape[1] // 2
 
         def predict(tile: Tile) -> None:
             bands = zip(

@@ -116,10 +116,8 @@ def measure(
         wanted = (weight > 0) & ~np.isnan(true)
         cells = np.flatnonzero(wanted & ~np.isnan(restored))
         counts.append((len(cells), np.count_nonzero(wanted) - len(cells)))
-        error, centred = (
-            restored.take(cells) - true.take(cells),
-            true.take(cells) - scale.centre,
-        )
+        error = restored.take(cells) - true.take(cells)
+        centred = true.take(cells) - scale.centre
         similarity = _similarity(restored, true, cells, float(scale.data_range))
         terms = [
             np.ones(len(cells)),

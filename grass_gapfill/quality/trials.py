@@ -152,10 +152,8 @@ class Sampling:
         shares = gaps * (observed >= _LEAST_OBSERVED * (gaps + observed)) / gaps.sum()
         if np.count_nonzero(shares) > self.windows:
             # One lot in each equal part of the gaps spreads the windows over the scene.
-            step, random = (
-                shares.sum() / self.windows,
-                np.random.default_rng(self.seed % 2**63),
-            )
+            step = shares.sum() / self.windows
+            random = np.random.default_rng(self.seed % 2**63)
             lots = step * (np.arange(self.windows) + random.random(self.windows))
             shares = step * np.diff(np.searchsorted(lots, shares.cumsum()), prepend=0)
         return [

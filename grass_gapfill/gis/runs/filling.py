@@ -39,10 +39,8 @@ class Filling:
             space.rasters, given := options.scene(), paired=paired
         )
         self.outputs = Outputs(space, [*self.inputs.all, *others], given.groups)
-        self._bands, self._source = (
-            self.claim("output", per_band=True),
-            self.claim("source"),
-        )
+        self._bands = self.claim("output", per_band=True)
+        self._source = self.claim("source")
         count, seed = (options.optional(key, int) for key in ("draws", "seed"))
         self._drawing = Drawing(count or 0, 1 if seed is None else seed)
         self._drawing.without_texture(options.flag("t"))

@@ -91,10 +91,8 @@ def _train(
 
 def detector_pattern(options: Options) -> DetectorPattern | None:
     """That of `preset=` or `detectors=`, with the rows of `dead=` added."""
-    dead, detectors = (
-        tuple(options.numbers("dead", int)),
-        options.optional("detectors", int) or 0,
-    )
+    dead = tuple(options.numbers("dead", int))
+    detectors = options.optional("detectors", int) or 0
     if name := options.text("preset"):
         dead, detectors = PRESETS[name].dead + dead, PRESETS[name].detectors
     return (

@@ -66,10 +66,8 @@ class CubeBand:
         values, dtype = self._values, self.dtype
         dates = range(first, min(first + self._chunks[0], len(values)))
         grids = [temporary_grid(folder, part.shape, dtype) for _date in dates]
-        stored, cells = (
-            self._axes.stored(part),
-            _BLOCK_BYTES // dtype.itemsize // len(dates),
-        )
+        stored = self._axes.stored(part)
+        cells = _BLOCK_BYTES // dtype.itemsize // len(dates)
         for block in chunk_blocks(stored, self._chunks[1:], cells):
             with cube_faults(self.name):
                 images = values[(slice(first, dates.stop), *block.slices)].values
@@ -169,10 +167,8 @@ def _bands(cube: Any, axes: Axes, file: str) -> Iterator[tuple[str, Any, CubeBan
     read.
     """
     texts = (x.attrs.get("ancillary_variables", "") for x in cube.data_vars.values())
-    ancillary, time = (
-        {*" ".join(texts).split()},
-        axes.time if axes.time in cube.dims else "",
-    )
+    ancillary = {*" ".join(texts).split()}
+    time = axes.time if axes.time in cube.dims else ""
     for key, array in cube.data_vars.items():
         others = [dim for dim in array.dims if dim not in (time, axes.y, axes.x)]
         is_flag = key in ancillary or "flag_meanings" in array.attrs

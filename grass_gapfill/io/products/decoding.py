@@ -220,10 +220,8 @@ class Decoder:
                 data[core.slices] = data[core.slices] * ~empty
         seen = Band("", data)
         census = census_of([seen], runner)
-        scene, extent = (
-            Scene(Image((seen,), census), (), Scope.ALL, runner),
-            Extent.of(data.shape),
-        )
+        scene = Scene(Image((seen,), census), (), Scope.ALL, runner)
+        extent = Extent.of(data.shape)
         spans = (
             scene.footprint
             if self.chosen.has_stripes and census.count[0]

@@ -76,10 +76,8 @@ class ArrayContainer(Container):
 
     @contextmanager
     def open(self, wanted: Placed, folder: Path) -> Iterator[Raster]:
-        part, path = (
-            needed_part(self.grid, wanted),
-            folder / f"{os.urandom(8).hex()}.tif",
-        )
+        part = needed_part(self.grid, wanted)
+        path = folder / f"{os.urandom(8).hex()}.tif"
         try:
             self._copy(part, path)
             with rasterio.open(path) as raster:

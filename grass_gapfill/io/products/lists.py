@@ -92,10 +92,8 @@ def _rows(path: Path) -> list[_Row]:
             "{} lists no GeoTIFFs with dates: give it the columns file and date"
         )
         raise InputError(message.format(path.name))
-    model, header = (
-        table[first],
-        next((row for row in table[:first][::-1] if any(row[1:])), []),
-    )
+    model = table[first]
+    header = next((row for row in table[:first][::-1] if any(row[1:])), [])
     places = {"file": next(n for n, cell in enumerate(model) if _IMAGE.search(cell))}
     for key in ("date", "band"):
         free = [n for n in range(len(model)) if n not in places.values()]

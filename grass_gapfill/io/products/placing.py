@@ -69,14 +69,10 @@ def place(product: Placed, crs: str) -> Placement:
     width, height = np.hypot(down, across).tolist()
     if _are_alike((height, width), own.cell):
         height, width = own.cell
-    (west, south), (east, north) = (
-        after.min(axis=(0, 1)).tolist(),
-        after.max(axis=(0, 1)).tolist(),
-    )
-    rows, columns = (
-        math.ceil((north - south) / height),
-        math.ceil((east - west) / width),
-    )
+    west, south = after.min(axis=(0, 1)).tolist()
+    east, north = after.max(axis=(0, 1)).tolist()
+    rows = math.ceil((north - south) / height)
+    columns = math.ceil((east - west) / width)
     extent = Extent(
         north, north - rows * height, west + columns * width, west, rows, columns
     )

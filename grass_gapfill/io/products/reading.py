@@ -102,10 +102,8 @@ class WindowReader:
         with using_gdal(runner), ExitStack() as files:
             part = Placed(wanted.extent.part(self.window), wanted.crs)
             raster = files.enter_context(container.open(part, self.folder))
-            placed, is_short = (
-                Placed.of(raster),
-                max(x.number for x in sources) > raster.count,
-            )
+            placed = Placed.of(raster)
+            is_short = max(x.number for x in sources) > raster.count
             if (
                 not placed
                 or is_short

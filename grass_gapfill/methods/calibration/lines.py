@@ -55,10 +55,8 @@ def sample_lines(band: Band, direction: str) -> Floats:
     missing.
     """
     scene = Window.of(band.cells.shape)
-    count, places = (
-        scene.shape[DIRECTIONS.index(direction)],
-        sample_places(scene.shape, direction),
-    )
+    count = scene.shape[DIRECTIONS.index(direction)]
+    places = sample_places(scene.shape, direction)
     sample = np.empty((count, len(places)), np.float32)
     for window in scene.tiles(2 * TILE_SIZE):
         lines, along = window.slices if direction == "rows" else window.slices[::-1]

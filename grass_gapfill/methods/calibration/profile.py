@@ -36,11 +36,9 @@ def estimate_profile(
 ) -> tuple[Floats, Floats]:
     """The gain and offset, for a standardised sample of lines of some length."""
     step = sample.size // _MOST_CELLS + 1
-    sample, places, start = (
-        sample[:, ::step],
-        places[::step],
-        origin(slope, length) + 0.5,
-    )
+    sample = sample[:, ::step]
+    places = places[::step]
+    start = origin(slope, length) + 0.5
     size = FINENESS * (len(sample) + int(abs(slope) * length) + 4)
     padded = 2 * size
 
@@ -51,10 +49,8 @@ def estimate_profile(
 
     own, others = bins(0), [bins(lines / length) for lines in _ASIDE]
     steps, known = np.diff(sample, axis=0), np.isfinite(np.diff(sample, axis=0))
-    steps, means = (
-        np.nan_to_num(steps),
-        np.nan_to_num(sample[1:] + sample[:-1]).clip(-6, 6) / 2,
-    )
+    steps = np.nan_to_num(steps)
+    means = np.nan_to_num(sample[1:] + sample[:-1]).clip(-6, 6) / 2
     frequencies = np.fft.rfftfreq(padded, 1 / FINENESS)
     useful = (frequencies > _LOWEST) & (frequencies < _HIGHEST)
     integral = useful / (2j * np.sin(np.pi * frequencies) + ~useful)

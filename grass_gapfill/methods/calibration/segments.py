@@ -118,11 +118,9 @@ def _departure(
         count = total = squares = 0.0
         for other in range(max(cell - _REACH, 0), min(cell + _REACH + 1, cells)):
             if not np.isnan(misses[other]):
-                count, total, squares = (
-                    count + 1,
-                    total + misses[other],
-                    squares + misses[other] ** 2,
-                )
+                count = count + 1
+                total = total + misses[other]
+                squares = squares + misses[other] ** 2
         known = count > 2 and not np.isnan(misses[cell])
         # The last term allows for the distance to the nearest level.
         variance = (
@@ -143,10 +141,8 @@ def _stretches(
     mean.
     """
     cells, costs = len(misses), np.where(levels != 0, _CHANGE, 0.0).astype(np.float32)
-    cheapest, changed = (
-        np.empty(cells, np.intp),
-        np.empty((cells, len(levels)), np.bool_),
-    )
+    cheapest = np.empty(cells, np.intp)
+    changed = np.empty((cells, len(levels)), np.bool_)
     for cell in range(cells):
         cheapest[cell] = costs.argmin()
         fresh = costs[cheapest[cell]] + np.float32(_CHANGE)

@@ -136,10 +136,8 @@ def _fit_pair(mean: Floats, difference: Floats, quantum: float, fit: Floats) -> 
         return
     fit[2], fit[4] = offset, scatter / stiffness**2
     if gain_stiffness > 1e-6 * stiffness:
-        fit[3], fit[5] = (
-            np.log((2 + slope) / (2 - slope)),
-            gain_scatter / gain_stiffness**2,
-        )
+        fit[3] = np.log((2 + slope) / (2 - slope))
+        fit[5] = gain_scatter / gain_stiffness**2
 
 
 @kernel

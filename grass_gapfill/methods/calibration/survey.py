@@ -101,11 +101,9 @@ class _Survey:
     @classmethod
     def of(cls, scene: Scene, number: int, method: str) -> "_Survey":
         census = scene.target.census
-        sample, low, high = (
-            census.sample[number],
-            census.low[number],
-            census.high[number],
-        )
+        sample = census.sample[number]
+        low = census.low[number]
+        high = census.high[number]
         values = np.append(sample[(low < sample) & (sample < high)], [low, high])
         centre, spread = median_and_spread(values)
         spread = spread or values.std() or 1.0
@@ -170,10 +168,8 @@ class _Survey:
         self, direction: str, slope: float, faint: float
     ) -> Calibration | None:
         shape, sample = self.band.cells.shape, self._sample(direction)
-        places, length = (
-            sample_places(shape, direction),
-            shape[1 - DIRECTIONS.index(direction)],
-        )
+        places = sample_places(shape, direction)
+        length = shape[1 - DIRECTIONS.index(direction)]
         gain, offset = errors = estimate_profile(sample, places, slope, length)
         size = np.sqrt(np.mean((gain - 1) ** 2 + offset**2))
         if faint and size < faint * np.nanmean(
@@ -210,10 +206,8 @@ class _Survey:
         if not (period or Banding.find(steps, steps.size[0])):
             # What was fitted to whole lines holds for parts of them.
             even, gain, offset = sample, np.ones(len(sample)), np.zeros(len(sample))
-        places, length = (
-            sample_places(shape, direction),
-            shape[1 - DIRECTIONS.index(direction)],
-        )
+        places = sample_places(shape, direction)
+        length = shape[1 - DIRECTIONS.index(direction)]
         broken = segments.find_segments(even, self.quantum, places, length)
         return Calibration(direction, period, gain, offset, segments=broken)
 

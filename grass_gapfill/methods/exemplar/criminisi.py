@@ -178,11 +178,9 @@ def _data_term(
             steepness = front.tensor[y, x, 0] + front.tensor[y, x, 1]
             if steepness > steepest:
                 steepest = steepness
-                yy, xx, xy = (
-                    front.tensor[y, x, 0],
-                    front.tensor[y, x, 1],
-                    front.tensor[y, x, 2],
-                )
+                yy = front.tensor[y, x, 0]
+                xx = front.tensor[y, x, 1]
+                xy = front.tensor[y, x, 2]
     flow = yy * east * east + xx * down * down - 2 * xy * down * east
     return np.sqrt(max(flow, 0.0) / max(down * down + east * east, 1.0))
 

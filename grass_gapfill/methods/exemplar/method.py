@@ -164,10 +164,8 @@ class _Painter:
             target, gaps, centres, sources, bands, half, self.settings.radius
         )
         # Patches that touch the core are kept whole, so that no straight seam arises.
-        origin, own = (
-            origin[reach.within(tile.window)],
-            order[reach.within(tile.window)],
-        )
+        origin = origin[reach.within(tile.window)]
+        own = order[reach.within(tile.window)]
         kept = (own >= 0) & np.isin(own, tile.crop(order))
         copies = np.where(kept, image.reshape(len(image), -1)[:, origin], 0)
         return reach, np.concatenate([copies, kept[None]])

@@ -49,10 +49,8 @@ class Derivatives:
 
     def __init__(self, energy: Energy) -> None:
         self.chunks = _chunks_near(energy.free)
-        self._free, self._width = (
-            energy.free.ravel().astype(np.float32),
-            energy.free.shape[1],
-        )
+        self._free = energy.free.ravel().astype(np.float32)
+        self._width = energy.free.shape[1]
         self._weight, self._target = energy.weight.ravel(), energy.target.ravel()
         self._threshold = float(energy.threshold)
         self._forces = np.full((4, energy.free.size), np.nan, np.float32)
@@ -89,10 +87,8 @@ def _chunks_near(free: Mask) -> Array:
 def _second_difference(cells: Floats, cell: int, stride: int) -> Lanes:
     """Equations 10 to 13 without their factor."""
     centre = load(cells, (cell,))
-    before, after = (
-        load(cells, (cell - stride,)) - centre,
-        load(cells, (cell + stride,)) - centre,
-    )
+    before = load(cells, (cell - stride,)) - centre
+    after = load(cells, (cell + stride,)) - centre
     return _if_known(before, before) + _if_known(after, after)
 
 

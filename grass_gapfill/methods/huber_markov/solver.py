@@ -17,10 +17,8 @@ def minimise(energy: Energy, z: Floats, tolerance: float, iterations: int) -> bo
     They have when the preconditioned gradient, which estimates the distance that is
     left, is below `tolerance` in every cell.
     """
-    derivatives, preconditioner = (
-        Derivatives(energy),
-        Preconditioner(energy, np.isnan(z)),
-    )
+    derivatives = Derivatives(energy)
+    preconditioner = Preconditioner(energy, np.isnan(z))
     chunks = derivatives.chunks
     gradient, step, direction = np.zeros((3, *z.shape), np.float32)
     derivatives.gradient(z, gradient)

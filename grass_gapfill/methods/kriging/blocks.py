@@ -149,11 +149,9 @@ def _list_cells(
     (rows, columns), count = wanted.shape, np.uintp(0)
     for block in range(len(corners)):
         margin = margins[block]
-        top, left, side = (
-            corners[block, 0] - margin,
-            corners[block, 1] - margin,
-            SIZE + 2 * margin,
-        )
+        top = corners[block, 0] - margin
+        left = corners[block, 1] - margin
+        side = SIZE + 2 * margin
         for row in range(max(top, 0), min(top + side, rows)):
             for column in range(max(left, 0), min(left + side, columns)):
                 cells[count] = row * columns + column

@@ -60,10 +60,8 @@ def _window() -> Floats:
 def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) -> None:
     """Add the products of the gradients at cell corners, in squares of 2 x 2."""
     (rows, columns), zero = seen.shape, np.float32(0)
-    lines, products = (
-        np.empty((2, columns), np.float32),
-        np.zeros((3, columns), np.float32),
-    )
+    lines = np.empty((2, columns), np.float32)
+    products = np.zeros((3, columns), np.float32)
     for row in range(rows):
         below, above = lines[row % 2], lines[1 - row % 2]
         for column in range(columns):
@@ -72,10 +70,8 @@ def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) 
             guess = trend[row, column] + (miss if miss == miss else zero)
             below[column] = value if value == value else guess
         for column in range(columns - 1 if row else 0):
-            falling, rising = (
-                below[column + 1] - above[column],
-                below[column] - above[column + 1],
-            )
+            falling = below[column + 1] - above[column]
+            rising = below[column] - above[column + 1]
             known = falling + rising == falling + rising
             falling, rising = (falling if known else zero), (rising if known else zero)
             products[0, column] = falling * rising
@@ -97,10 +93,8 @@ def _around_blocks(
 ) -> Floats:
     directions = np.empty((len(corners), 2), np.float32)
     for block in range(len(corners)):
-        y, x = (
-            (corners[block, 0] + SIZE // 2) // 2,
-            (corners[block, 1] + SIZE // 2) // 2,
-        )
+        y = (corners[block, 0] + SIZE // 2) // 2
+        x = (corners[block, 1] + SIZE // 2) // 2
         upright, slanting, energy, total = 0.0, 0.0, 0.0, 0.0
         for row in range(
             max(y - EDGE_RADIUS // 2, 0), min(y + EDGE_RADIUS // 2, tensor.shape[1])

@@ -102,10 +102,8 @@ def fit_errors(
     residual, bands = trials[0].problem.residual, len(trials[0].problem.residual)
     some = _some_squares(residual.reshape(bands, *gaps.shape))
     if not hidden.cells.size:
-        one, factors = (
-            np.ones((bands, 1), np.float32),
-            np.ones((bands, _CATEGORIES), np.float32),
-        )
+        one = np.ones((bands, 1), np.float32)
+        factors = np.ones((bands, _CATEGORIES), np.float32)
         texture = partial(Texture.fit, one, one, np.zeros(1, int), 1)
         return ErrorModel(one, factors, one, np.eye(bands), texture, one, some)
 

@@ -28,10 +28,8 @@ class Mixture:
     def fit(
         cls, family: Family, landscapes: Landscapes, tiles: list[Tile], runner: Runner
     ) -> "Mixture":
-        sample, shares = (
-            FamilySample.of(family, tiles),
-            [landscapes.shares(t.window) for t in tiles],
-        )
+        sample = FamilySample.of(family, tiles)
+        shares = [landscapes.shares(t.window) for t in tiles]
         models, gaps = [], []
         for number in range(len(landscapes)):
             own = mosaic([each.get(number, 0 * each[min(each)]) for each in shares])

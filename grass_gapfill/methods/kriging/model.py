@@ -121,10 +121,8 @@ class Model:
         target, planes = self.family.target(tile), self.family.planes(tile)
         source = self.family.source(planes)
         trend, signature = self.trend.apply(planes, needed)
-        residual, leading = (
-            (target - trend).reshape(len(target), -1),
-            self.edges.leading,
-        )
+        residual = (target - trend).reshape(len(target), -1)
+        leading = self.edges.leading
         directions = self.edges.directions(leading(trend), leading(target), layout)
         problem = Problem(residual, signature, wanted, layout, directions)
         solution = krige(problem, self.covariance, errors=errors)

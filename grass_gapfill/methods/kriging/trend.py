@@ -69,10 +69,8 @@ class Trend(NamedTuple):
             return np.zeros((bands, *shape), np.float32), np.zeros(
                 (size, SIGNATURE), np.float32
             )
-        trend, signature = (
-            np.empty((bands, *shape), np.float32),
-            np.empty((size, SIGNATURE), np.float32),
-        )
+        trend = np.empty((bands, *shape), np.float32)
+        signature = np.empty((size, SIGNATURE), np.float32)
         rim = shape[1] + 1
         images = planes.reshape(-1), trend.reshape(bands, -1), signature
         images[1][:, :rim] = images[1][:, -rim:] = signature[:rim] = signature[
@@ -98,11 +96,9 @@ class Trend(NamedTuple):
 
 def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
     """Fit on the complete cells of a target. The first planes are the `predictors`."""
-    columns, bands, wide = (
-        target.shape[2],
-        len(target),
-        min(predictors, WITH_NEIGHBOURHOOD),
-    )
+    columns = target.shape[2]
+    bands = len(target)
+    wide = min(predictors, WITH_NEIGHBOURHOOD)
     cells = np.flatnonzero(is_whole(target))
     cells = np.sort(np.random.default_rng(0).permutation(cells)[:TRAINING_CELLS])
     if not predictors or not cells.size:
@@ -170,11 +166,9 @@ def _fit_linear(
     """
     penalty = RIDGE * design.shape[1] + 1
     leverage = taper(design[:predictors] ** 2, FAR_PREDICTOR)
-    weights, levelled, sizes = (
-        taper(wanted**2, FAR_TARGET),
-        wanted,
-        np.bincount(patches),
-    )
+    weights = taper(wanted**2, FAR_TARGET)
+    levelled = wanted
+    sizes = np.bincount(patches)
     for _ in range(REFITS):
         misses = wanted - ridge(design, levelled, weights * leverage, penalty) @ design
         offsets = np.array(
@@ -246,10 +240,8 @@ def _apply(
     `steps` lead to the rows of the design in the planes, and `own` to those of the
     features.
     """
-    (linear, nearness, corrections, projection), (planes, trend, signature) = (
-        weights,
-        images,
-    )
+    linear, nearness, corrections, projection = weights
+    planes, trend, signature = images
     (features, shares, answers), (bands, size) = work, trend.shape
     count, flat = len(features) - bands - 1, features.reshape(-1)
     for first in range(rim, size - rim, LANES):

@@ -40,10 +40,8 @@ def complete(
     shrink, moved = shrinker(squares, vectors, threshold), 0.0
     for _ in range(iterations):
         if moved > _DRIFT * threshold:
-            shrink, moved = (
-                shrinker(*np.linalg.eigh(fixed + ahead @ ahead.T), threshold),
-                0.0,
-            )
+            shrink = shrinker(*np.linalg.eigh(fixed + ahead @ ahead.T), threshold)
+            moved = 0.0
         previous, estimate = estimate, shrink @ ahead
         next_pace = (1 + (1 + 4 * pace**2) ** 0.5) / 2
         momentum, pace = matrix.dtype.type((pace - 1) / next_pace), next_pace

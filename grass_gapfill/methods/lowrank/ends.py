@@ -118,10 +118,8 @@ def _sides(
     distances = np.stack([leftwards, -leftwards], axis=1)
     beside = at(ground, disc)[:, None] & (distances > _SIDE[0]) & (distances < _SIDE[1])
     counts = beside.sum(axis=2, keepdims=True)
-    weights, values = (
-        beside / np.maximum(counts, 1),
-        np.moveaxis(at(image, disc), 0, -1),
-    )
+    weights = beside / np.maximum(counts, 1)
+    values = np.moveaxis(at(image, disc), 0, -1)
     means = weights @ values
     variance = (
         (weights @ np.square(values, dtype=float) - means**2).sum(axis=2).mean(axis=1)

@@ -145,10 +145,8 @@ class _Segmentation:
         """Label the free ground with the superpixels that touch the core, and merge
         those.
         """
-        settings, window = (
-            self._settings,
-            tile.core.grown(self._halo) & self._scene.window,
-        )
+        settings = self._settings
+        window = tile.core.grown(self._halo) & self._scene.window
         part = (..., *window.within(tile.window))
         scaled = self._contrast.scale(tile.target[part])
         ground = segments.ground_of(scaled) & (

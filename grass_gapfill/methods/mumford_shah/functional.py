@@ -84,10 +84,8 @@ def _split(values: Floats, factor: np.float32, width: int, board: _Board) -> Non
     for row, odd in np.ndindex(len(values), 2):
         colour, first = _place(row, odd, width)
         for number in range(np.uintp((values.shape[1] + 1 - odd) // 2)):
-            value, cell = (
-                values[row, np.uintp(2 * number + odd)],
-                np.uintp(first + number),
-            )
+            value = values[row, np.uintp(2 * number + odd)]
+            cell = np.uintp(first + number)
             board.known[colour, cell] = board.continuity[colour, cell] = value == value
             board.data[colour, cell] = board.smooth[colour, cell] = (
                 factor * value if value == value else 0
@@ -217,10 +215,8 @@ def _known(board: _Board, place: Place, width: int) -> Known:
 def _around(cells: Floats, place: Place, width: int) -> Sides:
     """What lies above, left, right and below."""
     other, right, row = 1 - place[0], place[0] + place[1], width // 2
-    above, below = (
-        load(cells, (other, right - 1 - row)),
-        load(cells, (other, right + row)),
-    )
+    above = load(cells, (other, right - 1 - row))
+    below = load(cells, (other, right + row))
     return above, load(cells, (other, right - 1)), load(cells, (other, right)), below
 
 

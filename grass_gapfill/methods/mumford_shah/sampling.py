@@ -33,10 +33,8 @@ class PoolSampling:
 
     @classmethod
     def fit(cls, pools: Pools, transform: bool = False) -> "PoolSampling":
-        means, sampled = (
-            run_means(pools.target, pools.sizes),
-            pools.sizes >= FEWEST_CELLS,
-        )
+        means = run_means(pools.target, pools.sizes)
+        sampled = pools.sizes >= FEWEST_CELLS
         sizes = pools.sizes[sampled]
         values = pools.target[:, sampled.repeat(pools.sizes)] - means[
             :, sampled

@@ -80,10 +80,8 @@ class TiledRegression:
             stage=_("Validating"),
             item_bytes=4 * scene.tile_bytes(self.tile, self.window),
         )
-        overlap, usual = (
-            self.tile - self.step,
-            max(_WORK_SIZE // self.step, 1) * self.step,
-        )
+        overlap = self.tile - self.step
+        usual = max(_WORK_SIZE // self.step, 1) * self.step
         return Plan(
             fill=model.fill,
             halo=overlap + self.window,

@@ -85,10 +85,8 @@ class BandFitter:
         """A tile's gaps from its working cells; NaN elsewhere, and where no band is
         observed.
         """
-        available, working = (
-            self.available[(slice(None), *tile)],
-            self.image.known[self.band][tile],
-        )
+        available = self.available[(slice(None), *tile)]
+        working = self.image.known[self.band][tile]
         shape, image = self.image.known.shape, self.image.values.ravel()
         rows, columns = np.ogrid[tile]
         cells = (self.band * shape[1] + rows) * shape[2] + columns

@@ -33,10 +33,8 @@ class BaseScreening:
 
     @classmethod
     def fit(cls, scene: Scene, tiles: list[Tile]) -> "BaseScreening":
-        contaminated, scale = (
-            [],
-            Scale.of(scene.target.census, list(range(len(tiles[0].target)))),
-        )
+        contaminated = []
+        scale = Scale.of(scene.target.census, list(range(len(tiles[0].target))))
         target = mosaic([scale.apply(tile.target) for tile in tiles])
         for index, base in enumerate(scene.bases):
             if (holes := mosaic([_holes(tile, index) for tile in tiles])).any():
@@ -70,10 +68,8 @@ def _helps(layers: list[Contamination], base: Floats, target: Floats) -> bool:
     common = is_whole(base) & is_whole(target)
     if not ((common & touched).any() and (common & ~touched).any()):
         return False
-    regression, axes = (
-        Regression.fit(target, [base], common & ~touched),
-        np.eye(len(target), dtype="f4"),
-    )
+    regression = Regression.fit(target, [base], common & ~touched)
+    axes = np.eye(len(target), dtype="f4")
     before, after = (
         np.sum(regression.misses(target, [image], axes)[:, common & touched] ** 2)
         for image in (base, np.array([pyramid.interpolate(band) for band in cleaned]))

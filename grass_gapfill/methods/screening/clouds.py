@@ -128,10 +128,8 @@ def _thin_clouds(
     veils, known = np.zeros(clouds.shape, bool), is_whole(misses)
     if np.count_nonzero(known & clouds) < _ENOUGH:
         return veils
-    colour, noise = (
-        misses[:, known & clouds].mean(axis=1),
-        misses[:, known & ~clouds][:, ::7],
-    )
+    colour = misses[:, known & clouds].mean(axis=1)
+    noise = misses[:, known & ~clouds][:, ::7]
     weights, offset = matched_filter(colour, noise)
     scores = np.tensordot(weights, misses, 1) - offset
     seeds = (scores > _VEILED) & _within(_THROW, clouds)

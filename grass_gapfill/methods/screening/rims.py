@@ -191,10 +191,8 @@ def _some(cells: Mask, most: int) -> Array:
 
 
 def _mixed(planes: Floats, rings: Array, cells: Array) -> Floats:
-    own, around = (
-        planes.reshape(len(planes), -1)[:, cells],
-        along_rings(planes, rings, cells, 0),
-    )
+    own = planes.reshape(len(planes), -1)[:, cells]
+    around = along_rings(planes, rings, cells, 0)
     return around + np.float32(_OWN_SHARE) * (own - around)
 
 

@@ -29,10 +29,8 @@ def ring_numbers(holes: Mask, last: int) -> Array:
             )
 
     rings = np.empty((rows, columns), np.int16)
-    line, nearest = (
-        np.full(columns + 2 * last, last**2, np.float32),
-        np.empty(columns, np.float32),
-    )
+    line = np.full(columns + 2 * last, last**2, np.float32)
+    nearest = np.empty(columns, np.float32)
     for row in range(rows):
         for column in range(columns):
             nearest[column] = line[column + last] = upright[row, column] ** 2
