@@ -214,10 +214,14 @@ def r_gapfill_series(grass, folder, _printed):
 def r_gapfill_summary(grass, folder, printed):
     assert_means(printed_table(printed), NDVI)
     assert_picture(folder / "ndvi.png")
-    ratio = (reflectances(3) / reflectances(2)).mean()
+    ratios = (reflectances(3) / reflectances(2)).mean(axis=(1, 2))
+    ratio = np.interp(np.linspace(1, 25, 999), list(map(int, DOWNLOADS)), ratios).mean()
     assert_means(table(folder / "monthly.csv"), [ratio], "ratio")
     ((_, name),) = registered(grass, "monthly")
     assert grass.read_map(name).mean() == pytest.approx(ratio, abs=0.01)
+    highest, low = (grass.read_map(f"extremes_all_ndvi_{x}") for x in ("max", "p10"))
+    assert (highest >= low).all()
+    assert highest.mean() > max(NDVI) - 0.01
 
 
 def readme(_grass, folder, printed):
