@@ -16,6 +16,8 @@ REGION = 1.5
 """In cells: the Gaussian that separates the regional pattern from the detail."""
 LEVEL_DOUBT, GAIN_DOUBT = 32, 2
 """How much noise a poor fit on few dates adds to the level, and to the contrast."""
+WEIGHT_DOUBT = 16
+"""And how much it takes of the weight of an update."""
 COARSE_SHARE = 0.3
 """Of the variance of the errors in a gap, the most that a whole coarse cell shares."""
 WITHIN_SHARE = 0.1
@@ -96,7 +98,7 @@ class Observation:
             np.nanquantile(land, [0.001, 0.999], axis=(0, 2, 3))[..., None, None],
             count,
         )
-        weights = np.full(4, (1 - unexplained) ** (2 / (count - 1)) if count > 1 else 1)
+        weights = np.full(4, max(1 - WEIGHT_DOUBT * doubt, 0) if count > 1 else 1)
         if count > 2:
             products = [
                 replace(model, offsets=offset)._products(*images)
