@@ -9,14 +9,17 @@ from typing import Any
 
 from grass_gapfill.cli.inputs import ReadingPlan
 from grass_gapfill.core.archive import BandInfo, Date
+from grass_gapfill.core.errors import inform
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.times import Time
+from grass_gapfill.core.window import Window
 from grass_gapfill.io.products.decoding import Decoded
 from grass_gapfill.io.products.downloads import Job
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.prepare.bands.resolving import identified
 from grass_gapfill.prepare.codes import is_quality_name
 from grass_gapfill.prepare.overpasses import Overpass, overpasses
+from grass_gapfill.translation import _
 
 
 class ProductFeed:
@@ -64,7 +67,12 @@ class ProductFeed:
         return self._archive[1]
 
     def close(self) -> None:
-        """Report the products that were not read."""
+        """Report the products that were not read, and the ground that was left out."""
+        if self._decoded:
+            whole = Window.of(self.grid.shape)
+            wanted = self.grid.covering(self._plan.grid(self._decoded.values()))
+            if wanted & whole != wanted:
+                inform(_("The series keeps its grid, beyond which some products reach"))
         for name in self._jobs:
             if name not in self._decoded:
                 self._plan.downloads.report(name, "kept")

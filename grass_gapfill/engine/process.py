@@ -71,7 +71,7 @@ def set_up(
     os.environ.update(
         OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1"
     )
-    _keep_freed_memory()
+    keep_freed_memory()
     # Searching the libraries' objects for cycles would take a tenth of a small run.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
@@ -104,7 +104,7 @@ def attempt(
     return None
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Have glibc reuse one tile's memory for the next: fresh pages cost a tenth of a
     run.
     """

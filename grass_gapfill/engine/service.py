@@ -24,6 +24,7 @@ from grass_gapfill.core.errors import (
     ResourceError,
     missing_package,
 )
+from grass_gapfill.engine.process import keep_freed_memory
 from grass_gapfill.translation import _
 
 LIBRARY = Path(__file__).resolve().parents[2]
@@ -34,6 +35,8 @@ sys.path = [sys.argv[1], *filter(None, sys.path)]
 from grass_gapfill.engine.service import serve
 serve(sys.argv[2])"""
 _GRACE_SECONDS = 2
+_PROTOCOL = 5
+"""Of pickle: it passes an array on without a copy."""
 
 
 class ServiceEndedError(ResourceError):
@@ -117,7 +120,7 @@ class Service:
     def _send(self, message: Any) -> None:
         assert self._process.stdin is not None
         with suppress(OSError):  # The missing answer tells more.
-            pickle.dump(message, self._process.stdin)
+            pickle.dump(message, self._process.stdin, _PROTOCOL)
             self._process.stdin.flush()
 
 
@@ -175,6 +178,7 @@ def serve(kind: str) -> None:
     os.dup2(2, 1)  # Whatever a library prints must not pass for an answer.
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=answers.close)
+    keep_freed_memory()
     module, _, name = kind.rpartition(".")
     make = getattr(importlib.import_module(module), name)
     with (
@@ -182,7 +186,8 @@ def serve(kind: str) -> None:
         suppress(EOFError, BrokenPipeError, KeyboardInterrupt),
     ):
         while True:
-            pickle.dump(_answer(served, *pickle.load(sys.stdin.buffer)), answers)
+            answer = _answer(served, *pickle.load(sys.stdin.buffer))
+            pickle.dump(answer, answers, _PROTOCOL)
             answers.flush()
     # The helpers that a library has started would take a while to end, or never do.
     if hasattr(os, "killpg") and os.getpgrp() == os.getpid():

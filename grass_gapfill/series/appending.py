@@ -72,8 +72,13 @@ class Upkeep:
         requests = self.requests(archive, self.settings.times)
         run = self.run_on(archive)
         manifest, is_taken_up = renewed(run.place, self.sink, requests, run.overwrite)
-        dates = [x for x in self.feed.dates if marks or self.feed.stamp(x) is not None]
-        manifest = replace(manifest, seen=self._seen(archive, dates))
+        # Without a stamp, nothing is saved by looking at a date before it is needed.
+        seen = {
+            date.time.text: Seen(stamp, observed_share(archive, date, self.runner))
+            for date, stamp in self._stamped(archive)
+            if marks or stamp is not None
+        }
+        manifest = replace(manifest, seen=seen)
         if marks:
             manifest = replace(manifest, settled=self._settled(manifest.seen))
         resumption = Resumption(
@@ -136,61 +141,45 @@ class Upkeep:
 
     def _looked_at(self, stored: Manifest) -> tuple[Manifest, list[str]]:
         """The manifest of the present input, and the keys of what has changed."""
-        seen = dict(stored.seen)
-        inputs, known = dict(stored.inputs), dict(stored.known)
-        inputs.pop("crs", None)  # A sink enters it only if it has changed.
-        touched = [x for x in self.feed.dates if self._is_touched(x, seen)]
-        if touched:
-            archive = self.feed.read(touched)
-            keys = {date.time.text for date in touched} | (
-                {date.time.text for date in archive.dates} - seen.keys()
-            )
-            read = [date for date in archive.dates if date.time.text in keys]
-            inputs |= {x.time.text: archive.checksum(x, known) for x in read}
-            inputs |= frame_checksums(archive)
-            differing = [
-                date
-                for date in self.feed.dates
-                if (key := date.time.text) in keys
-                and (key not in seen or inputs.get(key) != stored.inputs.get(key))
-            ]
-            seen |= self._seen(archive, differing)
-            for date in self.feed.dates:
-                if (key := date.time.text) in keys and key in seen:
-                    seen[key] = seen[key]._replace(stamp=self.feed.stamp(date))
+        now = self._with_touched(stored)
         changed = [
-            key for key, x in stored.inputs.items() if x not in (None, inputs.get(key))
+            key
+            for key, checksum in stored.inputs.items()
+            if checksum not in (None, now.inputs.get(key))
         ]
-        is_news = any(
-            self._is_usable(own) and key not in stored.inputs
-            for key, own in seen.items()
-        ) or bool(changed)
-        settled = stored.settled
-        if settled is None:
-            settled = self._settled({k: seen[k] for k in stored.inputs if k in seen})
-        manifest = stored.continued(
-            inputs=inputs,
-            known=known,
-            seen=seen,
-            settled=settled,
+        old = {key: seen for key, seen in now.seen.items() if key in stored.inputs}
+        new = (seen for key, seen in now.seen.items() if key not in old)
+        is_news = bool(changed) or any(map(self._is_usable, new))
+        manifest = now.continued(
+            settled=self._settled(old) if stored.settled is None else stored.settled,
             revision=stored.revision + is_news,
             skipped=[x for x in stored.skipped if not x.startswith(tuple(changed))],
         )
         return manifest, changed
 
+    def _with_touched(self, stored: Manifest) -> Manifest:
+        """With the dates whose files are new, or not as they were."""
+        inputs, known, seen = dict(stored.inputs), dict(stored.known), dict(stored.seen)
+        inputs.pop("crs", None)  # A sink enters it only if it has changed.
+        if touched := [x for x in self.feed.dates if self._is_touched(x, seen)]:
+            archive = self.feed.read(touched)
+            inputs |= frame_checksums(archive)
+            for date, stamp in self._stamped(archive):
+                key = date.time.text
+                inputs[key] = archive.checksum(date, known)
+                if key in seen and inputs[key] == stored.inputs.get(key):
+                    seen[key] = Seen(stamp, seen[key].observed)
+                else:
+                    seen[key] = Seen(stamp, observed_share(archive, date, self.runner))
+        return replace(stored, inputs=inputs, known=known, seen=seen)
+
     def _is_touched(self, date: Overpass, seen: Mapping[str, Seen]) -> bool:
         before, stamp = seen.get(date.time.text), self.feed.stamp(date)
         return before is None or stamp is None or stamp != before.stamp
 
-    def _seen(
-        self, archive: PreparedArchive, dates: Sequence[Overpass]
-    ) -> dict[str, Seen]:
-        stamps = {date.time.text: self.feed.stamp(date) for date in dates}
-        return {
-            key: Seen(stamps[key], observed_share(archive, date, self.runner))
-            for date in archive.dates
-            if (key := date.time.text) in stamps
-        }
+    def _stamped(self, archive: PreparedArchive) -> list[tuple[Overpass, int | None]]:
+        stamps = {date.time: self.feed.stamp(date) for date in self.feed.dates}
+        return [(date, stamps.get(date.time)) for date in archive.dates]
 
     def _is_usable(self, seen: Seen | None) -> bool:
         percent = 100 * seen.observed if seen else 0

@@ -167,6 +167,7 @@ def test_the_results_of_removed_inputs_and_the_grid_stay(monitor):
         in process.stderr
     )
     assert monitor.image(0).read_bytes() == before[monitor.image(0).name]
+    assert "keeps its grid" in process.stderr
     assert cells(monitor.image(10)).shape == (2, 40, 40)
     assert len({row["time"] for row in summary(monitor.output)}) == 11
 
