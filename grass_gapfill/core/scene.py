@@ -79,6 +79,8 @@ class Scene:
     base_sources: tuple[int, ...] = ()
     """The `Source` category of each base, if that does not follow from its place."""
     flagged: Flagged | None = None
+    unshown: Grid | None = None
+    """Marks holes in the footprint, such as the land in an archive of the sea."""
 
     def part(self, bands: Sequence[int]) -> "Scene":
         """The scene with some of the target's bands."""
@@ -132,6 +134,8 @@ class Scene:
         if self.scope is Scope.FOOTPRINT:
             inside = window & self.window
             fillable[inside.within(window)] &= self.footprint.cells(*inside.slices)
+            if self.unshown is not None:
+                fillable &= ~is_marked(read(self.unshown, window))
         return missing & fillable
 
     def read(

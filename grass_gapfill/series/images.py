@@ -80,6 +80,7 @@ class FittedBatch:
             runner=place.runner,
             mask=place.archive.fillable(time.day, place.runner),
             flagged=flagged,
+            unshown=self.work.unshown.grid(place),
             extent=place.archive.covered,
         )
 

@@ -1,7 +1,7 @@
 """The scratch grids in which the pass through a panel leaves what results need."""
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, unique
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.series.workplace import Workplace
 
 
+@unique
 class Content(Enum):
     """With its cell type, and the steps in which 1 is stored."""
 
     SUSPICION = np.int8, 1
     PROBABILITY = np.int8, 100
+    UNSHOWN = np.bool_, 1
     VALUES = np.int16, 512
     SIGNATURES = np.int8, 16
     LOG_FACTORS = np.int8, 12

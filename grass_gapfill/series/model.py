@@ -50,6 +50,11 @@ class FittedModel:
     def detection(self, content: Content, date: int) -> Layer:
         return Layer(self.name, content, date)
 
+    @property
+    def unshown(self) -> Layer:
+        """The large areas that none of many dates shows."""
+        return Layer(self.name, Content.UNSHOWN, 0)
+
     def planes(
         self, task: int, group: int, *, errors: bool
     ) -> dict[Content, list[Layer]]:
@@ -70,6 +75,7 @@ class FittedModel:
         return self.groups[group].estimator.results[self.targets[task]]
 
     def layers(self, *, errors: bool) -> Iterator[Layer]:
+        yield self.unshown
         for date in self.panel.dates if self.detector else ():
             yield self.detection(Content.SUSPICION, date)
             yield self.detection(Content.PROBABILITY, date)

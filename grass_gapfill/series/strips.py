@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from grass_gapfill.core.footprint import Spans
 from grass_gapfill.core.grid import Grid, is_known, read
@@ -13,7 +14,7 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.methods.series import contamination
 from grass_gapfill.methods.series.residuals import block_residuals
 from grass_gapfill.numerics.lanes import LANES
-from grass_gapfill.numerics.types import Array, Floats
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.registration import MAX_SHIFT
 from grass_gapfill.prepare.shifts import whole_cells
 from grass_gapfill.series.layers import Content, Layer
@@ -22,6 +23,7 @@ from grass_gapfill.series.workplace import Workplace
 
 _TILE_BYTES = 140 * 2**20
 _SIDES = 96, 256
+_MANY_DATES, _WIDEST_STRIPE = 10, 16
 
 Blocks = Mapping[tuple[int, int], Floats]
 """By task and group, (band | 1, row, column): the mean residual of blocks, with 0 for
@@ -100,7 +102,17 @@ def pass_through(place: Workplace, job: tuple[str, Window]) -> Outline:
         place.save(
             blocks_name(name, task, group, strip.top), np.concatenate(parts, axis=2)
         )
-    return Outline(Spans.of(reader.seen[strip.within(reader.rows)]), reader.ranges)
+    rows = strip.within(reader.rows)
+    if len(panel.dates) >= _MANY_DATES and not reader.seen.all():
+        work.unshown.grid(place)[strip.slices] = _large_areas(~reader.seen)[rows]
+    return Outline(Spans.of(reader.seen[rows]), reader.ranges)
+
+
+def _large_areas(cells: Mask) -> Mask:
+    """Those that are somewhere wider than the stripes of Landsat 7."""
+    labels = ndimage.label(cells)[0]
+    is_wide = ndimage.minimum_filter(cells, _WIDEST_STRIPE + 1, mode="nearest")
+    return np.isin(labels, np.unique(labels[is_wide]))
 
 
 class _Reader:

@@ -26,6 +26,7 @@ from support.command import (
     refusal,
     words,
 )
+from support.sources import write
 
 DAYS = range(1, 31, 5)
 TRUTHS = [100 * truth + 7000 for truth in seasons(48, 56, DAYS)]
@@ -306,3 +307,14 @@ def test_a_mistake_gets_one_line(downloads, tmp_path, options, message):
 def test_the_output_is_not_forgotten(downloads):
     assert "is a product" in refusal("series", *downloads.iterdir())
     assert attempt("series", downloads).returncode == 2
+
+
+def test_the_land_in_an_archive_of_the_sea_stays_empty(tmp_path):
+    sea = np.random.default_rng(0).normal(290, 1, (12, 60, 60)).astype("f4")
+    sea[:, 20:45, 20:45] = sea[:, 5:7, 10:50] = sea[3, 50:55, 5:15] = np.nan
+    for day, image in enumerate(sea, 1):
+        write(tmp_path / "in" / f"2020-06-{day:02}.tif", image, nodata=np.nan)
+    gapfill("series", tmp_path / "in", tmp_path / "out", "--dates", "2020-06-04")
+    empty = np.isnan(cells(tmp_path / "out" / "filled_2020_06_04.tif")[0])
+    assert empty[20:45, 20:45].all()
+    assert empty.sum() == 25**2
