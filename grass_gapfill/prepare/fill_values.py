@@ -16,7 +16,7 @@ _CUSTOMARY = {
     *(255, 20000, 32767, 65531, 65533, 65535, 2**31 - 1, 2**32 - 1),
 }
 _SATURATED = {255}
-"""A few cells of this value are a bright roof."""
+"""Such cells may be a bright roof or snow, and so are never plainly fill."""
 _FREQUENT, _ABUNDANT = 0.002, 0.02
 """Shares of the cells."""
 _FEWEST_RIM_CELLS = 5
@@ -48,7 +48,7 @@ def fill_values(pairs: Floats, lows: Floats, highs: Floats) -> list[FillValues]:
             continue
         rest = band[np.isfinite(band) & ~np.isin(band, suspects)]
         plain = []
-        for value in _customary(suspects, rest):
+        for value in _customary([x for x in suspects if x not in _SATURATED], rest):
             distance = np.abs(rest - value).min() / np.ptp(rest)
             if distance > 1 / 2 or (distance > 1 / 50 if value else is_shared):
                 plain.append(value)
