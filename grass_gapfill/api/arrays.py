@@ -262,17 +262,14 @@ class Arranged:
         result = result[tuple(slice(None) if axis in dims else 0 for axis in self.axes)]
         if not is_labelled(self.given):
             return result
-        model = self.given.isel(
-            {dims[a]: own for a, own in (kept or {}).items() if a in dims}
-        )
-        gone = {*model.dims} - {*dims.values()} | (
-            {dims["time"]} if times is not None else set()
-        )
-        coords = {
-            key: own for key, own in model.coords.items() if gone.isdisjoint(own.dims)
-        }
+        # A selection of its values would be a copy, and only its labels are needed.
+        chosen = {dims[a]: indices for a, indices in (kept or {}).items() if a in dims}
+        model = self.given.coords.to_dataset().isel(chosen, missing_dims="ignore")
+        gone = {*self.given.dims} - {*dims.values()}
+        gone |= set() if times is None else {dims["time"]}
+        coords = {k: x for k, x in model.coords.items() if gone.isdisjoint(x.dims)}
         coords |= {} if times is None else {dims["time"]: times}
-        result = labelled(result, model, coords, list(dims.values()), kind)
+        result = labelled(result, self.given, coords, list(dims.values()), kind)
         if self.dataset is None:
             return result
         if not has_bands:

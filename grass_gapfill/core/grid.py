@@ -65,7 +65,9 @@ def discard(cells: Array, nodata: Sequence[float]) -> Array:
             cells[
                 cells == (cells.dtype.type(value) if cells.dtype.kind == "f" else value)
             ] = null
-        if cells.dtype.kind == "f":
+        if cells.dtype == np.float32:
+            cells[np.isinf(cells)] = null
+        elif cells.dtype.kind == "f":
             cells[np.abs(cells) > np.finfo(np.float32).max] = null
     return cells
 

@@ -14,7 +14,12 @@ from grass_gapfill.methods.kriging.constants import SIZE
 from grass_gapfill.methods.kriging.errors import condition
 from grass_gapfill.methods.screening.rings import ring_numbers
 from grass_gapfill.methods.series.prediction import Prediction
-from grass_gapfill.methods.series.residuals import DEEPEST, Residuals, without_outliers
+from grass_gapfill.methods.series.residuals import (
+    DEEPEST,
+    Residuals,
+    fade_outliers,
+    residuals_of,
+)
 from grass_gapfill.numerics.masks import in_any_band, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.series.layers import Content, Layer
@@ -37,55 +42,62 @@ class GroupFill:
 
     def estimate(self, tile: Tile, wanted: Mask) -> tuple[Floats, Floats | None]:
         """The encoded values and their variances in the core."""
-        own, has = self.prediction, self.has
-        centre, unit = (
-            x.astype(np.float32)[:, None, None] for x in (own.centre, own.unit)
-        )
+        prediction, has = self.prediction, self.has
         values = self._read(tile, Content.VALUES)
         if self.far:
             self.far.add_to(values, tile.window)
-        doubt = doubt_of(tile)
         known = ~np.isnan(some_bands(tile.target, np.array(self.rows)[has].tolist()))
         some = in_any_band(known)
         seen = some & known.all(axis=0)
-        partial = wanted & some & (~seen | ~has.all())
-        is_kriged = (
-            self.residuals.projection is not None
-            and (wanted & ~seen).any()
-            and seen.any()
-        )
-        if is_kriged or partial.any() or doubt is not None:
-            target = np.where(
-                has[:, None, None], (tile.target[self.rows] - centre) / unit, np.nan
-            )
-        if is_kriged:
-            planes = np.concatenate([values, self._read(tile, Content.SIGNATURES)])
-            residual = np.where(seen, (target - values)[has], np.float32(np.nan))
-            residual = without_outliers(residual, own.covariance.diagonal()[has])
-            if doubt is not None:
-                residual *= 1 - doubt
-            near = tile.core.grown(1, SIZE).within(tile.window)
-            values[has] += self.residuals.kriged(residual, planes, wanted & ~seen, near)
-        variances = (
-            self._variances(tile, seen) if self.planes[Content.LOG_FACTORS] else None
-        )
-        if variances is not None and doubt is not None:
-            doubtful = seen & (doubt > 0)
-            misses = np.nan_to_num(target - values)[:, doubtful]
-            deep = own.covariance.diagonal()[:, None]
-            variances[:, doubtful] = doubt[doubtful] * (misses**2 + deep)
-        if partial.any():
-            condition(
-                own.covariance + 1e-6 * np.eye(own.bands),
-                target,
-                partial,
-                values,
-                variances,
-            )
+        variances = None
+        if self.planes[Content.LOG_FACTORS]:
+            variances = self._variances(tile, seen)
+        if seen.any():
+            self._add_residuals(tile, values, variances, wanted & ~seen)
+        centre, unit = np.array([prediction.centre, prediction.unit], "f4")[
+            ..., None, None
+        ]
+        if (partial := wanted & some & (~seen | ~has.all())).any():
+            observed = (tile.target[self.rows] - centre) / unit
+            observed[~has] = np.nan
+            covariance = prediction.covariance + 1e-6 * np.eye(prediction.bands)
+            condition(covariance, observed, partial, values, variances)
         values = tile.crop(values)
         values *= unit
         values += centre
         return values, None if variances is None else tile.crop(variances) * unit**2
+
+    def _add_residuals(
+        self, tile: Tile, values: Floats, variances: Floats | None, gaps: Mask
+    ) -> None:
+        """Krige them into the gaps. A doubtful one counts by its chance of being land,
+        and both readings of it make the variance, there and in the gaps beside it.
+        """
+        doubt, bands = doubt_of(tile), np.flatnonzero(self.has)
+        is_kriged = self.residuals.projection is not None and gaps.any()
+        if not is_kriged and (doubt is None or variances is None):
+            return
+        rows = np.array(self.rows)[bands]
+        residual = residuals_of(self.prediction, bands, tile.target, rows, values)
+        deep = self.prediction.covariance.diagonal()[bands]
+        if doubt is not None and variances is not None:
+            cells = np.nonzero((doubt > 0) & np.isfinite(residual[0]))
+            squares = residual[(slice(None), *cells)] ** 2 + deep[:, None]
+            variances[(bands[:, None], *cells)] = doubt[cells] * squares
+        if not is_kriged:
+            return
+        fade_outliers(residual, deep)
+        if doubt is not None:
+            spread = [] if variances is None else residual * np.sqrt(doubt - doubt**2)
+            residual = np.array([*residual * (1 - doubt), *spread])
+        signatures = self._read(tile, Content.SIGNATURES)
+        planes = np.concatenate([values, signatures]) if len(signatures) else values
+        near = tile.core.grown(1, SIZE).within(tile.window)
+        kriged = self.residuals.kriged(residual, planes, gaps, near)
+        for band, plane in zip(bands, kriged, strict=False):
+            values[band] += plane
+        if variances is not None and len(kriged) > len(bands):
+            variances[bands] += np.square(kriged[len(bands) :])
 
     def _variances(self, tile: Tile, seen: Mask) -> Floats:
         factors = np.exp(self._read(tile, Content.LOG_FACTORS)[0])
@@ -127,11 +139,11 @@ def estimate(
     if (doubt := doubt_of(tile)) is not None:
         gaps = gaps | (tile.crop(doubt > 0) & np.isfinite(tile.crop(tile.target)))
     for part in parts:
-        own, variances = part.estimate(tile, wanted)
+        planes, variances = part.estimate(tile, wanted)
         for band, row in (
             (band, row) for band, row in enumerate(part.rows) if row >= 0
         ):
-            values[row] = own[band]
+            values[row] = planes[band]
             if errors is not None and variances is not None:
                 errors[row] = np.where(
                     gaps[row], np.sqrt(variances[band] + rounding[row]), np.nan

@@ -110,9 +110,8 @@ class Residuals:
         observed, values = np.isfinite(residual[0]), np.zeros_like(residual)
         corners = blocks.corners_of(wanted[near]) + [side.start for side in near]
         layout = blocks.find_blocks(observed, wanted, corners, NEIGHBOURS)
-        signature = np.nan_to_num(
-            planes.reshape(len(planes), -1).T @ self.projection.T, copy=False
-        )
+        signature = planes.reshape(len(planes), -1).T @ self.projection.T
+        np.fmax(signature, -(WILDEST**2), out=signature)  # No NaN.
         directions = np.zeros((len(corners), 2), np.float32)
         problem = Problem(
             residual.reshape(len(residual), -1), signature, wanted, layout, directions
@@ -122,16 +121,31 @@ class Residuals:
         return values
 
 
-def without_outliers(residual: Floats, variances: Floats) -> Floats:
-    """(band, row, column) values, of which stray wild ones fade: the crumbs of a cloud.
-
-    A whole patch of them is a change of the land, such as a flood, and goes on in the
-    gaps.
+def residuals_of(
+    prediction: Prediction, bands: Array, observed: Floats, rows: Array, values: Floats
+) -> Floats:
+    """(band, row, column), in some bands of a prediction's values, whose encoded
+    observations are these rows of an image. NaN in all where any is missing.
     """
-    weights = 1 / (WILDEST**2 * len(residual) * variances + 1e-12)
-    sizes = np.tensordot(weights.astype(np.float32), np.square(residual), 1)
-    is_stray = box_sums(sizes > 1, 4) < 9**2 / 6
-    return residual / (1 + (sizes * is_stray) ** 3)
+    residual = np.empty((len(bands), *values.shape[1:]), np.float32)
+    for plane, band, row in zip(residual, bands, rows, strict=True):
+        np.subtract(observed[row], np.float32(prediction.centre[band]), out=plane)
+        plane *= np.float32(1 / prediction.unit[band])
+        plane -= values[band]
+    residual += 0 * residual.sum(axis=0)
+    return residual
+
+
+def fade_outliers(residual: Floats, variances: Floats) -> None:
+    """Of (band, row, column) values, in place: stray wild ones are crumbs of a cloud.
+
+    A patch of them is a change of the land, such as a flood, and goes on in the gaps.
+    """
+    weights = (1 / (WILDEST**2 * len(residual) * variances + 1e-12)).astype(np.float32)
+    sizes = np.einsum("b,bij,bij->ij", weights, residual, residual)
+    if (is_wild := sizes > 1).any():
+        strays = np.nonzero((sizes > 0.2) & (box_sums(is_wild, 4) < 9**2 / 6))
+        residual[(slice(None), *strays)] /= 1 + sizes[strays] ** 3
 
 
 def block_residuals(
