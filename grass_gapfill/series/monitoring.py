@@ -19,7 +19,7 @@ LATER_VIEWS = 3.0
 """A result is final once later dates have shown the average cell so many times."""
 LONGEST_WAIT = 90
 """Or once a date follows after so many days."""
-PREDICTORS = 32
+PREDICTORS = 20
 """The dates that are read besides one for each result."""
 _RECENT, _SEASON = 120, 45
 """In days: how fast the use of a date fades with its lag, and with that in the year."""
