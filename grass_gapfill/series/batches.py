@@ -20,7 +20,12 @@ from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.layers import Content
 from grass_gapfill.series.masking import masked
 from grass_gapfill.series.schedule import Batch, Task, make_batches, make_tasks
-from grass_gapfill.series.strips import Outline, pass_through, tile_bytes, tile_side
+from grass_gapfill.series.strips import (
+    ArchiveOutline,
+    pass_through,
+    tile_bytes,
+    tile_side,
+)
 from grass_gapfill.series.survey import SAMPLE_CELLS, survey
 from grass_gapfill.series.workplace import Executor, Workplace
 from grass_gapfill.translation import _
@@ -86,7 +91,8 @@ class Series:
             )
             for batch, own in zip(wave, strips, strict=True):
                 place.save(
-                    f"{batch.name}.outline", Outline.joined(islice(outlines, len(own)))
+                    f"{batch.name}.outline",
+                    ArchiveOutline.joined(islice(outlines, len(own))),
                 )
             list(outlines)
             yield wave

@@ -19,7 +19,7 @@ from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.tile import Plan
 from grass_gapfill.engine.restore import assemble
 from grass_gapfill.methods.kriging.constants import HALO
-from grass_gapfill.methods.series.prediction import Prediction, Regression
+from grass_gapfill.methods.series.prediction import DateRegression, Prediction
 from grass_gapfill.methods.series.residuals import DEEPEST, far_field
 from grass_gapfill.numerics.types import Mask
 from grass_gapfill.series.draft import Draft
@@ -208,7 +208,7 @@ def _with_overview(image: Image, parts: Sequence[GroupFill]) -> Image:
 
 def _leading_partners(batch: FittedBatch, prediction: Prediction) -> tuple[int, ...]:
     """The dates that weigh most beyond the scores."""
-    assert isinstance(prediction.model, Regression)
+    assert isinstance(prediction.model, DateRegression)
     partners, bands = prediction.model.partners, prediction.bands
     slopes = prediction.model.coefficients[:bands, -len(partners) * bands :]
     weights = np.square(slopes).reshape(bands, -1, bands).sum(axis=(0, 2))

@@ -18,10 +18,10 @@ from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.buffer import widened
 from grass_gapfill.prepare.shifts import Moved, whole_cells
-from grass_gapfill.series.layers import Content, Layer
+from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.model import DOUBTFUL, FittedModel
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.strips import Outline, blocks_name, tile_side
+from grass_gapfill.series.strips import ArchiveOutline, blocks_name, tile_side
 from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
@@ -36,7 +36,7 @@ class FittedBatch:
     def __init__(self, place: Workplace, name: str) -> None:
         self.place = place
         self.work: FittedModel = place.load(f"{name}.model")
-        self.outline: Outline = place.load(f"{name}.outline")
+        self.outline: ArchiveOutline = place.load(f"{name}.outline")
         self._is_outline_sure = len(self.work.panel.dates) >= _FEWEST_DATES
         dates = (place.archive.dates[date] for date in self.work.panel.dates)
         for spans in filter(None, map(place.archive.footprint, dates)):
@@ -159,7 +159,7 @@ class FittedBatch:
     def detected(self, content: Content, date: int) -> Grid:
         return self.grid(self.work.detection(content, date), date)
 
-    def grid(self, layer: Layer, date: int | None) -> Grid:
+    def grid(self, layer: ScratchLayer, date: int | None) -> Grid:
         """On the cells of a date that may lie off the others."""
         grid, dates = layer.grid(self.place), self.work.panel.dates
         shift = (

@@ -29,7 +29,7 @@ class Content(Enum):
 
 
 @dataclass(frozen=True)
-class Layer:
+class ScratchLayer:
     batch: str
     content: Content
     owner: int

@@ -16,7 +16,7 @@ from grass_gapfill.methods.series.fitting import fit_estimator
 from grass_gapfill.methods.series.prediction import Target
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.shifts import align, find_shifts
-from grass_gapfill.series.layers import Content, Layer
+from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.panel import Panel, gather
 from grass_gapfill.series.schedule import Batch, Task
 from grass_gapfill.series.workplace import Workplace
@@ -47,17 +47,17 @@ class FittedModel:
     targets: Mapping[int, Target]
     """By the number of a task, unless it is filled from its bases alone."""
 
-    def detection(self, content: Content, date: int) -> Layer:
-        return Layer(self.name, content, date)
+    def detection(self, content: Content, date: int) -> ScratchLayer:
+        return ScratchLayer(self.name, content, date)
 
     @property
-    def unshown(self) -> Layer:
+    def unshown(self) -> ScratchLayer:
         """The large areas that none of many dates shows."""
-        return Layer(self.name, Content.UNSHOWN, 0)
+        return ScratchLayer(self.name, Content.UNSHOWN, 0)
 
     def planes(
         self, task: int, group: int, *, errors: bool
-    ) -> dict[Content, list[Layer]]:
+    ) -> dict[Content, list[ScratchLayer]]:
         """Those of a task's prediction in a group of bands."""
         prediction, residuals, _variance = self.fitted(task, group)
         is_kriged = residuals.projection is not None
@@ -67,14 +67,16 @@ class FittedModel:
             Content.LOG_FACTORS: int(errors),
         }
         return {
-            content: [Layer(self.name, content, task, group, n) for n in range(count)]
+            content: [
+                ScratchLayer(self.name, content, task, group, n) for n in range(count)
+            ]
             for content, count in counts.items()
         }
 
     def fitted(self, task: int, group: int) -> Fitted:
         return self.groups[group].estimator.results[self.targets[task]]
 
-    def layers(self, *, errors: bool) -> Iterator[Layer]:
+    def layers(self, *, errors: bool) -> Iterator[ScratchLayer]:
         yield self.unshown
         for date in self.panel.dates if self.detector else ():
             yield self.detection(Content.SUSPICION, date)

@@ -17,7 +17,7 @@ from grass_gapfill.numerics.lanes import LANES
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.registration import MAX_SHIFT
 from grass_gapfill.prepare.shifts import whole_cells
-from grass_gapfill.series.layers import Content, Layer
+from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.model import FittedModel, clean
 from grass_gapfill.series.workplace import Workplace
 
@@ -31,7 +31,7 @@ each cell that has none; and the share of their cells that have one."""
 
 
 @dataclass(frozen=True)
-class Outline:
+class ArchiveOutline:
     """What the pass has seen."""
 
     spans: Spans
@@ -40,7 +40,7 @@ class Outline:
     """Of the values with each label."""
 
     @classmethod
-    def joined(cls, parts: Iterable["Outline"]) -> "Outline":
+    def joined(cls, parts: Iterable["ArchiveOutline"]) -> "ArchiveOutline":
         """Of the strips, from the top."""
         spans, ranges = [], dict[str, tuple[float, float]]()
         for part in parts:
@@ -72,7 +72,7 @@ def _cell_bytes(dates: int, bands: int) -> int:
     return 4 * dates * (2 * bands + 7)
 
 
-def pass_through(place: Workplace, job: tuple[str, Window]) -> Outline:
+def pass_through(place: Workplace, job: tuple[str, Window]) -> ArchiveOutline:
     """Work through a strip for the batch of that name."""
     name, strip = job
     work: FittedModel = place.load(f"{name}.model")
@@ -105,7 +105,7 @@ def pass_through(place: Workplace, job: tuple[str, Window]) -> Outline:
     rows = strip.within(reader.rows)
     if len(panel.dates) >= _MANY_DATES and not reader.seen.all():
         work.unshown.grid(place)[strip.slices] = _large_areas(~reader.seen)[rows]
-    return Outline(Spans.of(reader.seen[rows]), reader.ranges)
+    return ArchiveOutline(Spans.of(reader.seen[rows]), reader.ranges)
 
 
 def _large_areas(cells: Mask) -> Mask:
@@ -170,7 +170,7 @@ def _work_on(
     core: Window,
     inner: tuple[slice, slice],
 ) -> Blocks:
-    def write(layer: Layer, cells: Floats) -> None:
+    def write(layer: ScratchLayer, cells: Floats) -> None:
         layer.grid(place)[core.slices] = layer.quantised(cells[inner])
 
     if found := clean(work.detector, stack):

@@ -22,7 +22,7 @@ from grass_gapfill.methods.series.residuals import (
 )
 from grass_gapfill.numerics.masks import in_any_band, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.series.layers import Content, Layer
+from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.model import DOUBTFUL
 
 
@@ -36,7 +36,7 @@ class GroupFill:
     """Of its bands in the image, or -1 for one that is not filled."""
     has: Mask
     """The bands that the date has."""
-    planes: dict[Content, list[Layer]]
+    planes: dict[Content, list[ScratchLayer]]
     """Their grids are among the tile's extras."""
     far: Overview | None
 

@@ -14,12 +14,12 @@ from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.result import Request
 from grass_gapfill.core.times import Time
 from grass_gapfill.methods.series.bridge import Bridge
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.factors import Factors
 from grass_gapfill.methods.series.neighbourhood import taps
 from grass_gapfill.methods.series.residuals import far_field
 from grass_gapfill.methods.series.scores import Projection
-from grass_gapfill.methods.series.timeline import Timeline, mean_products
+from grass_gapfill.methods.series.timeline import TimeModel, mean_products
 from grass_gapfill.numerics.smoothing import box_sums
 from grass_gapfill.series.schedule import Task, make_batches
 from grass_gapfill.series.survey import Cover, square_places
@@ -33,7 +33,7 @@ def low_rank():
     values = (truth + random.normal(0, 0.1, truth.shape)).astype("f4")
     values[(random.random((12, 1, 320)) < 0.3).repeat(2, axis=1)] = np.nan
     factors = Factors.fit(values, np.ones((12, 2), bool))
-    return truth, np.isnan(values), Cells(factors, values.reshape(12, 2, 20, 16))
+    return truth, np.isnan(values), Stack(factors, values.reshape(12, 2, 20, 16))
 
 
 def test_the_factors_complete_a_matrix_of_low_rank(low_rank):
@@ -96,7 +96,7 @@ def test_the_bridge_draws_a_value_towards_the_range_of_its_observations(low_rank
 
 def timeline_of(days, values):
     products, shares = mean_products(values, days)[0], np.ones_like(days)
-    return Timeline.prior(days, products, shares).tuned(products, 20 * shares)
+    return TimeModel.prior(days, products, shares).tuned(products, 20 * shares)
 
 
 @settings(max_examples=15)

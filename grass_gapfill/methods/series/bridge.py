@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.timeline import of_pass
 from grass_gapfill.numerics.compiled import lean_kernel, subkernel
 from grass_gapfill.numerics.lanes import (
@@ -48,7 +48,7 @@ class Bridge(NamedTuple):
         after = others[days[others] >= day][:_FARTHEST]
         return cls(before, after, np.zeros(bands), np.ones(bands), np.ones(bands), 0)
 
-    def apply(self, cells: Cells, values: Floats) -> Floats:
+    def apply(self, cells: Stack, values: Floats) -> Floats:
         """Move (band, cell) values, in place. Gives the squared width of each range."""
         factors = cells.factors
         gains = np.where(factors.active, 1 / factors.deviations, np.nan)

@@ -13,7 +13,7 @@ CORE = np.pad(np.ones((SIDE - 2, SIDE - 2), bool), 1)
 """The cells of a sample's square that have all their neighbours."""
 
 
-class Cells:
+class Stack:
     """Arrays are (date, band, cell) or (date, cell), and standardised."""
 
     def __init__(self, factors: Factors, stack: Floats) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.factors import Factors
 from grass_gapfill.methods.series.prediction import Prediction, Target, predict
 from grass_gapfill.methods.series.residuals import Residuals
@@ -40,7 +40,7 @@ class Estimator:
 
     def apply(self, stack: Floats, *, errors: bool) -> Iterator[tuple[Target, Planes]]:
         """In a window, of which the cells within a few of the edge come out wrong."""
-        cells, results = Cells(self.factors, stack), list(self.results.values())
+        cells, results = Stack(self.factors, stack), list(self.results.values())
         for start in range(0, len(results), AT_ONCE):
             some = results[start : start + AT_ONCE]
             values = predict(cells, [result.prediction for result in some])

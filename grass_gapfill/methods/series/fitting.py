@@ -11,7 +11,7 @@ import numpy as np
 
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.methods.series.bridge import Bridge
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.constants import (
     BRIDGE_CELLS,
     FEWEST_CELLS,
@@ -75,7 +75,7 @@ def fit_estimator(
     factors = Factors.fit(sample.reshape(*present.shape, -1), present)
     if not factors.active.any():
         return None
-    fitting = _Fitting(Cells(factors, sample), days, runner)
+    fitting = _Fitting(Stack(factors, sample), days, runner)
     results = fitting.regressions(targets, errors=errors)
     rest = [target for target in targets if target not in results]
     for prediction, _values in fitting.forecasts(rest, fitting.skill.covariance):
@@ -87,7 +87,7 @@ def fit_estimator(
 
 
 class _Fitting:
-    def __init__(self, cells: Cells, days: Floats, runner: Runner) -> None:
+    def __init__(self, cells: Stack, days: Floats, runner: Runner) -> None:
         self.cells = cells
         self.days = days
         self.runner = runner

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.constants import EVIDENCE, REGION, TIMELINE_CELLS
 from grass_gapfill.methods.series.factors import Factors
-from grass_gapfill.methods.series.timeline import Timeline, mean_products
+from grass_gapfill.methods.series.timeline import TimeModel, mean_products
 from grass_gapfill.numerics.smoothing import box_sums
 from grass_gapfill.numerics.types import Floats, Mask
 
@@ -30,8 +30,8 @@ class Forecast(NamedTuple):
     """Before it is calibrated."""
 
 
-class _Part(NamedTuple):
-    timeline: Timeline
+class _Component(NamedTuple):
+    timeline: TimeModel
     unit: float
     """Of its variances."""
 
@@ -42,11 +42,11 @@ class Forecaster:
     """The dates that have any band."""
     brightness: Floats
     """By band: the direction in which dates differ most from those around them."""
-    parts: list[list[_Part]]
+    parts: list[list[_Component]]
     """By scale (level, regional, detail), and by direction (brightness, colour)."""
 
     @classmethod
-    def fit(cls, cells: Cells, days: Floats) -> "Forecaster":
+    def fit(cls, cells: Stack, days: Floats) -> "Forecaster":
         used = np.asarray(cells.factors.active.any(axis=1))
         scales = _scales(cells, used)
         shares = cells.factors.shares[used]
@@ -55,7 +55,7 @@ class Forecaster:
         def products_of(values: Floats) -> tuple[Floats, float]:
             return mean_products(values.reshape(len(values), -1), days[used])
 
-        prior = Timeline.prior(days[used], products_of(whole)[0], shares)
+        prior = TimeModel.prior(days[used], products_of(whole)[0], shares)
         brightness = _roughest(whole[shares >= np.median(shares).clip(max=0.5)])
         parts = []
         for values, evidence in zip(scales, EVIDENCE, strict=True):
@@ -63,7 +63,7 @@ class Forecaster:
             directions = [along, values - along][: len(brightness)]
             parts.append(
                 [
-                    _Part(prior.tuned(products, evidence * shares), unit)
+                    _Component(prior.tuned(products, evidence * shares), unit)
                     for products, unit in map(products_of, directions)
                 ]
             )
@@ -99,7 +99,7 @@ class Forecaster:
         return Forecast(regional, detail, level, variance)
 
 
-def evaluate(cells: Cells, forecasts: list[Forecast]) -> Floats:
+def evaluate(cells: Stack, forecasts: list[Forecast]) -> Floats:
     """(forecast, band, cell), less their levels."""
     cells.complete()
     values = cells.values.reshape(-1, len(cells.counts))
@@ -109,7 +109,7 @@ def evaluate(cells: Cells, forecasts: list[Forecast]) -> Floats:
     return _regional(smooth, cells) + sharp
 
 
-def _scales(cells: Cells, used: Mask) -> Floats:
+def _scales(cells: Stack, used: Mask) -> Floats:
     """(level | regional | detail, date, band, cell) of some cells, in usual units."""
     cells.complete()
     factors, known = cells.factors, np.flatnonzero(cells.counts)
@@ -133,7 +133,7 @@ def _roughest(values: Floats) -> Floats:
     return np.linalg.eigh(np.einsum("tbc,tdc->bd", steps, steps) + 1e-9)[1][:, -1]
 
 
-def _regional(values: Floats, cells: Cells) -> Floats:
+def _regional(values: Floats, cells: Stack) -> Floats:
     """Of (..., cell) values: their means over the cells around that some date shows."""
     known = (cells.counts > 0).reshape(cells.shape)
     sums = box_sums(values.reshape(-1, *cells.shape) * known, REGION)

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from grass_gapfill.methods.series import forecast
 from grass_gapfill.methods.series.bridge import Bridge
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.constants import BRIDGE_GAIN, MEMORY, RIM, TOLERANCE
 from grass_gapfill.methods.series.forecast import Forecast
 from grass_gapfill.methods.series.neighbourhood import filtered
@@ -25,7 +25,7 @@ class Target(NamedTuple):
     """The date whose observed cells the result has."""
 
 
-class Regression(NamedTuple):
+class DateRegression(NamedTuple):
     """Equation 8."""
 
     partners: Array
@@ -49,7 +49,7 @@ class Prediction:
     target: Target
     centre: Floats
     unit: Floats
-    model: Forecast | Regression
+    model: Forecast | DateRegression
     covariance: Floats
     """Of the bands' errors, far from any observed cell."""
     bridge: Bridge
@@ -94,7 +94,7 @@ def bridged(prediction: Prediction, values: Floats, days: Floats) -> Prediction:
     return replace(prediction, bridge=bridge)
 
 
-def predict(cells: Cells, predictions: Sequence[Prediction]) -> list[Predicted]:
+def predict(cells: Stack, predictions: Sequence[Prediction]) -> list[Predicted]:
     """The values of each, in its date's gaps and their rims.
 
     They are NaN in the cells that no other date shows, and may be so in observed ones.
@@ -103,7 +103,7 @@ def predict(cells: Cells, predictions: Sequence[Prediction]) -> list[Predicted]:
     projections = [
         Projection(x.target.member, *x.model[:2], _runs_near_gaps(cells, x))
         for x in predictions
-        if isinstance(x.model, Regression)
+        if isinstance(x.model, DateRegression)
     ]
     forecast_values = iter(forecast.evaluate(cells, forecasts) if forecasts else ())
     projected = iter(cells.project(projections) if projections else ())
@@ -114,7 +114,7 @@ def predict(cells: Cells, predictions: Sequence[Prediction]) -> list[Predicted]:
             forecast_values if isinstance(model, Forecast) else projected
         )
         values[:, np.flatnonzero(~cells.predictable(prediction.target.member))] = np.nan
-        if isinstance(model, Regression):
+        if isinstance(model, DateRegression):
             values[:bands] = filtered(
                 values[:bands], cells.shape[1], model.filter_weights
             )
@@ -124,7 +124,7 @@ def predict(cells: Cells, predictions: Sequence[Prediction]) -> list[Predicted]:
     return results
 
 
-def _runs_near_gaps(cells: Cells, prediction: Prediction) -> Mask:
+def _runs_near_gaps(cells: Stack, prediction: Prediction) -> Mask:
     """A band that the date lacks has gaps everywhere."""
     member = prediction.target.member
     assert member is not None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.constants import (
     FEW_BANDS,
     NEARNESS,
@@ -26,7 +26,7 @@ from grass_gapfill.methods.series.constants import (
 from grass_gapfill.methods.series.factors import Factors
 from grass_gapfill.methods.series.forecast import Forecast
 from grass_gapfill.methods.series.neighbourhood import TAPS, filtered, taps
-from grass_gapfill.methods.series.prediction import Prediction, Regression
+from grass_gapfill.methods.series.prediction import DateRegression, Prediction
 from grass_gapfill.methods.series.ridge import ridge
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
@@ -49,7 +49,7 @@ class _Problem(NamedTuple):
 class Regressions:
     """What those of a panel's sample share."""
 
-    cells: Cells
+    cells: Stack
     likeness: Floats
     """(date, date): the correlation of what the factors leave of two dates."""
     signatures: Floats
@@ -58,7 +58,7 @@ class Regressions:
     """By band, of a forecast's level."""
 
     @classmethod
-    def of(cls, cells: Cells, level_variance: Floats) -> "Regressions":
+    def of(cls, cells: Stack, level_variance: Floats) -> "Regressions":
         return cls(cells, _likeness(cells), _signatures(cells.factors), level_variance)
 
     def fit(
@@ -99,7 +99,7 @@ class Regressions:
         values[:bands] = filtered(values[:bands], cells.shape[1], spread)
         trained = problem.wanted[:, problem.training]
         ends = np.where(has, np.quantile(trained, (0.002, 0.998), axis=1), [[-9], [9]])
-        model = Regression(partners, coefficients, spread, trust, ends)
+        model = DateRegression(partners, coefficients, spread, trust, ends)
         return Prediction(
             prior.target, centre, unit, model, covariance, prior.bridge
         ), values
@@ -218,7 +218,7 @@ def _following(covariance: Floats, has: Mask) -> Floats:
     return slopes
 
 
-def _likeness(cells: Cells) -> Floats:
+def _likeness(cells: Stack) -> Floats:
     dates, bands, size = cells.values.shape
     some = slice(None, None, size // 4000 + 1)
     scores = cells.scores_without([None])[0][:, some]

@@ -14,7 +14,7 @@ from grass_gapfill.methods.kriging import blocks
 from grass_gapfill.methods.kriging.constants import SIGNATURE, UNSEEN_VARIANCE
 from grass_gapfill.methods.kriging.covariance import Covariance
 from grass_gapfill.methods.kriging.solver import Problem, krige
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.constants import (
     COVARIANCE,
     FAR_PRIOR,
@@ -65,7 +65,7 @@ class Residuals:
     @classmethod
     def fit(
         cls,
-        cells: Cells,
+        cells: Stack,
         prediction: Prediction,
         planes: Floats,
         usual: Coregionalisation,

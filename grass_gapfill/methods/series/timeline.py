@@ -51,14 +51,14 @@ class TemporalCovariance(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeModel:
     days: Floats
     covariance: TemporalCovariance
     noises: Floats
     """Of each date, as multiples of the nugget."""
 
     @classmethod
-    def prior(cls, days: Floats, products: Floats, shares: Floats) -> "Timeline":
+    def prior(cls, days: Floats, products: Floats, shares: Floats) -> "TimeModel":
         """With the noises of dates that have observed these shares (equation 6)."""
         line = cls(days, _prior(days, products), np.ones(len(days)))
         for _ in range(3 if len(days) > 1 else 0):
@@ -68,14 +68,14 @@ class Timeline:
             line = replace(line, noises=noises / np.median(noises))
         return line
 
-    def tuned(self, products: Floats, evidence: Floats) -> "Timeline":
+    def tuned(self, products: Floats, evidence: Floats) -> "TimeModel":
         """With the covariance that best predicts each date from the others."""
         from scipy.optimize import minimize  # It is slow to import.
 
         prior = np.array(_prior(self.days, products))
         count = len(prior) if _has_passes(self.days) else len(prior) - 2
 
-        def with_factors(logarithms: Floats) -> "Timeline":
+        def with_factors(logarithms: Floats) -> "TimeModel":
             figures = prior * np.exp(np.pad(logarithms, (0, len(prior) - count)))
             return replace(self, covariance=TemporalCovariance(*figures))
 

@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_gapfill.methods.series.cells import Cells
+from grass_gapfill.methods.series.cells import Stack
 from grass_gapfill.methods.series.constants import (
     EXTRAPOLATION,
     LEAST_BREAK,
     MEMORY,
     WILDEST,
 )
-from grass_gapfill.methods.series.prediction import Predicted, Prediction, Regression
+from grass_gapfill.methods.series.prediction import (
+    DateRegression,
+    Predicted,
+    Prediction,
+)
 from grass_gapfill.methods.series.timeline import usual_step
 from grass_gapfill.numerics.types import Floats
 
@@ -26,7 +30,7 @@ _Z95 = 1.96
 
 
 def terms_of(
-    cells: Cells, days: Floats, prediction: Prediction, predicted: Predicted
+    cells: Stack, days: Floats, prediction: Prediction, predicted: Predicted
 ) -> Floats:
     """(term, cell)
 
@@ -54,7 +58,7 @@ def rare_terms(prediction: Prediction, values: Floats, terms: Floats) -> Floats:
     cell's observations, and a value beyond those that the regression was trained on.
     """
     factors = np.maximum(terms[3] - LEAST_BREAK, 0) / 4
-    if isinstance(prediction.model, Regression):
+    if isinstance(prediction.model, DateRegression):
         low, high = prediction.model.training_range[..., None].astype(np.float32)
         variances = prediction.covariance.diagonal() / EXTRAPOLATION**2 + 1e-9
         factors += _mean_square(values - values.clip(low, high), variances)
