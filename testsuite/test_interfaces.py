@@ -27,7 +27,7 @@ BASES = {"base", "base_group"}
 COMMON = FILLING | BASES | {"seed", "format", "scheduler"}
 OWN_MEANING = {
     "r.gapfill.export": {"input", "output", "source", "suspect"},
-    "r.gapfill.import": {"input", "output", "buffer"},
+    "r.gapfill.import": {"gaps", "input", "output", "buffer"},
     "r.gapfill.mask": {"input", "output", "gaps", "buffer", "a"},
     "r.gapfill.score": {"input", "gaps"},
     "r.gapfill.series": {"input", "output", "gaps", "source", "suspect", "scheduler"},

@@ -1,5 +1,6 @@
 """All use of numba's private parts, which give a safer cache and a quicker start.
 
+The public cache costs each run about 0.15 s more.
 Where they no longer fit, its public interface serves, with a message.
 """
 

@@ -25,14 +25,16 @@ _DOUBTFUL = 0.2
 
 
 @dataclass(frozen=True)
-class Regression:
+class BaseRegression:
     """A regression of an image's bands on those of other dates, cell by cell."""
 
     coefficients: Floats
     """(band, design row)"""
 
     @classmethod
-    def fit(cls, image: Floats, bases: Sequence[Floats], trusted: Mask) -> "Regression":
+    def fit(
+        cls, image: Floats, bases: Sequence[Floats], trusted: Mask
+    ) -> "BaseRegression":
         cells = np.flatnonzero(trusted)
         cells = cells[:: len(cells) // _TRAINING_CELLS + 1]
         wanted, *given = (x.reshape(len(x), -1)[:, cells] for x in (image, *bases))

@@ -13,7 +13,7 @@ from grass_gapfill.core.sample import mosaic
 from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.scale import Scale
-from grass_gapfill.methods.screening.anomaly import Regression
+from grass_gapfill.methods.screening.anomaly import BaseRegression
 from grass_gapfill.methods.screening.rims import Contamination, Rims
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import is_whole
@@ -68,7 +68,7 @@ def _helps(layers: list[Contamination], base: Floats, target: Floats) -> bool:
     common = is_whole(base) & is_whole(target)
     if not ((common & touched).any() and (common & ~touched).any()):
         return False
-    regression = Regression.fit(target, [base], common & ~touched)
+    regression = BaseRegression.fit(target, [base], common & ~touched)
     axes = np.eye(len(target), dtype="f4")
     before, after = (
         np.sum(regression.misses(target, [image], axes)[:, common & touched] ** 2)

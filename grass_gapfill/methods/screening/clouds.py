@@ -12,7 +12,7 @@ import numpy as np
 
 from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.methods.scale import Scale, Standardised
-from grass_gapfill.methods.screening.anomaly import Regression, less_background
+from grass_gapfill.methods.screening.anomaly import BaseRegression, less_background
 from grass_gapfill.methods.screening.contamination import matched_filter
 from grass_gapfill.methods.screening.patches import find_patches
 from grass_gapfill.methods.screening.rings import ring_numbers
@@ -114,7 +114,7 @@ def _misses(image: Floats, bases: Sequence[Floats], clouds: Mask) -> Floats | No
     if not (trusted & covered).any():
         return None
     bands = np.eye(len(image), dtype=np.float32)
-    misses = Regression.fit(image, bases, trusted).misses(image, bases, bands)
+    misses = BaseRegression.fit(image, bases, trusted).misses(image, bases, bands)
     misses[:, ~covered] = np.nan
     usual = misses[:, trusted & covered][:, ::7]
     misses = less_background(misses, trusted & covered, usual)

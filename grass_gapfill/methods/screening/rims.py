@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.methods.scale import Scale
-from grass_gapfill.methods.screening.anomaly import Regression, less_background
+from grass_gapfill.methods.screening.anomaly import BaseRegression, less_background
 from grass_gapfill.methods.screening.contamination import Contaminant, excess
 from grass_gapfill.methods.screening.rings import along_rings, ring_numbers
 from grass_gapfill.numerics.masks import dilate, is_whole
@@ -74,7 +74,7 @@ class Rims:
 
     depth: int
     references: list[int]
-    regression: Regression
+    regression: BaseRegression
     smooth: bool
     """Then the rim lies too far from the background to compare, and steps serve
     instead.
@@ -105,7 +105,7 @@ class Rims:
             return None
         references = [n for n, base in enumerate(bases) if _covers(base, first, deep)]
         bases = [bases[number] for number in references]
-        regression = Regression.fit(image, bases, trusted)
+        regression = BaseRegression.fit(image, bases, trusted)
         misses = regression.misses(image, bases, np.eye(len(image), dtype=np.float32))
         usual = misses.reshape(len(misses), -1)[:, _some(trusted, _MOST_CELLS)]
         anomaly = less_background(misses, trusted, usual, rings > 0)
