@@ -60,3 +60,21 @@ def test_a_guide_in_another_system_on_a_cluster_and_changed(tmp_path):
     assert line.endswith("with --guide-bands")
     write(daily, guide, 30 * CELL, north=5_000_000)
     assert "--guide shares no ground" in refusal(*command)
+
+
+@pytest.mark.slow
+def test_an_overcast_date_is_appended_with_its_guide_on_a_cluster(tmp_path):
+    fine, daily, out = (tmp_path / name for name in ("fine", "daily", "out"))
+    write(fine, dict(zip(DATES[:LOST], TRUTH, strict=False)), 30)
+    write(daily, dict(zip(DATES, coarse(), strict=True)), 30 * CELL)
+    command = "series", fine, out, "--guide", daily, "--empty", "--append", "--json"
+    gapfill(*command)
+
+    write(fine, {DATES[LOST]: TRUTH[LOST] * float("nan")}, 30)
+    write(fine, {DATES[LOST + 1]: TRUTH[LOST + 1]}, 30)
+    with cluster(tmp_path / "cluster") as (client, _):
+        process = gapfill(*command, "--scheduler", client.scheduler.address)
+
+    assert "revised" in json.loads(process.stdout)["dates"][LOST - 1]
+    file = sorted(out.glob("*.tif"))[LOST]
+    assert error(cells(file)) < 0.4 * error((TRUTH[LOST - 1] + TRUTH[LOST + 1]) / 2)

@@ -318,3 +318,21 @@ def test_the_land_in_an_archive_of_the_sea_stays_empty(tmp_path):
     empty = np.isnan(cells(tmp_path / "out" / "filled_2020_06_04.tif")[0])
     assert empty[20:45, 20:45].all()
     assert empty.sum() == 25**2
+
+
+def test_a_missed_cloud_is_replaced_unless_the_threshold_is_100(tmp_path):
+    days, cloud = range(1, 31, 3), (slice(None), slice(10, 22), slice(10, 24))
+    images = [100 * truth + 7000 for truth in seasons(48, 56, days)]
+    truth = images[4][cloud].copy()
+    images[4][cloud] = 40_000
+    for day, image in zip(days, images, strict=True):
+        landsat(tmp_path / "in", f"202006{day:02}", image, np.full((48, 56), CLEAR))
+    options = *TWO, "--dates", "2020-06-13", "--uncertainty"
+    name = "filled_2020_06_13T09_41_07"
+
+    gapfill("series", tmp_path / "in", tmp_path / "a", *options)
+    gapfill("series", tmp_path / "in", tmp_path / "b", *options, "--replace-above", 100)
+
+    assert abs(cells(tmp_path / f"a/{name}.tif")[cloud] - truth).mean() < 500
+    assert (cells(tmp_path / f"b/{name}.tif")[cloud] == 40_000).all()
+    assert (cells(tmp_path / f"b/{name}_suspect.tif")[cloud] > 0).all()
