@@ -71,7 +71,7 @@ class DateReport:
             ]
         bases = f"bases {', '.join(self.bases) or 'none'}"
         parts = [
-            f"{tally.filled - tally.replaced} gap cells filled",
+            f"{tally.filled - tally.replaced} cells filled",
             "interpolated in time" if self.interpolated else bases,
         ]
         if max(map(abs, tally.shift)) >= 1:

@@ -104,7 +104,8 @@ def evaluate(cells: Stack, forecasts: list[Forecast]) -> Floats:
     cells.complete()
     values = cells.values.reshape(-1, len(cells.counts))
     weights = np.array([[x.regional - x.detail, x.detail] for x in forecasts])
-    sums = weights.reshape(-1, len(values)) @ values
+    # One product for each, whose rounding thus does not depend on the others.
+    sums = weights.reshape(len(forecasts), -1, len(values)) @ values
     smooth, sharp = sums.reshape(len(forecasts), 2, -1, values.shape[1]).swapaxes(0, 1)
     return _regional(smooth, cells) + sharp
 
