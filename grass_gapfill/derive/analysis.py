@@ -24,12 +24,17 @@ from grass_gapfill.derive.draws import MOST_DRAWS, Drawing
 from grass_gapfill.derive.indices import Formula, make_formulas
 from grass_gapfill.derive.periods import check_period
 from grass_gapfill.derive.physical import common_names_of, in_physical_units
-from grass_gapfill.derive.propagation import Cells, Means, date_means, error_products
+from grass_gapfill.derive.propagation import (
+    Means,
+    QuantityGrids,
+    date_means,
+    error_products,
+)
 from grass_gapfill.derive.rows import FIGURES, Row, make_rows
 from grass_gapfill.derive.seasons import Seasons
 from grass_gapfill.derive.simulation import TILE
-from grass_gapfill.derive.statistics import Output, Statistics, named_statistics
-from grass_gapfill.derive.timeline import Timeline
+from grass_gapfill.derive.statistics import Measure, Statistics, named_statistics
+from grass_gapfill.derive.timeline import ObservationRecord
 from grass_gapfill.derive.zones import Zones
 from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.prepare.bands.calibration import GivenScale
@@ -65,7 +70,7 @@ class Wanted:
 
 
 class Composite(NamedTuple):
-    output: Output
+    output: Measure
     grids: dict[str, list[Grid]]
     """For each of `FIGURES`, by quantity."""
 
@@ -108,12 +113,12 @@ class Summary:
         return cls(shape, dates, formulas, statistics, drawing)
 
     @property
-    def outputs(self) -> list[Output]:
+    def outputs(self) -> list[Measure]:
         return self.statistics.outputs
 
     @cached_property
-    def timeline(self) -> Timeline:
-        return Timeline.of(self.dates)
+    def timeline(self) -> ObservationRecord:
+        return ObservationRecord.of(self.dates)
 
     def run(self, zones: Zones, runner: Runner, *, has_maps: bool = False) -> Findings:
         """A row for each zone, output and quantity, and maybe maps of the zones."""
@@ -147,7 +152,7 @@ class Summary:
 
     def _of_dates(
         self, zones: Zones, runner: Runner, *, keeps_cells: bool
-    ) -> tuple[Means, Floats, list[list[Cells]]]:
+    ) -> tuple[Means, Floats, list[list[QuantityGrids]]]:
         """The zones' means; how far each date's errors lie in the same cells as those
         of the date before, from 0 to 1; and the cells of each date.
         """
@@ -163,7 +168,7 @@ class Summary:
         results = runner.map(
             job, self.dates, stage=_("Summarising"), item_bytes=250 * TILE_SIZE**2
         )
-        kept: list[list[Cells]] = []
+        kept: list[list[QuantityGrids]] = []
         for date, (figures[:, date], cells) in enumerate(results):
             for quantity, before in enumerate(kept[-1] if kept else ()):
                 products[date, quantity] = error_products(
@@ -175,7 +180,7 @@ class Summary:
         return means, (products / np.where(norms > 0, norms, np.inf)).clip(0, 1), kept
 
     def _estimates(
-        self, outputs: Sequence[Output], drawing: Drawing, series: Floats
+        self, outputs: Sequence[Measure], drawing: Drawing, series: Floats
     ) -> Floats:
         """(value | error, output, curve) of (value | error | overlap, date, curve)."""
         values, errors, overlaps = series
@@ -196,7 +201,11 @@ class Summary:
         return found
 
     def _of_cells(
-        self, dates: list[Cells], zones: Zones, grids: list[list[Grid]], runner: Runner
+        self,
+        dates: list[QuantityGrids],
+        zones: Zones,
+        grids: list[list[Grid]],
+        runner: Runner,
     ) -> Floats:
         """(output, zone): the means of the cells, for the outputs that are such.
 
@@ -220,7 +229,11 @@ class Summary:
         return totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
 
     def _of_block(
-        self, dates: list[Cells], zones: Zones, grids: list[list[Grid]], core: Window
+        self,
+        dates: list[QuantityGrids],
+        zones: Zones,
+        grids: list[list[Grid]],
+        core: Window,
     ) -> tuple[Array, Floats]:
         members, place = zones.members(core), core.within(zones.window)
         inside = members.mask(core.shape)
@@ -244,7 +257,7 @@ class Summary:
         sums = members.totals(planes), members.totals(~np.isnan(planes))
         return members.zones, np.array(sums)
 
-    def _composite(self, output: Output, zones: Zones, runner: Runner) -> Composite:
+    def _composite(self, output: Measure, zones: Zones, runner: Runner) -> Composite:
         make = partial(runner.scratch, zones.window.shape, np.float32)
         grids = {key: [make() for _formula in self.formulas] for key in FIGURES}
         return Composite(output, grids)

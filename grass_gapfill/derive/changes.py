@@ -31,7 +31,7 @@ _NOISE = 0.2
 """A date within this share of a step from one of its levels is at that level."""
 
 
-class Regression:
+class SeasonalRegression:
     """Of each curve, with weights of its own. Values are (..., curve, date)."""
 
     def __init__(self, curves: Curves) -> None:
@@ -107,7 +107,7 @@ def trend(curves: Curves, drawing: Drawing) -> Estimate:
     """Per year. Its error includes the scatter of the yearly means about the line."""
     from scipy.special import stdtrit
 
-    model = Regression(curves)
+    model = SeasonalRegression(curves)
     slopes, errors = spread(np.sum(curves.drawn(None, drawing) * model.slope, axis=2))
     edges = np.linspace(0, model.years[-1] + 1e-9, round(model.years[-1]) + 1)
     if (freedom := len(np.unique(np.digitize(model.years, edges))) - 2) < 1:
@@ -122,7 +122,7 @@ def trend(curves: Curves, drawing: Drawing) -> Estimate:
 
 def largest_break(curves: Curves, drawing: Drawing) -> Estimate:
     """(day | size, curve). NaN where there is none."""
-    model = Regression(curves)
+    model = SeasonalRegression(curves)
     date, size, step = model.best_step(model.without_spikes(curves.values))
     residuals = model.residuals(curves.values - step)
     since = model.years - model.years[date, None]
@@ -139,7 +139,7 @@ def largest_break(curves: Curves, drawing: Drawing) -> Estimate:
     broken, found = curves[is_break], np.full((2, 2, len(size)), np.nan)
     noisy = replace(broken, errors=np.hypot(broken.errors, scatter[is_break, None]))
     drawn, allowed = noisy.drawn(None, drawing), abs(since[is_break]) < 1
-    figures, widths = _measure_break(Regression(broken), drawn, allowed)
+    figures, widths = _measure_break(SeasonalRegression(broken), drawn, allowed)
     found[..., is_break] = spread(figures)
     # It may have come at any time within its ramp.
     others = np.array([widths[0] / np.sqrt(12), yearly[is_break]])
@@ -148,7 +148,7 @@ def largest_break(curves: Curves, drawing: Drawing) -> Estimate:
 
 
 def _measure_break(
-    model: Regression, drawn: Floats, allowed: Array
+    model: SeasonalRegression, drawn: Floats, allowed: Array
 ) -> tuple[Floats, Floats]:
     """(draw, day | size, curve), and the days that each takes.
 

@@ -19,7 +19,7 @@ _ACROSS = 270
 """In degrees. A longer edge is taken the short way round the globe."""
 
 
-class Outline(NamedTuple):
+class Polyline(NamedTuple):
     zone: int
     points: Floats
     """(point, x | y)"""
@@ -62,7 +62,7 @@ def turns(west: float, east: float, grid: Extent) -> list[float]:
 
 
 def covered_runs(
-    outlines: list[Outline], shape: tuple[int, int]
+    outlines: list[Polyline], shape: tuple[int, int]
 ) -> tuple[Array, Array]:
     """(run, zone | row | first column | end) and the share of each run's cells.
 

@@ -43,7 +43,7 @@ class Means(NamedTuple):
     """The root of the weighted sum of its cells' squared errors."""
 
 
-class Cells(NamedTuple):
+class QuantityGrids(NamedTuple):
     """A quantity on the zones' window. The errors are NaN where it is exact."""
 
     values: Grid
@@ -107,7 +107,9 @@ class LoadedDate:
         deviations.put(filled, np.sqrt(np.einsum("cf,cf->c", parts, parts)))
         return result, deviations, parts
 
-    def means(self, formula: Formula, zones: Zones, cells: Cells | None) -> Means:
+    def means(
+        self, formula: Formula, zones: Zones, cells: QuantityGrids | None
+    ) -> Means:
         """The quantity itself goes into `cells`."""
         sums, scales = np.zeros((6, len(zones.names))), _no_sums(len(zones.names))
         has_bands = {*formula.labels} <= self.values.keys()
@@ -167,11 +169,13 @@ def date_means(
     date: StoredDate,
     *,
     with_cells: bool,
-) -> tuple[Floats, list[Cells]]:
+) -> tuple[Floats, list[QuantityGrids]]:
     """The (figure, quantity, zone) of `Means`, and maybe the cells of each quantity."""
     loaded = LoadedDate.of(date, formulas, zones.window.grown(REACH) & Window.of(shape))
     cells = [
-        Cells(*(runner.scratch(zones.window.shape, kind) for kind in ("f8", "f4")))
+        QuantityGrids(
+            *(runner.scratch(zones.window.shape, kind) for kind in ("f8", "f4"))
+        )
         for _formula in formulas
         if with_cells
     ]
@@ -182,7 +186,7 @@ def date_means(
     return np.swapaxes(means, 0, 1), cells
 
 
-def error_products(first: Cells, second: Cells, zones: Zones) -> Floats:
+def error_products(first: QuantityGrids, second: QuantityGrids, zones: Zones) -> Floats:
     """Each zone's weighted sum of the products of its cells' errors on two dates."""
     products = np.zeros(len(zones.names))
     for core in strips(zones.window):

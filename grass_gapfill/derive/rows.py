@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.derive.propagation import Means
-from grass_gapfill.derive.statistics import Output
-from grass_gapfill.derive.timeline import Timeline, mean_of
+from grass_gapfill.derive.statistics import Measure
+from grass_gapfill.derive.timeline import ObservationRecord, mean_of
 from grass_gapfill.numerics.types import Floats
 
 FIGURES = "mean", "standard_error", "observed"
@@ -25,12 +25,12 @@ _BREAKS = re.compile(r'[,;"\x00-\x1f\x85\u2028\u2029]')
 
 
 def make_rows(
-    outputs: Sequence[Output],
+    outputs: Sequence[Measure],
     zones: Sequence[str],
     quantities: Sequence[str],
     estimates: Floats,
     means: Means,
-    timeline: Timeline,
+    timeline: ObservationRecord,
 ) -> list[Row]:
     """Of (value | error, output, quantity, zone). A second season has rows only where
     there is one.

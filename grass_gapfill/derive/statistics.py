@@ -37,7 +37,7 @@ CHANGES = "trend", *BREAKS
 _BUILT_IN = *_LINEAR, *_OF_VALUES, *SEASON_STATISTICS, *CHANGES
 
 
-class Output(NamedTuple):
+class Measure(NamedTuple):
     statistic: str
     period: Period
     is_second: bool = False
@@ -87,7 +87,7 @@ class Statistics:
         return days_of(self.times)
 
     @cached_property
-    def outputs(self) -> list[Output]:
+    def outputs(self) -> list[Measure]:
         """A date has only a mean: any other statistic is then of the whole series."""
         periods, outputs = make_periods(self.times, self.period, self.omissions), []
         whole = make_periods(self.times, "all", self.omissions)
@@ -99,19 +99,21 @@ class Statistics:
                 for year in self._years:
                     second = replace(year, name=f"{year.name}-2")
                     outputs += [
-                        Output(name, year),
-                        Output(name, second, is_second=True),
+                        Measure(name, year),
+                        Measure(name, second, is_second=True),
                     ]
             elif name in CHANGES or (self.period == "date" and name != "mean"):
-                outputs += [Output(name, *whole)]  # type: ignore[arg-type]
+                outputs += [Measure(name, *whole)]  # type: ignore[arg-type]
             else:
-                outputs += [Output(name, period) for period in periods]
+                outputs += [Measure(name, period) for period in periods]
         if self.functions.keys() & CHANGES and not self._has_years:
             message = _("Trends and breaks need {} years of dates, and stay empty")
             warn(message.format(FEWEST_YEARS))
         return outputs
 
-    def of(self, curves: Curves, outputs: Sequence[Output], drawing: Drawing) -> Floats:
+    def of(
+        self, curves: Curves, outputs: Sequence[Measure], drawing: Drawing
+    ) -> Floats:
         """(value | standard error, output, curve)"""
         found = np.full((2, len(outputs), len(curves.values)), np.nan)
         names = {output.statistic for output in outputs}

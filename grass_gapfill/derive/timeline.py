@@ -17,7 +17,7 @@ _PERSISTENCE = 0.9
 
 
 @dataclass(frozen=True)
-class Timeline:
+class ObservationRecord:
     """Each array has a value for each result."""
 
     clocks: Floats
@@ -26,7 +26,7 @@ class Timeline:
     is_provisional: Mask
 
     @classmethod
-    def of(cls, dates: Sequence[StoredDate]) -> "Timeline":
+    def of(cls, dates: Sequence[StoredDate]) -> "ObservationRecord":
         clocks = [0.0]
         for date in dates:
             texts = (info.correlation for info in date.infos[UNCERTAINTY])
@@ -41,11 +41,12 @@ class Timeline:
     def persistence(self) -> Floats:
         """Of a cell's error from the result before, if it is filled in both.
 
-        An image that was observed between the two renews it.
+        Beside an interpolated result, it is the images that were observed in between
+        which renew it. So it fades alike with any step.
         """
         images = np.diff(self.clocks, prepend=self.clocks[0]).clip(0)
-        is_acquired = ~self.is_interpolated
-        return _PERSISTENCE * np.exp(-images * ~(is_acquired & np.roll(is_acquired, 1)))
+        is_between = self.is_interpolated | np.roll(self.is_interpolated, 1)
+        return np.where(is_between, np.exp(-images), _PERSISTENCE)
 
     def observed(self, shares: Floats, period: Period) -> Floats:
         """A period's mean of (date, ...) observed shares.

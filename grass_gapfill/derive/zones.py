@@ -13,7 +13,7 @@ from grass_gapfill.core.grid import Grid, View, is_known
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.derive.coverage import (
-    Outline,
+    Polyline,
     covered_runs,
     outlines_of,
     turns,
@@ -162,11 +162,11 @@ class Zones:
         for name, geometry in shapes:
             parts.setdefault(name, []).extend([geometry] if geometry else [])
         check_count(len(parts))
-        found, outlines = [(np.zeros((0, 4), np.int32), np.zeros(0))], list[Outline]()
+        found, outlines = [(np.zeros((0, 4), np.int32), np.zeros(0))], list[Polyline]()
         for zone, (name, geometries) in enumerate(parts.items()):
             try:
                 outlines += [
-                    Outline(zone, cells, side)
+                    Polyline(zone, cells, side)
                     for geometry in geometries
                     for points, side in outlines_of(geometry)
                     if np.isfinite(points).all()

@@ -12,7 +12,7 @@ from grass_gapfill.core.labels import labels_for
 from grass_gapfill.derive.analysis import Composite, Summary
 from grass_gapfill.derive.rows import FIGURES
 from grass_gapfill.derive.seasons import SEASON_DAYS
-from grass_gapfill.derive.statistics import Output
+from grass_gapfill.derive.statistics import Measure
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs
@@ -91,7 +91,7 @@ class CompositeMaps:
                 self._database.register(name, maps, output.period.time)
         self._database.summarise(*datasets.values())
 
-    def _metadata(self, output: Output, figure: str, quantity: str) -> Metadata:
+    def _metadata(self, output: Measure, figure: str, quantity: str) -> Metadata:
         title = (
             f"{output.statistic.replace('_', ' ')} of {quantity}, {output.period.name}"
         )
@@ -103,11 +103,11 @@ class CompositeMaps:
         title = title[0].upper() + title[1:]
         return Metadata(title, label, units, long_name="" if is_spelt else quantity)
 
-    def _label(self, output: Output, quantity: str) -> str:
+    def _label(self, output: Measure, quantity: str) -> str:
         label = self._labels[quantity]
         return label if output.statistic == "mean" else f"{label}_{output.statistic}"
 
-    def _names(self, output: Output, figure: str) -> list[str]:
+    def _names(self, output: Measure, figure: str) -> list[str]:
         stem, suffix = f"{self._name}_{output.period.suffix}", _SUFFIXES[figure]
         return [f"{stem}_{self._label(output, x)}{suffix}" for x in self._labels]
 

@@ -12,7 +12,7 @@ from grass_gapfill.core.result import OUTPUT, UNCERTAINTY, ResultBand
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.derive.analysis import Composite, Findings, Summary
 from grass_gapfill.derive.rows import FIGURES, as_csv, as_json
-from grass_gapfill.derive.statistics import Output
+from grass_gapfill.derive.statistics import Measure
 from grass_gapfill.io.files import (
     COMPOSITE,
     beside,
@@ -102,7 +102,7 @@ class CompositeFiles:
                 files[path] = partial(image.write, runner, scratch, path.name)
         publish(files, lambda _path: self.overwrite)
 
-    def _paths(self, output: Output) -> list[Path]:
+    def _paths(self, output: Measure) -> list[Path]:
         name = "composite" if output.statistic == "mean" else output.statistic
         path = self.folder / f"{name}_{output.period.suffix}.tif"
         return [beside(path, kind) for kind in (OUTPUT, UNCERTAINTY, "observed")]

@@ -88,7 +88,7 @@ def test_steps_and_provisional_results(tmp_path):
     assert [row["provisional"] for row in dates] == [False, False, True]
     mean, error, observed, _suspect = figures(stepped)[1]
     assert mean == pytest.approx(dates[1]["mean"], abs=0.01)
-    assert 0.5 < error / dates[1]["standard_error"] < 2.5
+    assert 0.25 < error / dates[1]["standard_error"] < 2
     assert observed > 0.2
 
 
