@@ -122,3 +122,13 @@ def test_a_box_at_other_longitudes(tmp_path, west, box, longitudes):
     gapfill("series", tmp_path / "in.nc", tmp_path / "out.nc", f"--bbox={box}")
     found = xr.load_dataset(tmp_path / "out.nc").ndvi.dropna("x", how="all")
     assert tuple(found.x.values) == longitudes
+
+
+def test_an_area_across_greenwich(tmp_path):
+    in_degrees(7.5 + 15 * np.arange(24)).to_netcdf(tmp_path / "in.nc")
+    (area := tmp_path / "a.geojson").write_text(
+        shapely.to_geojson(shapely.box(-15, 0, 15, 80))
+    )
+    gapfill("series", tmp_path / "in.nc", tmp_path / "out.nc", "--area", area)
+    found = xr.load_dataset(tmp_path / "out.nc").ndvi.dropna("x", how="all")
+    assert tuple(found.x.values) == (7.5, 352.5)
