@@ -17,6 +17,7 @@ from grass_gapfill.core.sink import Stamp
 from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.requests import make_requests
+from grass_gapfill.series.results import result_of
 from grass_gapfill.series.run import Run
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.workplace import Settings, Workplace
@@ -160,8 +161,8 @@ def fill_series(
     (11, 40, 40)
     """
     given = Arranged.of(cube, "cube", CUBE)
-    moments = Times.of(times, given, step, start, at)
     switches = True, uncertainty, source, suspect, probability
+    moments = Times.of(times, given, step, start, at)
     settings = Settings(
         max_bases=max_bases,
         min_observed=min_observed,
@@ -181,37 +182,42 @@ def fill_series(
         archive = prepared(
             given, moments, gaps, mask, settings, runner, GivenScale(scale, offset)
         )
-        requests = make_requests(archive, settings.times)
-        # Dates and listed times come back in the caller's order.
-        given_order = settings.times.at or [time.start for time in moments.times]
-        places = {r: given_order.index(r.time.start) for r in requests if step is None}
-        order = sorted(requests, key=lambda request: places.get(request, 0))
-        sink = ArraySink(
-            order, settings.kinds, archive.grid.shape, given.dtype, store_for(given)
-        )
         coarse = cube_guide(guide, guide_times, given, archive)
         place = Workplace(archive, settings, runner, Path(folder), guide=coarse)
-        for number, report in enumerate(
-            Run(place, sink, needs_result=False).fill(requests)
-        ):
-            if report.status == "skipped":
-                draft = Draft.unchanged(
-                    dict(zip(archive.labels, place.bands(number), strict=True))
-                )
-                result = draft.result(
-                    place, Task(number, report.request, number, False)
-                )[0]
-                sink.write(result, Stamp("", ""), runner)
-    kept = {"band": list(map(given.band_labels().index, archive.labels))}
-    kept |= {} if settings.times else {"time": sorted(places.values())}
-    steps = (
-        None
-        if not settings.times or given.dims["time"] is None
-        else moments.coordinate([r.time for r in order])
+        return _filled(place, given, moments)
+
+
+def _filled(place: Workplace, given: Arranged, moments: Times) -> Any:
+    archive = place.archive
+    settings = place.settings
+    requests = make_requests(archive, settings.times)
+    # Dates and listed times come back in the caller's order.
+    starts = settings.times.at or [time.start for time in moments.times]
+    is_listed = bool(settings.times.at) or not settings.times
+    positions = {x: starts.index(x.time.start) for x in requests if is_listed}
+    order = sorted(requests, key=lambda request: positions.get(request, 0))
+    sink = ArraySink(
+        order, settings.kinds, archive.grid.shape, given.dtype, store_for(given)
     )
+    for number, report in enumerate(
+        Run(place, sink, needs_result=False).fill(requests)
+    ):
+        if report.status == "skipped":
+            bands = dict(zip(archive.labels, place.bands(number), strict=True))
+            task = Task(number, report.request, number, False)
+            result = result_of(Draft.unchanged(bands), place, task)[0]
+            sink.write(result, Stamp("", ""), place.runner)
+
+    kept = {"band": list(map(given.band_labels().index, archive.labels))}
+    steps = None
+    if not settings.times:
+        kept["time"] = sorted(positions.values())
+    elif given.dims["time"] is not None:
+        steps = moments.coordinate([request.time for request in order])
     kinds = [kind for kind in settings.kinds if not is_draw(kind)]
     arrays = [
         given.like(sink.stores[kind].array(), kind, kept, steps) for kind in kinds
     ]
-    arrays += [given.like_draws(sink.draws(), kept, steps)] if draws else []
+    if settings.draws:
+        arrays.append(given.like_draws(sink.draws(), kept, steps))
     return tuple(arrays) if len(arrays) > 1 else arrays[0]

@@ -7,31 +7,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from grass_gapfill.core.categories import UNOBSERVED, Source, Suspicion
+from grass_gapfill.core.categories import Source
 from grass_gapfill.core.correlation import CORRELATION
-from grass_gapfill.core.grid import Grid, View, Void, is_known
+from grass_gapfill.core.grid import Grid, Void
 from grass_gapfill.core.image import Band
 from grass_gapfill.core.result import (
-    OUTPUT,
-    PROBABILITY,
-    SOURCE,
     SUSPECT,
     UNCERTAINTY,
-    Result,
-    ResultBand,
 )
 from grass_gapfill.core.scene import Scene, Scope
 from grass_gapfill.core.tile import Range
-from grass_gapfill.derive.draws import FilledBand
 from grass_gapfill.engine.restore import Restoration
-from grass_gapfill.numerics.types import Array
-from grass_gapfill.prepare.scales import rescaled
-from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.workplace import Workplace
-
-IN_TIME = "Interpolated in time"
-LEFT_EMPTY = "Left empty"
-"""Lines of a result's history begin so."""
 
 
 @dataclass(frozen=True)
@@ -125,112 +111,3 @@ class Draft:
 
     def told(self, **figures: object) -> "Draft":
         return replace(self, tally=replace(self.tally, **figures))  # type: ignore[arg-type]
-
-    def result(self, place: Workplace, task: Task) -> tuple[Result, Tally]:
-        """Each band on the scale that it is due."""
-        if not place.settings.fills:
-            return self._mask(place, task), self.tally
-        archive, request, rmse = place.archive, task.request, dict(self.tally.rmse)
-        observed = None if task.date is None else archive.dates[task.date].time
-        day, is_regular = (observed or request.time).day, bool(place.settings.times)
-        filled = [
-            FilledBand(
-                self.values[k],
-                self.errors[k],
-                self.limits.get(k),
-                self.correlations.get(k, ""),
-            )
-            for k in request.labels
-        ]
-        images = place.settings.drawing.make(
-            filled, place.settings.nodata, place.runner.quiet()
-        )
-        images[OUTPUT] = [band.values for band in filled]
-        bands: dict[str, list[ResultBand]] = {
-            kind: [] for kind in (*images, UNCERTAINTY)
-        }
-        for number, label in enumerate(request.labels):
-            info = archive.result_info(label, day, is_regular=is_regular)
-            errors, own, common = (
-                self.errors[label],
-                info.encoding,
-                archive.scales.get(label),
-            )
-            for kind, grids in images.items():
-                values = grids[number]
-                values = (
-                    rescaled(values, common, own, stored=True)
-                    if own and common
-                    else values
-                )
-                bands[kind].append(ResultBand(values, info))
-            if own and common:
-                errors = rescaled(errors, common.of_errors(), own.of_errors())
-                if label in rmse:
-                    rmse[label] *= abs(common.scale / own.scale)
-            info = replace(
-                info,
-                encoding=own and own.of_errors(),
-                correlation=filled[number].correlation,
-            )
-            bands[UNCERTAINTY].append(ResultBand(errors, info))
-
-        plain = replace(
-            bands[OUTPUT][0].info, label="", long_name="", encoding=None, units=""
-        )
-        unused = [Source.CORRECTED, Source.FIRST_BASE] + [Source.GUIDED] * (
-            not place.guide
-        )
-        sources = [key for key in Source if key not in unused]
-        count = 0 if self.tally.predicted else len(self.tally.bases)
-        bases = range(Source.FIRST_BASE, Source.FIRST_BASE + count)
-        bands[SOURCE] = [
-            ResultBand(self.source, plain, Source.labels([*sources, *bases]))
-        ]
-        bands[SUSPECT] = [ResultBand(self.suspect, plain, Suspicion.labels())]
-        grids = [
-            self.suspect,
-            *([] if self.probability is None else [self.probability]),
-        ]
-        bands[PROBABILITY] = [
-            ResultBand(View(_percent, self.suspect.dtype, grids), plain)
-        ]
-        wanted = {kind: bands[kind] for kind in place.settings.kinds}
-        history = self._history(place) + ("Corrected by the guide",) * bool(
-            self.tally.guided
-        )
-        result = Result(request, wanted, history, observed)
-        return result, replace(self.tally, rmse=rmse)
-
-    def _mask(self, place: Workplace, task: Task) -> Result:
-        date = place.archive.dates[task.request.dates[0]]
-        info = date.tiles(date.labels[0])[0]
-        info = replace(info, label="", long_name="", encoding=None, units="")
-        labels = {**Suspicion.labels(), UNOBSERVED: "not observed"}
-        bands = dict.fromkeys((OUTPUT, SUSPECT), ResultBand(self.suspect, info, labels))
-        assert self.probability is not None
-        bands[PROBABILITY] = ResultBand(self.probability, info)
-        wanted = {kind: [bands[kind]] for kind in place.settings.kinds}
-        return Result(task.request, wanted, ("Cloud mask of an archive",), date.time)
-
-    def _history(self, place: Workplace) -> tuple[str, ...]:
-        if self.tally.interpolated:
-            return (f"{IN_TIME} from the other dates of the archive",)
-        lines = ["Guided by the other dates of the archive"] * self.tally.predicted
-        for base in (place.archive.dates[number] for number in self.tally.bases):
-            names = (
-                info.full_name for label in base.labels for info in base.tiles(label)
-            )
-            lines.append(f"Base {base.time.text}: {' '.join(names)}")
-        empty = [label for label in self.values if label not in self.tally.rmse]
-        if empty and not place.settings.interpolates:
-            lines.append(f"{LEFT_EMPTY}: {' '.join(empty)}")
-        return tuple(lines)
-
-
-def _percent(suspicion: Array, probability: Array | int = 0) -> Array:
-    """What the estimator of scenes finds suspect has no probability, and counts as
-    certain.
-    """
-    percent = np.where((suspicion > 0) & (probability < 50), 100, probability)
-    return np.where(is_known(suspicion), percent, suspicion).astype(suspicion.dtype)

@@ -21,8 +21,8 @@ from grass_gapfill.core.errors import OutputError, exists, flag, listed, warn
 from grass_gapfill.core.result import OUTPUT, Request
 from grass_gapfill.core.sink import Manifest, Sink, Stamp, is_provisional, revision_in
 from grass_gapfill.core.window import Window
-from grass_gapfill.series.draft import LEFT_EMPTY
 from grass_gapfill.series.requests import make_requests
+from grass_gapfill.series.results import LEFT_EMPTY
 from grass_gapfill.series.revisions import Revision
 from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _

@@ -18,14 +18,16 @@ from grass_gapfill.core.errors import (
 )
 from grass_gapfill.core.result import OUTPUT, Request
 from grass_gapfill.core.sink import Sink, Stamp
+from grass_gapfill.core.stored import IN_TIME
 from grass_gapfill.engine.session import Session
 from grass_gapfill.engine.threads import cluster_of
 from grass_gapfill.series.batches import Series
-from grass_gapfill.series.draft import IN_TIME, Draft, Tally
+from grass_gapfill.series.draft import Draft, Tally
 from grass_gapfill.series.guide.learning import learn
 from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.remote import ClusterExecutor
 from grass_gapfill.series.report import DateReport
+from grass_gapfill.series.results import result_of
 from grass_gapfill.series.resuming import Resumption
 from grass_gapfill.series.revisions import Change, Revision
 from grass_gapfill.series.schedule import Batch, Task
@@ -245,7 +247,7 @@ def _write(
     task: Task,
     draft: Draft,
 ) -> Written:
-    result, tally = draft.result(place, task)
+    result, tally = result_of(draft, place, task)
     change = revision.change(sink, result)
     sink.write(revision.marked(result), stamp, place.runner.quiet())
     return task, tally, change, tracer.read(task, draft)

@@ -81,15 +81,17 @@ class GroupFill:
         residual = residuals_of(self.prediction, bands, tile.target, rows, values)
         deep = self.prediction.covariance.diagonal()[bands]
         if doubt is not None and variances is not None:
-            cells = np.nonzero((doubt > 0) & np.isfinite(residual[0]))
-            squares = residual[(slice(None), *cells)] ** 2 + deep[:, None]
-            variances[(bands[:, None], *cells)] = doubt[cells] * squares
+            down, across = np.nonzero((doubt > 0) & np.isfinite(residual[0]))
+            squares = residual[:, down, across] ** 2 + deep[:, None]
+            variances[bands[:, None], down, across] = doubt[down, across] * squares
         if not is_kriged:
             return
         fade_outliers(residual, deep)
         if doubt is not None:
-            spread = [] if variances is None else residual * np.sqrt(doubt - doubt**2)
-            residual = np.array([*residual * (1 - doubt), *spread])
+            shares = [1 - doubt]
+            if variances is not None:
+                shares.append(np.sqrt(doubt - doubt**2))
+            residual = np.concatenate([residual * share for share in shares])
         signatures = self._read(tile, Content.SIGNATURES)
         planes = np.concatenate([values, signatures]) if len(signatures) else values
         near = tile.core.grown(1, SIZE).within(tile.window)

@@ -1,11 +1,11 @@
 """`plot=` and `coordinates=`: following a few cells through a run."""
 
 import importlib
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from grass_gapfill.core.errors import OptionError, option
@@ -96,61 +96,65 @@ class Tracer:
         self, place: Workplace, sink: Sink, results: Sequence[Request], cell: Window
     ) -> dict[str, Trace]:
         """On the archive's common scale."""
-        archive, is_regular = place.archive, bool(place.settings.times)
-
-        def stored(request: Request, kind: str) -> list[float]:
-            if kind not in sink.names(request):
-                return [math.nan] * len(request.labels)
-            values = [as_floats(band).item() for band in sink.read(request, kind, cell)]
-            for band, label in enumerate(request.labels if kind != SUSPECT else ()):
-                own = archive.result_info(
-                    label, request.time.day, is_regular=is_regular
-                ).encoding
-                if own and (common := archive.scales.get(label)):
-                    own, common = (
-                        x if kind == OUTPUT else x.of_errors() for x in (own, common)
-                    )
-                    values[band] = own.convert(values[band], common)
-            return values
-
-        traces = {
-            k: Trace()
-            for k in archive.labels
-            if any(k in each.labels for each in results)
-        }
-        suspect = {
-            date
-            for each in results
-            if stored(each, SUSPECT)[0] > 0
-            for date in each.dates
-        }
-        ends = (
-            results[-1].time,
-            *(archive.dates[date].time for date in results[-1].dates),
-        )
-        first, last, observed = results[0].time.day, max(end.day for end in ends), {}
-        for number, date in enumerate(archive.dates):
-            bands = archive.read(date, [cell]) if first <= date.time.day <= last else ()
-            for label, cells in zip(date.labels, bands, strict=False):
-                observed[number, label] = value = as_floats(cells).item()
-                if label in traces and not math.isnan(value):
-                    is_off = number in suspect or (number, cell) in self.notes
-                    points = traces[label].suspect if is_off else traces[label].observed
-                    points.append((date.time.start, value))
+        archive = place.archive
+        labels = [k for k in archive.labels if any(k in x.labels for x in results)]
+        traces = {label: Trace() for label in labels[:_MOST_BANDS]}
+        stored = partial(_stored, place, sink, cell)
+        suspect = {n for x in results if stored(x, SUSPECT)[0] > 0 for n in x.dates}
+        observed = _observed(place, results, cell)
+        for (number, label), value in observed.items():
+            if label in traces and not math.isnan(value):
+                is_off = number in suspect or (number, cell) in self.notes
+                points = traces[label].suspect if is_off else traces[label].observed
+                points.append((archive.dates[number].time.start, value))
 
         for request in results:
             errors = self.notes.get((request, cell)) or stored(request, UNCERTAINTY)
             for label, value, error in zip(
                 request.labels, stored(request, OUTPUT), errors, strict=True
             ):
+                if label not in traces:
+                    continue
+                rounding = 0.5 if label in archive.scales else 0
                 seen = (observed.get((date, label), math.nan) for date in request.dates)
-                is_seen = any(
-                    abs(own - value) <= 0.5 * (label in archive.scales) for own in seen
-                )
-                traces[label].filled.extend(
-                    [] if is_seen else [(request.time.start, value)]
-                )
+                is_seen = any(abs(other - value) <= rounding for other in seen)
+                if not is_seen:
+                    traces[label].filled.append((request.time.start, value))
                 traces[label].result.append(
                     (request.time, value, 0.0 if is_seen else error)
                 )
-        return dict(itertools.islice(traces.items(), _MOST_BANDS))
+        return traces
+
+
+def _stored(
+    place: Workplace, sink: Sink, cell: Window, request: Request, kind: str
+) -> list[float]:
+    """By band, on the archive's common scale."""
+    if kind not in sink.names(request):
+        return [math.nan] * len(request.labels)
+    values = [as_floats(band).item() for band in sink.read(request, kind, cell)]
+    is_regular = bool(place.settings.times)
+    for band, label in enumerate(request.labels if kind != SUSPECT else ()):
+        info = place.archive.result_info(label, request.time.day, is_regular=is_regular)
+        if (stored := info.encoding) and (common := place.archive.scales.get(label)):
+            if kind != OUTPUT:
+                stored, common = stored.of_errors(), common.of_errors()
+            values[band] = stored.convert(values[band], common)
+    return values
+
+
+def _observed(
+    place: Workplace, results: Sequence[Request], cell: Window
+) -> dict[tuple[int, str], float]:
+    """By the date's number and the label, within the time of the results."""
+    dates = place.archive.dates
+    first = results[0].time.day
+    last = max([results[-1].time.day, *(dates[n].time.day for n in results[-1].dates)])
+    return {
+        (number, label): as_floats(cells).item()
+        for number, date in enumerate(dates)
+        if first <= date.time.day <= last
+        for label, cells in zip(
+            date.labels, place.archive.read(date, [cell]), strict=False
+        )
+    }

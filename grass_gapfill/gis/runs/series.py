@@ -10,7 +10,8 @@ from grass_gapfill.core.times import OwnTimes
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.series.archive import DatasetArchive, dates_of, warn_of_grids
-from grass_gapfill.gis.series.database import open_database
+from grass_gapfill.gis.series.database import Database, open_database
+from grass_gapfill.gis.series.datasets import Dataset
 from grass_gapfill.gis.series.feed import DatasetFeed
 from grass_gapfill.gis.series.guide import dataset_guide
 from grass_gapfill.gis.series.session import GrassSession
@@ -28,28 +29,17 @@ from grass_gapfill.translation import _
 
 
 def fill_series(options: Options, space: Workspace) -> None:
-    database, plot = (
-        open_database(space.cleanups),
-        output_file("plot", options.text("plot")),
-    )
+    database = open_database(space.cleanups)
+    plot = output_file("plot", options.text("plot"))
     tracer = Tracer.of(
         plot, options.numbers("coordinates", float), space.rasters.region()
     )
-    runner = space.runner
-    inputs = {
-        key: database.require(options.text(key))
-        for key in ("input", "gaps")
-        if options.has(key)
-    }
-    if len({dataset.unit for dataset in inputs.values()}) > 1:
-        raise InputError(
-            _("gaps= counts time in another way than input=: register its maps alike")
-        )
-    name, unit = inputs["input"].name, inputs["input"].unit
-    settings = _settings(options, unit)
+    inputs = _datasets(options, database)
+    name = inputs["input"].name
+    settings = _settings(options, inputs["input"].unit)
 
     dates = {
-        key: dates_of(space, database.entries(own.name)) for key, own in inputs.items()
+        key: dates_of(space, database.entries(x.name)) for key, x in inputs.items()
     }
     if not dates["input"]:
         raise InputError(_("<{}> has no maps: add them with t.register").format(name))
@@ -81,7 +71,7 @@ def fill_series(options: Options, space: Workspace) -> None:
 
     def run_on(part: PreparedArchive) -> Run:
         return Run(
-            Workplace(part, settings, runner, folder, guide=guide),
+            Workplace(part, settings, space.runner, folder, guide=guide),
             sink,
             overwrite=gs.overwrite(),
             tell=lambda report: options.as_json or print(report, flush=True),
@@ -89,8 +79,21 @@ def fill_series(options: Options, space: Workspace) -> None:
             session=GrassSession(space.mapset.path, space.mask_file),
         )
 
-    upkeep = Upkeep(DatasetFeed(archive), sink, settings, runner, requests, run_on)
+    upkeep = Upkeep(
+        DatasetFeed(archive), sink, settings, space.runner, requests, run_on
+    )
     _carry_out(upkeep, options, plot)
+
+
+def _datasets(options: Options, database: Database) -> dict[str, Dataset]:
+    """By option."""
+    keys = filter(options.has, ("input", "gaps"))
+    datasets = {key: database.require(options.text(key)) for key in keys}
+    if len({dataset.unit for dataset in datasets.values()}) > 1:
+        raise InputError(
+            _("gaps= counts time in another way than input=: register its maps alike")
+        )
+    return datasets
 
 
 def _carry_out(upkeep: Upkeep, options: Options, plot: Path | None) -> None:

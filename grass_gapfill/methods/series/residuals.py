@@ -144,8 +144,8 @@ def fade_outliers(residual: Floats, variances: Floats) -> None:
     weights = (1 / (WILDEST**2 * len(residual) * variances + 1e-12)).astype(np.float32)
     sizes = np.einsum("b,bij,bij->ij", weights, residual, residual)
     if (is_wild := sizes > 1).any():
-        strays = np.nonzero((sizes > 0.2) & (box_sums(is_wild, 4) < 9**2 / 6))
-        residual[(slice(None), *strays)] /= 1 + sizes[strays] ** 3
+        rows, columns = np.nonzero((sizes > 0.2) & (box_sums(is_wild, 4) < 9**2 / 6))
+        residual[:, rows, columns] /= 1 + sizes[rows, columns] ** 3
 
 
 def block_residuals(
