@@ -123,7 +123,7 @@ def test_shadow_and_haze_are_told_apart(gain, offset, cells, reason):
         > 0.9
     )
     assert np.mean(suspect > 0) < 1.3 * cells.mean() / len(DAYS)
-    assert_array_equal(values, cube)
+    assert np.quantile(abs(values - TRUTH)[10][:, cells], 0.9) < 0.02
 
 
 @pytest.mark.parametrize(

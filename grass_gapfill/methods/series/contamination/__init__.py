@@ -1,11 +1,14 @@
 """Finding clouds, haze and shadows in an archive, whether or not it came with masks.
 
+All bands are read as reflectance (`spectra`), and each date's `levels` are taken off.
 Each observed cell is compared with the same cell on its `references`, the most similar
-dates before and after. What lies between the two sides is change. What lies beyond both
-gets `odds` of being cloud, if it is white, or shadow, if it is dark. The `probability`
-takes the cells around into account. The references count less as they are found
-contaminated, so the `detector` goes round a few times. `fitting` learns all that from a
-sample, with the `levels` of the dates.
+dates before and after. That gives `evidence` of two kinds: that the cell is anomalous,
+and that the anomaly has the colour of a cloud or shadow and not that of changed land.
+The `probability` takes the cells around into account. References count less as they are
+found contaminated, so the `detector` goes round a few times. At last it spares the
+`patches` that have the texture of land. `fitting` learns all that from a sample.
+
+docs/clouds.md has the equations.
 """
 
 from grass_gapfill.methods.series.contamination.detector import (

@@ -7,20 +7,17 @@ import numpy as np
 
 from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.methods.series.contamination.constants import (
-    CELL_ODDS,
+    BRIGHT,
     FINDING_ROUNDS,
-    LONGEST_CLOUD,
     SETTLED,
-    SNOW,
-    SNOW_INFRARED,
-    STEADY,
 )
-from grass_gapfill.methods.series.contamination.odds import Baseline, weigh
-from grass_gapfill.methods.series.contamination.probability import probabilities
-from grass_gapfill.numerics.masks import at_places
+from grass_gapfill.methods.series.contamination.evidence import Evidence, weigh
+from grass_gapfill.methods.series.contamination.expectation import Baseline
+from grass_gapfill.methods.series.contamination.patches import spare_land
+from grass_gapfill.methods.series.contamination.probability import Prior, probabilities
+from grass_gapfill.methods.series.contamination.spectra import Spectra
 from grass_gapfill.numerics.smoothing import box_sums
-from grass_gapfill.numerics.stacks import standardised
-from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.numerics.types import Array, Floats
 
 HALO = 16
 """The cells along the edge of a window that lack some of their surroundings."""
@@ -33,93 +30,56 @@ class Detection(NamedTuple):
     suspicion: Array
 
 
-class Snow(NamedTuple):
-    """It is as white as a cloud, but dark in the short-wave infrared."""
-
-    bands: list[int]
-    """Green, and that."""
-    darkest: Floats
-
-    def covers(self, image: Floats, levelled: Floats, cells: Array) -> Mask:
-        green, infrared = at_places(image, cells)[self.bands] - self.darkest[:, None]
-        is_dark = levelled[self.bands[1], cells] < SNOW_INFRARED
-        return np.asarray(is_dark & (green - infrared > SNOW * (green + infrared)))
-
-
 @dataclass(frozen=True)
 class Detector:
-    bands: list[int]
-    """Those that are judged."""
-    offsets: Floats
-    gains: Floats
-    """(date, band): they put the dates on one level."""
+    spectra: Spectra
     baseline: Baseline
-    priors: Floats
-    """(date, of the rims of its gaps | of all its cells): the shares that are
-    contaminated.
-    """
-    white: Floats
-    """By band, the weights of a cell's cloudiness."""
-    ceilings: tuple[float, float]
-    """The cloudiness that nearly no clear cell has, and that of a thick cloud."""
-    snow: Snow | None
+    priors: list[Prior]
+    """By date."""
 
     def find(self, stack: Floats) -> Detection:
-        """In (date, band, row, column) values."""
-        own = stack if len(self.bands) == stack.shape[1] else stack[:, self.bands]
-        values, seen = standardised(own, self.offsets, self.gains)
-        cloudiness, shape = self.white @ values, stack.shape[2:]
-        are_thick = cloudiness > self.ceilings[1]
-        if (cells := np.flatnonzero(are_thick.any(axis=0))).size:
-            are_thick[:, cells] &= ~_lasting(cloudiness[:, cells], seen[:, cells] > 0)
-        trust = seen * ~are_thick
-        for _ in range(FINDING_ROUNDS):
-            odds = weigh(values, seen, trust, self.baseline)
-            np.copyto(odds.directed, odds.undirected, where=are_thick)
-            # Within a cloud, such a cell is one even if its references happen to be
-            # like it.
-            np.copyto(odds.undirected, CELL_ODDS[1], where=are_thick)
-            found = probabilities(odds, seen, shape, self.priors)
-            trust, before = seen * np.square(1 - found), trust
-            if abs(trust - before).mean() < SETTLED:
+        """In (date, band, row, column) values, whose cells make whole runs of lanes."""
+        shape = stack.shape[2:]
+        cells = np.ascontiguousarray(stack, np.float32).reshape(*stack.shape[:2], -1)
+        evidence = Evidence.empty(len(cells), cells.shape[2])
+        for number in range(FINDING_ROUNDS):
+            weigh(cells, self.spectra, self.baseline, evidence, is_first=not number)
+            found = probabilities(evidence, shape, self.priors)
+            if distrust(evidence, found) < SETTLED:
                 break
-
-        suspicion, later = np.zeros(seen.shape, np.int8), np.zeros(seen.shape[1], bool)
-        for date in reversed(range(len(seen))):
-            if (cells := np.flatnonzero(found[date] > 0.5)).size:
-                is_bright = cloudiness[date, cells] > self.ceilings[0]
-                kinds = np.where(is_bright, Suspicion.CLOUD, Suspicion.HAZE)
-                kinds[odds.lead[date, cells] < 0] = Suspicion.SHADOW
-                if not later[cells].all():
-                    thick = are_thick[date].reshape(shape)
-                    is_sure = later | (box_sums(thick, HALO // 2).ravel() > 0)
-                    kinds[~is_sure[cells]] = Suspicion.UNCONFIRMED
-                if self.snow:
-                    is_snow = is_bright & self.snow.covers(
-                        own[date], values[date], cells
-                    )
-                    # The saturated core of a cloud has that colour too, but not the
-                    # cells around.
-                    votes = np.zeros(shape, np.float32)
-                    votes.flat[cells] = 2.0 * is_snow - is_bright
-                    is_snow &= box_sums(votes, HALO // 2).flat[cells] > 0
-                    kinds[is_snow], found[date, cells[is_snow]] = Suspicion.TRUSTED, 0
-                suspicion[date, cells] = kinds
-            later |= seen[date] > 0
+        spare_land(found, evidence, shape, by_outlines=len(self.spectra.bands) == 1)
+        found *= np.float32(self.spectra.certainty)
+        suspicion = self._reasons(found, evidence, shape)
         return Detection(found.reshape(-1, *shape), suspicion.reshape(-1, *shape))
 
+    def _reasons(
+        self, found: Floats, evidence: Evidence, shape: tuple[int, ...]
+    ) -> Array:
+        """A cell's last observation may begin a change, but for a thick cloud's."""
+        suspicion = np.zeros(found.shape, np.int8)
+        is_followed = np.zeros(found.shape[1], bool)
+        for date in reversed(range(len(found))):
+            if (cells := np.flatnonzero(found[date] > 0.5)).size:
+                excess = evidence.excess[date]
+                kinds = np.where(
+                    excess[cells] > BRIGHT, Suspicion.CLOUD, Suspicion.HAZE
+                )
+                kinds[excess[cells] < 0] = Suspicion.SHADOW
+                if not (is_sure := is_followed[cells]).all():
+                    if len(self.spectra.bands) > 1:
+                        is_thick = (excess * found[date] > 2 * BRIGHT).reshape(shape)
+                        is_sure |= box_sums(is_thick, HALO // 2).flat[cells] > 0
+                    kinds[~is_sure] = Suspicion.UNCONFIRMED
+                suspicion[date, cells] = kinds
+            is_followed |= evidence.seen[date] > 0
+        return suspicion
 
-def _lasting(cloudiness: Floats, seen: Mask) -> Mask:
-    """(date, cell): within a run of like observations that is too long for clouds."""
-    lengths = np.zeros(seen.shape, np.int16)
-    for dates in (range(len(seen)), reversed(range(len(seen)))):
-        run, last = (
-            np.zeros(seen.shape[1], np.int16),
-            np.zeros(seen.shape[1], np.float32),
-        )
-        for date in dates:
-            own = np.where(seen[date], cloudiness[date], last)
-            run = run * (abs(own - last) <= STEADY * own) + seen[date]
-            lengths[date], last = lengths[date] + run, own
-    # A date counts in both directions.
-    return lengths - 1 > LONGEST_CLOUD
+
+def distrust(evidence: Evidence, found: Floats) -> float:
+    """Set the trust in the cells by their probabilities, and give its mean change."""
+    change = 0.0
+    for trust, seen, plane in zip(evidence.trust, evidence.seen, found, strict=True):
+        now = seen * np.square(1 - plane)
+        change += float(abs(now - trust).mean())
+        trust[:] = now
+    return change / len(found)

@@ -1,70 +1,86 @@
-"""From the odds of single cells to probabilities, since clouds and shadows come in
-patches.
+"""From the odds of single cells to probabilities, since clouds come in patches.
 
-A patch begins where a square of cells is white or dark together. It then grows over
-anomalies of any colour, as at the edge of a cloud or where one lies over a shadow.
+A patch is seeded where a square of cells is anomalous, and has the colour of a cloud or
+shadow. It then grows over anomalies of any colour, as at the edge of a cloud or where
+one lies over a shadow; but not over water, ice and snow.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from grass_gapfill.methods.series.contamination.constants import (
+    ANY_COLOUR,
     CELL_ODDS,
     CLOUDY_PRIOR,
     EDGE_ODDS,
-    GROWTH_POWER,
+    ELSEWHERE,
     GROWTH_RADIUS,
     GROWTH_ROUNDS,
     LEAST_PRIOR,
-    SEED_RADIUS,
     WORTH,
 )
-from grass_gapfill.methods.series.contamination.odds import Odds
+from grass_gapfill.methods.series.contamination.evidence import Evidence
 from grass_gapfill.numerics.smoothing import box_sums
 from grass_gapfill.numerics.types import Floats
 
+_SEED = 0.3
+"""The probability from which a cell makes those around it likelier."""
 _NEGLIGIBLE = 0.05
 
 
+class Prior(NamedTuple):
+    """Shares of a date's cells in the sample."""
+
+    rims: float = 0
+    """Of those beside its gaps, which are contaminated."""
+    cells: float = 0
+    """Of all, which are contaminated."""
+    veiled: float = 0
+    """Of all, which have the level of a cloud."""
+
+
 def probabilities(
-    odds: Odds, seen: Floats, shape: tuple[int, ...], priors: Floats
+    evidence: Evidence, shape: tuple[int, ...], priors: list[Prior]
 ) -> Floats:
-    """(date, cell). The priors are as in `Detector`."""
-    found = np.zeros_like(seen)
-    for date, planes in enumerate(
-        zip(odds.directed, odds.undirected, seen, strict=True)
-    ):
-        directed, undirected, own = (plane.reshape(shape) for plane in planes)
-        rim, share = priors[date].tolist()
-        prior = math.log(LEAST_PRIOR + CLOUDY_PRIOR * share**2)
-        # The rims of a mask's gaps are as likely to be contaminated as the date has
-        # shown.
-        is_rim_clean = rim < _NEGLIGIBLE
-        if is_rim_clean and directed.max() < -(1 + prior) / WORTH:
+    """(date, cell)"""
+    found = np.zeros_like(evidence.seen)
+    planes = evidence.seen, evidence.directed, evidence.undirected, evidence.colour
+    for date, prior in enumerate(priors):
+        seen, directed, undirected, colour = (x[date].reshape(shape) for x in planes)
+        odds = math.log(
+            LEAST_PRIOR + CLOUDY_PRIOR * max(prior.cells, prior.veiled) ** 2
+        )
+        is_rim_clean = prior.rims < _NEGLIGIBLE
+        if is_rim_clean and WORTH * directed.max() + odds < -1:
             continue
-        seeds = _pooled(directed, own, SEED_RADIUS) + np.float32(prior)
-        if not (is_rim_clean and seeds.max() < -1):
-            found[date] = _grown(
-                own / (1 + np.exp(-seeds)), undirected, own, rim
-            ).ravel()
+        seeds = WORTH * _pooled(directed.clip(*CELL_ODDS), seen, 2) + np.float32(odds)
+        if is_rim_clean and seeds.max() < -1:
+            continue
+        tint = _pooled(colour, seen, 3)
+        seeds = seen / ((1 + np.exp(-seeds)) * (1 + np.exp(-WORTH * tint)))
+        # A cell's own odds decide at a sharp edge, where its square lies on both sides.
+        edges = WORTH * _pooled(undirected.clip(*CELL_ODDS), seen, 1)
+        edges = (edges + undirected.clip(CELL_ODDS[0], EDGE_ODDS)) / 2
+        ratios = seen * np.exp(np.minimum(edges, np.maximum(colour, tint) + ANY_COLOUR))
+        found[date] = _grown(seeds, ratios, seen, prior).ravel()
     return found
 
 
 def _pooled(odds: Floats, seen: Floats, radius: int) -> Floats:
-    sums = box_sums(odds.clip(*CELL_ODDS) * seen, radius)
-    return sums * (WORTH / np.maximum(box_sums(seen, radius), 1))
+    return box_sums(odds * seen, radius) / np.maximum(box_sums(seen, radius), 1)
 
 
-def _grown(found: Floats, odds: Floats, seen: Floats, rim: float) -> Floats:
-    # A cell's own odds decide at a sharp edge, where its square lies on both sides.
-    blended = (_pooled(odds, seen, 1) + odds.clip(CELL_ODDS[0], EDGE_ODDS)) / 2
-    ratios, gaps = np.exp(blended) * seen, np.float32(rim) * (1 - seen)
+def _grown(found: Floats, ratios: Floats, seen: Floats, prior: Prior) -> Floats:
+    """A gap counts as contaminated by as much as the rims of the date's gaps are."""
+    gaps = np.float32(prior.rims) * (1 - seen)
     count = np.maximum(box_sums(seen + gaps, GROWTH_RADIUS), 1)
+    # A millionth keeps the power clear of denormal numbers, which are slow.
+    least = np.float32(ELSEWHERE * prior.cells + 1e-6)
     for _ in range(GROWTH_ROUNDS):
-        # A millionth keeps the power clear of denormal numbers, which are slow.
-        share = box_sums(found + gaps, GROWTH_RADIUS) / count + np.float32(1e-6)
-        prior = np.float32(0.9) * share ** np.float32(GROWTH_POWER)
-        likely = prior * ratios
-        found = np.maximum(found, likely / (likely + 1 - prior))
+        share = box_sums(found * (found > _SEED) + gaps, GROWTH_RADIUS) / count + least
+        chance = np.float32(0.9) * share * np.sqrt(share)
+        likely = chance * ratios
+        found = np.maximum(found, likely / (likely + 1 - chance))
     return found

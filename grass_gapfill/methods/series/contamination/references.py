@@ -8,19 +8,20 @@ from grass_gapfill.core.times import YEAR
 from grass_gapfill.methods.series.contamination.constants import (
     OTHER_YEARS,
     REFERENCES,
-    SEASON_WEIGHT,
-    SEASON_WIDTH,
 )
 from grass_gapfill.numerics.types import Array, Floats
+
+_SEASON_WEIGHT, _SEASON_WIDTH = 0.08, 0.25
+"""Of the same time in another year, beside the nearest date's 1; and as a phase."""
 
 
 def nearness(days: Floats) -> Floats:
     """(date, date), which is 0 for a date and itself."""
     lags, step = abs(days[:, None] - days), max(float(np.median(np.diff(days))), 1e-6)
-    season = np.exp(-((np.sin(np.pi * lags / YEAR) / SEASON_WIDTH) ** 2)) / (
+    season = np.exp(-((np.sin(np.pi * lags / YEAR) / _SEASON_WIDTH) ** 2)) / (
         1 + lags / 1000
     )
-    return (1 / (1 + lags / (2 * step)) ** 2 + SEASON_WEIGHT * season) * (
+    return (1 / (1 + lags / (2 * step)) ** 2 + _SEASON_WEIGHT * season) * (
         1 - np.eye(len(days))
     )
 
@@ -29,7 +30,6 @@ def likeness(values: Floats, trust: Floats) -> Floats:
     """(date, date): a factor on the nearness, from the mean square of trusted
     differences.
     """
-    values, trust = values[..., ::5], np.ascontiguousarray(trust[:, ::5])
     weighted = (values * trust[:, None]).reshape(len(values), -1)
     own, counts = (np.square(values).sum(axis=1) * trust) @ trust.T, trust @ trust.T
     sums = np.maximum(own + own.T - 2 * weighted @ weighted.T, 0) / values.shape[1]

@@ -1,0 +1,197 @@
+"""What a cell would show if it were clear: kernels for a run of cells, on all dates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_gapfill.methods.series.contamination.constants import (
+    ALL_DATES,
+    BRIGHT,
+    STEADY,
+)
+from grass_gapfill.methods.series.contamination.spectra import Spectra
+from grass_gapfill.numerics.compiled import subkernel
+from grass_gapfill.numerics.lanes import (
+    Lanes,
+    aligned_zeros,
+    if_below,
+    load,
+    spread,
+    store,
+)
+from grass_gapfill.numerics.types import Array, Floats
+
+_FARTHEST = 1e3
+"""It keeps powers of a reflectance within float32. Its negative stands for NaN."""
+
+
+class Baseline(NamedTuple):
+    """What each date is compared with, and how. All but the references are float32."""
+
+    references: Array
+    """(date, before | after, reference)"""
+    weights: Floats
+    levels: Floats
+    """(date, band); NaN for a date that is not judged."""
+    shifts: Floats
+    """(date, before | after, band): the range includes the sides moved by these."""
+    noise: Floats
+    """By band, the deviation of a clear cell's residual."""
+    whitening: Floats
+    """(band, band), a lower triangle."""
+    precisions: Floats
+    """By date, a factor on the squares of whitened residuals."""
+
+
+class Run(NamedTuple):
+    """For the cells in the lanes, which are the last axis."""
+
+    values: Floats
+    """(date, band): reflectances, less the dates' levels."""
+    known: Floats
+    whole: Floats
+    """By date: the number of bands with a value; and 1 if all have one."""
+    trust: Floats
+    typical: Floats
+    """By band, the trusted mean of all dates."""
+    expected: Floats
+    residual: Floats
+    """By band, of one date."""
+    weights: Floats
+    """(side, reference), of one date."""
+
+    @classmethod
+    def of(cls, baseline: Baseline) -> "Run":
+        dates, bands = baseline.levels.shape
+        shapes = (dates, bands), *[(dates,)] * 3, *[(bands,)] * 3
+        return cls(*map(aligned_zeros, (*shapes, baseline.weights.shape[1:])))
+
+
+@subkernel
+def read_run(
+    stack: Floats, start: int, spectra: Spectra, levels: Floats, run: Run
+) -> None:
+    """From (date, band, cell) values."""
+    bands = len(spectra.bands)
+    for date in range(len(stack)):
+        count = spread(0)
+        for band in range(bands):
+            value = load(stack, (date, spectra.bands[band], start))
+            value = (value - spectra.zero[band]) * spectra.gain[band] - levels[
+                date, band
+            ]
+            count += if_below(abs(value), _FARTHEST, 1, 0)
+            store(
+                run.values,
+                (date, band),
+                if_below(abs(value), _FARTHEST, value, -_FARTHEST),
+            )
+        store(run.known, (date,), count)
+        store(run.whole, (date,), if_below(count, bands, 0, 1))
+
+
+@subkernel
+def set_trust(trust: Floats, start: int, is_first: bool, blue: int, run: Run) -> None:
+    """Clouds only add, so a cell's low values are clear even where most are not.
+
+    That is the first trust, and the last resort where all dates are suspect.
+    """
+    low = spread(np.inf)
+    for _ in range(3):
+        sums, count = spread(0), spread(1e-9)
+        for date in range(len(run.whole)):
+            value = load(run.values, (date, blue))
+            is_low = if_below(value, low + BRIGHT / 4, load(run.whole, (date,)), 0)
+            sums += is_low * value
+            count += is_low
+        low = sums / count
+    total = spread(1e-20)
+    for date in range(len(run.whole)):
+        excess = max(load(run.values, (date, blue)) - low, 0) * (1 / BRIGHT)
+        weight = load(run.whole, (date,)) / (1 + excess * excess * excess * excess)
+        if is_first:
+            store(trust, (date, start), weight)
+        weight = max(
+            load(trust, (date, start)) * load(run.whole, (date,)), 1e-3 * weight
+        )
+        store(run.trust, (date,), weight)
+        total += weight
+    for band in range(len(run.typical)):
+        sums = spread(0)
+        for date in range(len(run.whole)):
+            sums += load(run.trust, (date,)) * load(run.values, (date, band))
+        store(run.typical, (band,), sums / total)
+
+
+@subkernel
+def compare(baseline: Baseline, date: int, blue: int, run: Run) -> tuple[Lanes, Lanes]:
+    """Store a date's expected values and residuals.
+
+    Gives the share of their square that counts, which lies outside the range from one
+    side to the other; and the squared width of that range, in deviations.
+    """
+    early = _weigh_side(baseline, date, 0, blue, run)
+    late = _weigh_side(baseline, date, 1, blue, run)
+    of_all = 1 / (early + late + ALL_DATES)
+    of_early, of_late = 1 / (early + ALL_DATES), 1 / (late + ALL_DATES)
+    whole, beyond, width, sums = spread(1e-12), spread(0), spread(0), spread(0)
+    for band in range(len(run.typical)):
+        before, after = spread(0), spread(0)
+        for number in range(run.weights.shape[1]):
+            first, second = baseline.references[date, :, number]
+            before += load(run.weights, (0, number)) * load(run.values, (first, band))
+            after += load(run.weights, (1, number)) * load(run.values, (second, band))
+        mean = (before + after + ALL_DATES * load(run.typical, (band,))) * of_all
+        before = (before - early * mean) * of_early
+        after = (after - late * mean) * of_late
+        moved = (
+            before + baseline.shifts[date, 0, band],
+            after + baseline.shifts[date, 1, band],
+        )
+        low = min(min(before, after), min(moved[0], moved[1]))
+        high = max(max(before, after), max(moved[0], moved[1]))
+        value = load(run.values, (date, band))
+        residual = if_below(-_FARTHEST, value, value - mean, 0)
+        sums += residual
+        store(run.expected, (band,), mean + baseline.levels[date, band])
+        store(run.residual, (band,), residual)
+        outside = residual - min(max(residual, low), high)
+        whole += residual * residual
+        beyond += outside * outside
+        width += (high - low) * (high - low) * (1 / baseline.noise[band] ** 2)
+    # A cloud saturates some bands, which are missing then. They go with the others.
+    usual = sums / max(load(run.known, (date,)), 1)
+    for band in range(len(run.typical)):
+        value, residual = load(run.values, (date, band)), load(run.residual, (band,))
+        store(run.residual, (band,), if_below(-_FARTHEST, value, residual, usual))
+    # The mean of all dates is only half as good a guess as the references.
+    vagueness = 1 + ALL_DATES * of_all
+    return beyond / (whole * vagueness * vagueness), width * (1 / len(run.typical))
+
+
+@subkernel
+def _weigh_side(baseline: Baseline, date: int, side: int, blue: int, run: Run) -> Lanes:
+    """Store the weights of its references, and give their sum.
+
+    Three or more that are steady count even if they are suspect: a change has lasted.
+    """
+    count, sums, squares = spread(0), spread(0), spread(0)
+    for number in range(run.weights.shape[1]):
+        if baseline.weights[date, side, number] > 0:
+            other = baseline.references[date, side, number]
+            seen = load(run.whole, (other,))
+            excess = seen * (
+                load(run.values, (other, blue)) - load(run.typical, (blue,))
+            )
+            count += seen
+            sums += excess
+            squares += excess * excess
+    is_steady = if_below(squares * count, (1 + STEADY**2) * sums * sums, 1, 0)
+    is_steady = if_below(count, 2.5, 0, is_steady)
+    total = spread(0)
+    for number in range(run.weights.shape[1]):
+        other = baseline.references[date, side, number]
+        trust = max(load(run.trust, (other,)), is_steady * load(run.whole, (other,)))
+        store(run.weights, (side, number), baseline.weights[date, side, number] * trust)
+        total += load(run.weights, (side, number))
+    return total
