@@ -24,7 +24,7 @@ __all__ += [
     "find_clouds",
     "summarize",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -69,11 +69,15 @@ class DateReport:
                 f"kept, {'interpolated in time' if self.interpolated else 'finished'} "
                 "earlier"
             ]
-        bases = f"bases {', '.join(self.bases) or 'none'}"
-        parts = [
-            f"{tally.filled - tally.replaced} cells filled",
-            "interpolated in time" if self.interpolated else bases,
-        ]
+        parts = [f"{tally.filled - tally.replaced} cells filled"]
+        if tally.replaced:
+            parts.append(f"{tally.replaced} replaced as cloud, haze or shadow")
+        if not tally.filled:
+            parts.append("the image is as observed")
+        elif self.interpolated:
+            parts.append("these are interpolated in time")
+        else:
+            parts.append(f"bases {', '.join(self.bases) or 'none'}")
         if max(map(abs, tally.shift)) >= 1:
             parts.append(
                 "lies {:g} cells south and {:g} east of the others".format(*tally.shift)
@@ -83,7 +87,8 @@ class DateReport:
             for k in self.request.labels
             if k in tally.rmse
         ]
-        parts += [f"estimated RMSE {', '.join(errors)}"] * bool(tally.filled)
+        if tally.filled:
+            parts.append(f"estimated RMSE {', '.join(errors)}")
         parts += [
             f"{label} stays empty"
             for label in self.request.labels
@@ -92,8 +97,7 @@ class DateReport:
         outside = f"outside the archive's footprint ({flag('all')} fills them)"
         counts = {
             "corrected by the guide": tally.guided,
-            "observed cells replaced as cloud, haze or shadow": tally.replaced,
-            "suspect cells kept": max(tally.suspect - tally.replaced, 0),
+            "suspect cells stay as observed": max(tally.suspect - tally.replaced, 0),
             f"stay NULL {outside}": tally.outside,
             "stay NULL where gaps= does not mark them": tally.unmarked,
             "stay NULL under the mask": tally.masked,

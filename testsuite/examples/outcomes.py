@@ -31,8 +31,10 @@ DOWNLOADS = {
 FIRST = DOWNLOADS["01"]
 LABELS = "blue", "green", "red", "nir", "swir1", "swir2"
 
-TUTORIAL_DAYS = range(0, 96, 16)
-TUTORIAL = 20 * np.array(list(seasons(32, 32, TUTORIAL_DAYS, bands=4)))
+TUTORIAL_DAYS = np.arange(0, 365, 30)
+TUTORIAL = 20 * np.array(list(seasons(32, 32, TUTORIAL_DAYS.tolist(), bands=4)))
+TUTORIAL[:, 3] *= 1 + 1.5 * np.exp(-(((TUTORIAL_DAYS[:, None, None] - 190) / 70) ** 2))
+TUTORIAL = TUTORIAL.round()
 
 
 def assert_restored(image, truth=TRUTH, gaps=GAPS, share=0.5):
@@ -250,7 +252,7 @@ def python(grass, folder, printed):
     land = made["land"][..., 0]
     assert_allclose(made["regular"][..., 1], 1.1 * land, atol=0.01)
     means = [float(mean) for mean in re.findall(r"(?m)^2020-0[67] (\S+)", printed)]
-    assert_allclose(means, land[10:30, 10:30].mean() * np.array([1.05, 1.3]), atol=0.01)
+    assert_allclose(means, land[10:30, 10:30].mean() * np.array([1.15, 1.3]), atol=0.01)
 
 
 def products(_grass, folder, _printed):
@@ -280,6 +282,16 @@ def tutorial(_grass, folder, _printed):
         assert {row["zone"] for row in rows} == {"South-western stand"}
         assert_means(rows, stand, tolerance=0.03)
         assert_picture(folder / f"{name}.png")
+    peak = stand.argmax()
+    rise = np.interp(
+        (stand[:peak].min() + stand[peak]) / 2, stand[:peak], TUTORIAL_DAYS[:peak] + 1
+    )
+    for name in ("seasons", "days"):
+        start, end = table(folder / f"{name}.csv")
+        assert float(start["mean"]) == pytest.approx(rise, abs=8)
+        assert 190 < float(end["mean"]) < 330
+        assert 0 < float(start["standard_error"]) < 20
+    assert len(table(folder / "monthly.csv")) == 12
     for name in ("validation", "report"):
         assert "Whittaker" in (folder / f"{name}.html").read_text("utf-8")
     made = np.load(folder / "1.npz")

@@ -65,7 +65,7 @@ def write_downloads(folder):
 
 
 def write_tutorial_data(folder):
-    days = outcomes.TUTORIAL_DAYS
+    days = outcomes.TUTORIAL_DAYS.tolist()
     cloudy = np.array([clouds(32, 32, share=0.1, seed=day) for day in days])
     cube = Cube(outcomes.TUTORIAL, np.where(cloudy, 9, 4), calendar(days))
     write_demo_data(folder, cube)
@@ -153,7 +153,9 @@ def test_the_examples_make_what_they_should(grass, grass_env, request, tmp_path,
     getattr(outcomes, page.stem.lower().replace(".", "_"))(grass, tmp_path, printed)
 
 
-@pytest.mark.parametrize("name", ["destripe", "fill", "fill_series", "summarize"])
+@pytest.mark.parametrize(
+    "name", ["destripe", "fill", "fill_series", "find_clouds", "summarize"]
+)
 def test_the_example_of_a_function_runs(name):
     (example,) = doctest.DocTestFinder().find(getattr(grass_gapfill, name), globs={})
     failed, attempted = doctest.DocTestRunner().run(example)
