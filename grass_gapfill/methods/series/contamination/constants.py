@@ -8,7 +8,7 @@ FEWEST_DATES = 5
 """With fewer, it cannot be told which of a cell's observations is off."""
 MOST_BANDS, REFERENCES, SAMPLE_VALUES, FEWEST_SQUARES = 6, 5, 1_200_000, 28
 """Limits. The references are those on each side."""
-FITTING_ROUNDS, FINDING_ROUNDS, SETTLED = 4, 3, 0.002
+FITTING_ROUNDS, FINDING_ROUNDS, SETTLED = 4, 3, 0.004
 """Limits. Finding ends sooner once the mean trust changes by less than the last."""
 
 # Spectra
@@ -39,8 +39,8 @@ BRIGHT = 0.08
 """An excess that is more than haze. At first, such a cell has half the trust."""
 ALL_DATES = 0.02
 """The weight of a cell's mean over all dates, beside 1 for all its references."""
-STEADY = 0.12
-"""References that vary by less than this share of their mean show a lasting change."""
+STEADY, LASTING = 0.15, 4
+"""An anomaly lasts if it changes by under this share on so many observations."""
 OTHER_YEARS = 0.7
 """Fitted. A date whose references lie in other years deviates by this share more."""
 CLEAR_DATES, WIDEST, LEAST_NOISE = 0.3, (1.1, 3), 0.002

@@ -33,6 +33,7 @@ from grass_gapfill.methods.series.contamination.expectation import (
     compare,
     read_run,
     set_trust,
+    trust_lasting,
 )
 from grass_gapfill.methods.series.contamination.spectra import Spectra
 from grass_gapfill.numerics.compiled import lean_kernel, subkernel
@@ -105,10 +106,11 @@ def _weigh(
     for start in range(0, stack.shape[2], LANES):
         read_run(stack, start, spectra, baseline.levels, run)
         set_trust(evidence.trust, start, is_first, spectra.blue, run)
+        trust_lasting(run)
         misfit, count = spread(2), spread(2)
         for date in range(len(stack)):
             if total(load(run.known, (date,))):
-                share, width = compare(baseline, date, spectra.blue, run)
+                share, width = compare(baseline, date, run)
                 square, cosine = _whitened(baseline.whitening, spectra.darkest, run)
                 square *= share * baseline.precisions[date]
                 store(sizes, (date, 0), square)

@@ -7,6 +7,7 @@ import numpy as np
 from grass_gapfill.methods.series.contamination.constants import (
     ALL_DATES,
     BRIGHT,
+    LASTING,
     STEADY,
 )
 from grass_gapfill.methods.series.contamination.spectra import Spectra
@@ -52,6 +53,7 @@ class Run(NamedTuple):
     whole: Floats
     """By date: the number of bands with a value; and 1 if all have one."""
     trust: Floats
+    lengths: Floats
     typical: Floats
     """By band, the trusted mean of all dates."""
     expected: Floats
@@ -63,7 +65,7 @@ class Run(NamedTuple):
     @classmethod
     def of(cls, baseline: Baseline) -> "Run":
         dates, bands = baseline.levels.shape
-        shapes = (dates, bands), *[(dates,)] * 3, *[(bands,)] * 3
+        shapes = (dates, bands), *[(dates,)] * 4, *[(bands,)] * 3
         return cls(*map(aligned_zeros, (*shapes, baseline.weights.shape[1:])))
 
 
@@ -124,14 +126,39 @@ def set_trust(trust: Floats, start: int, is_first: bool, blue: int, run: Run) ->
 
 
 @subkernel
-def compare(baseline: Baseline, date: int, blue: int, run: Run) -> tuple[Lanes, Lanes]:
+def trust_lasting(run: Run) -> None:
+    """An anomaly that is alike on several observations in a row is changed land."""
+    length, last = spread(0), spread(0)
+    for date in range(len(run.whole)):
+        excess, is_gap = spread(0), 1 - load(run.whole, (date,))
+        for band in range(len(run.typical)):
+            excess += load(run.values, (date, band)) - load(run.typical, (band,))
+        longer = if_below(abs(excess - last), STEADY * abs(excess), length + 1, 1)
+        length, last = (
+            if_below(0, is_gap, length, longer),
+            if_below(0, is_gap, last, excess),
+        )
+        store(run.lengths, (date,), length * (1 - is_gap))
+    longest = spread(0)
+    for date in range(len(run.whole) - 1, -1, -1):
+        length = load(run.lengths, (date,))
+        longest = max(longest, length)
+        trust = if_below(
+            longest, LASTING, load(run.trust, (date,)), load(run.whole, (date,))
+        )
+        store(run.trust, (date,), trust)
+        longest = if_below(abs(length - 1), 0.5, 0, longest)
+
+
+@subkernel
+def compare(baseline: Baseline, date: int, run: Run) -> tuple[Lanes, Lanes]:
     """Store a date's expected values and residuals.
 
     Gives the share of their square that counts, which lies outside the range from one
     side to the other; and the squared width of that range, in deviations.
     """
-    early = _weigh_side(baseline, date, 0, blue, run)
-    late = _weigh_side(baseline, date, 1, blue, run)
+    early = _weigh_side(baseline, date, 0, run)
+    late = _weigh_side(baseline, date, 1, run)
     of_all = 1 / (early + late + ALL_DATES)
     of_early, of_late = 1 / (early + ALL_DATES), 1 / (late + ALL_DATES)
     whole, beyond, width, sums = spread(1e-12), spread(0), spread(0), spread(0)
@@ -170,28 +197,11 @@ def compare(baseline: Baseline, date: int, blue: int, run: Run) -> tuple[Lanes, 
 
 
 @subkernel
-def _weigh_side(baseline: Baseline, date: int, side: int, blue: int, run: Run) -> Lanes:
-    """Store the weights of its references, and give their sum.
-
-    Three or more that are steady count even if they are suspect: a change has lasted.
-    """
-    count, sums, squares = spread(0), spread(0), spread(0)
-    for number in range(run.weights.shape[1]):
-        if baseline.weights[date, side, number] > 0:
-            other = baseline.references[date, side, number]
-            seen = load(run.whole, (other,))
-            excess = seen * (
-                load(run.values, (other, blue)) - load(run.typical, (blue,))
-            )
-            count += seen
-            sums += excess
-            squares += excess * excess
-    is_steady = if_below(squares * count, (1 + STEADY**2) * sums * sums, 1, 0)
-    is_steady = if_below(count, 2.5, 0, is_steady)
+def _weigh_side(baseline: Baseline, date: int, side: int, run: Run) -> Lanes:
+    """Store the weights of its references, and give their sum."""
     total = spread(0)
     for number in range(run.weights.shape[1]):
-        other = baseline.references[date, side, number]
-        trust = max(load(run.trust, (other,)), is_steady * load(run.whole, (other,)))
+        trust = load(run.trust, (baseline.references[date, side, number],))
         store(run.weights, (side, number), baseline.weights[date, side, number] * trust)
         total += load(run.weights, (side, number))
     return total

@@ -24,8 +24,8 @@ _LEAST = 0.25
 _LAGS = -2, -1, 1, 2
 _FAINT = 0.15
 """Another date takes part where it has this share of a cell's anomaly."""
-_FEW_CELLS = 50
-"""What the recurrence of a small patch is shrunk by."""
+_FEW_CELLS, _ENOUGH = 50, 1000
+"""What the recurrence of a small patch is shrunk by; and the sample of a large one."""
 
 
 def spare_land(
@@ -42,11 +42,13 @@ def spare_land(
             continue
         labels, count = ndimage.label(plane.reshape(shape) > _LEAST)
         labels = labels.ravel()
+        sizes = np.bincount(labels[cells])
+        some = cells[np.arange(len(cells)) % (1 + sizes // _ENOUGH)[labels[cells]] == 0]
         recurring, outlined = np.zeros((2, count + 1, 2, len(_LAGS)))
-        _add_edges(evidence, outlines, date, cells, labels, steps, recurring, outlined)
+        _add_edges(evidence, outlines, date, some, labels, steps, recurring, outlined)
         # The mean of the smaller of two edges, signed, over the mean of both.
         score = (recurring[:, 0] / (recurring[:, 1] + 1e-12)).max(axis=1)
-        score *= 1 - _FEW_CELLS / (np.bincount(labels[cells]) + _FEW_CELLS)
+        score *= sizes / (sizes + _FEW_CELLS)
         if by_outlines:
             # The outline's strength on the patch's edges, less that all over it.
             on_edges, all_over = (outlined[:, 0, :2] / (outlined[:, 1, :2] + 1e-12)).T
