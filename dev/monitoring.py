@@ -70,7 +70,8 @@ class Trial:
     def appended(self, name: str) -> Iterator[int]:
         """Yields each date when its run is over."""
         for date, day in enumerate(self.days):
-            SITE.write(self.folder / f"{name}.in/{day}.tif", self.given[date], 10)
+            path = self.folder / f"{name}.in/{day}.tif"
+            SITE.write(path, self.given[date].squeeze(), 10)
             if date >= len(self.days) - APPENDS - 1:
                 self.fill(f"{name}.in", name)
                 yield date
