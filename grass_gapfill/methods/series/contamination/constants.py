@@ -16,7 +16,7 @@ FITTING_ROUNDS, FINDING_ROUNDS, SETTLED = 4, 3, 0.004
 CLOUD, LAND = 0.6, 0.27
 """A thick cloud in any band, and usual land in its brightest band."""
 DARK_INFRARED = 0.16
-"""Water, ice and snow are darker than this in the infrared; an ice cloud is not."""
+"""Water, ice, snow and char are darker in the infrared; an ice cloud is not."""
 UNNAMED = 0.8
 """The highest probability in one band whose name does not tell what a cloud is like."""
 
@@ -64,13 +64,13 @@ fall for one that takes none, which is like wet soil, and for a deep one."""
 
 # Probabilities
 
-CELL_ODDS, EDGE_ODDS, WORTH = (-4, 6), 18, 2
+CELL_ODDS, EDGE_ODDS, WORTH = (-3, 6), 18, 2
 """Fitted. The range of one cell's odds; their most at an edge; and how many independent
 cells a small square is worth."""
 LEAST_PRIOR, CLOUDY_PRIOR = 1.2e-4, 0.3
 """Fitted. A seed's prior is the first, plus the second times the square of the date's
 contaminated share."""
-GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.03
+GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.05
 """Fitted. Near a seed, the prior follows from the contaminated share of such a square,
 and by the last weight from that of the whole date."""
 ANY_COLOUR = 11.5

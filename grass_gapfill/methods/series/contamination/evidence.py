@@ -169,23 +169,24 @@ def _describe(
     """Store all that does not depend on the cell's variance."""
     bands = len(run.residual)
     brightness, excess = spread(0), spread(0)
-    water, infrared = spread(-spectra.water[bands]), spread(0)
     for band in range(bands):
         residual = load(run.residual, (band,))
-        value = load(run.expected, (band,)) + residual
-        brightness += value
+        brightness += load(run.expected, (band,)) + residual
         excess += residual
-        water += spectra.water[band] * value
-        if spectra.water[band] < 0:
-            infrared = value
         if evidence.residuals.size:
             store(evidence.residuals, (place[0], band, place[1]), residual)
     # One band of several shows no colour, and tells only of a thick cloud.
     known = load(run.known, (place[0],)) + if_below(excess, 2 * BRIGHT * bands, 0, 1)
     seen = if_below(known, min(bands, 2), 0, 1)
     odds = _colour_odds(spectra, noise, run)
-    is_water = min(water, DARK_INFRARED - infrared)
-    store(evidence.colour, place, seen * if_below(0, is_water, _RULED_OUT, odds))
+    for cover in spectra.covers:
+        index, infrared = spread(-cover[bands]), spread(0)
+        for band in range(bands):
+            value = load(run.expected, (band,)) + load(run.residual, (band,))
+            index += cover[band] * value
+            infrared = value if cover[band] < 0 else infrared
+        odds = if_below(0, min(index, DARK_INFRARED - infrared), _RULED_OUT, odds)
+    store(evidence.colour, place, seen * odds)
     store(evidence.seen, place, seen)
     store(evidence.brightness, place, brightness * seen * (1 / bands))
     store(evidence.excess, place, excess * seen * (1 / bands))
@@ -211,8 +212,11 @@ def _colour_odds(spectra: Spectra, noise: Floats, run: Run) -> Lanes:
         variance = noise[band] ** 2 + LAND_TINT**2 * land * land
         stray = max(residual - haze, 0) + max(-2 * haze - residual, 0)
         cloud += stray * stray / (variance + CLOUD_TINT**2 * haze * haze)
-        least, usual = dimming * max(land - spectra.darkest[band], 0), dimming * land
-        stray = max(residual + 0.6 * least, 0) + max(-1.3 * usual - residual, 0)
+        least, usual = (
+            dimming * max(land - spectra.darkest[band] - 0.01, 0),
+            dimming * land,
+        )
+        stray = max(residual + least, 0) + max(-1.3 * usual - residual, 0)
         shadow += stray * stray / (variance + SHADOW_TINT**2 * usual * usual)
     if len(noise) == 1:
         return max(COLOUR_ODDS[1] - cloud, _RULED_OUT)

@@ -2,7 +2,7 @@
 
 A patch is seeded where a square of cells is anomalous, and has the colour of a cloud or
 shadow. It then grows over anomalies of any colour, as at the edge of a cloud or where
-one lies over a shadow; but not over water, ice and snow.
+one lies over a shadow; but not over water, ice, snow and char.
 """
 
 import math

@@ -17,9 +17,9 @@ from grass_gapfill.numerics.types import Array, Floats
 _VISIBLE = "blue", "green", "red", "pan"
 _OPTICAL = "blue", "green", "red", "nir", "nir08", "swir1", "swir2"
 _INDICES, _RADAR = ("ndvi", "evi"), ("vv", "vh", "hh", "hv")
-_WATER = {"swir1": 0.55, "nir": 0.2, "nir08": 0.2}
-"""The normalised difference of green and this band above which a cell is water: the
-NDSI, which finds ice and snow too, or else the NDWI."""
+_COVERS = (("green", "swir1", 0.55), ("green", "nir", 0.2), ("swir2", "nir", 0.05))
+"""Normalised differences that no cloud or shadow exceeds: the NDSI of snow, ice and
+water, the NDWI of water, and the burn ratio of char."""
 _FULL_COVER, _BELOW_CLOUD = 0.85, 0.06
 """The index of dense vegetation; and how far beyond a cloud open water lies."""
 
@@ -36,8 +36,8 @@ class Spectra(NamedTuple):
     """The reflectance that the path of the light adds even to a black cell."""
     blue: int
     """The band in which land is darkest, and haze shows most."""
-    water: Floats
-    """A cell is water if the sum of its bands by these weights exceeds the last one."""
+    covers: Floats
+    """(cover, band): it is there if the bands, by these weights, exceed the last one."""
     certainty: float
     """The highest probability that these bands can give."""
 
@@ -62,21 +62,21 @@ def judged_bands(meanings: Mapping[int, Meaning]) -> list[int]:
 
 def fit_spectra(cells: Floats, bands: list[int], meanings: list[Meaning]) -> Spectra:
     """Of a (date, judged band, cell) sample, in which some date shows each cell."""
-    names = [meaning.common_name for meaning in meanings]
+    names = [meaning.common_name.replace("nir08", "nir") for meaning in meanings]
     land = np.median(quantile_in_time(cells, 0.25), axis=1)
     darkest = np.nanquantile(cells, 0.002, axis=(0, 2))
-    water = np.zeros(len(bands) + 1)
+    covers = np.zeros((len(_COVERS), len(bands) + 1), np.float32)
     certainty = 1.0
     if len(bands) == 1 and names[0].startswith(_INDICES):
         zero, gain = _index_units(cells, meanings[0])
-        water[:] = 1, CLOUD + _BELOW_CLOUD
+        covers[0] = 1, CLOUD + _BELOW_CLOUD
     elif len(bands) == 1 and names[0] not in _VISIBLE:
         zero, gain, certainty = _unknown_units(cells[:, 0])
     else:
         zero, gain = _optical_units(land, darkest, meanings)
-    if "green" in names and (infrared := [x for x in _WATER if x in names]):
-        water[names.index("green")] = 1 - _WATER[infrared[0]]
-        water[names.index(infrared[0])] = -1 - _WATER[infrared[0]]
+    for weights, (high, low, ratio) in zip(covers, _COVERS, strict=True):
+        if high in names and low in names:
+            weights[[names.index(high), names.index(low)]] = 1 - ratio, -1 - ratio
     zero, gain = (np.full(len(bands), x, np.float32) for x in (zero, gain))
     blue = names.index("blue") if "blue" in names else np.argmin((land - zero) * gain)
     return Spectra(
@@ -85,7 +85,7 @@ def fit_spectra(cells: Floats, bands: list[int], meanings: list[Meaning]) -> Spe
         gain,
         ((darkest - zero) * gain).astype(np.float32),
         int(blue),
-        water.astype(np.float32),
+        covers,
         float(certainty),
     )
 
