@@ -64,13 +64,13 @@ fall for one that takes none, which is like wet soil, and for a deep one."""
 
 # Probabilities
 
-CELL_ODDS, EDGE_ODDS, WORTH = (-3, 6), 18, 2
+CELL_ODDS, EDGE_ODDS, WORTH = (-4, 6), 18, 2
 """Fitted. The range of one cell's odds; their most at an edge; and how many independent
 cells a small square is worth."""
 LEAST_PRIOR, CLOUDY_PRIOR = 1.2e-4, 0.3
 """Fitted. A seed's prior is the first, plus the second times the square of the date's
 contaminated share."""
-GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.05
+GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.03
 """Fitted. Near a seed, the prior follows from the contaminated share of such a square,
 and by the last weight from that of the whole date."""
 ANY_COLOUR = 11.5

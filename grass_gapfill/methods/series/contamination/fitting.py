@@ -112,9 +112,15 @@ def _fit(
             trust[_SOME] * levels.measured[:, None],
             widest,
         )
-        scores = (some - offsets[..., None]) / np.sqrt(covariance.diagonal())[:, None]
-        weights = setting.nearness * likeness(scores, trust[_SOME])
-        weights *= (levels.measured + 0.01) * (levels.clearness + 0.01) ** 0.3
+        weights = (
+            setting.nearness
+            * (levels.measured + 0.01)
+            * np.sqrt(levels.clearness + 0.01)
+        )
+        if number:
+            # Before any shadow is suspect, dates in shadow would choose each other.
+            scores = (some - offsets[..., None]) / baseline.noise[:, None]
+            weights *= likeness(scores, trust[_SOME])
         baseline = _baseline(weights, offsets, days, covariance, variances)
         weigh(sample, spectra, baseline, evidence, is_first=not number)
         found = probabilities(evidence, shape, _priors(shares, levels))

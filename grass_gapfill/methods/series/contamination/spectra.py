@@ -37,7 +37,7 @@ class Spectra(NamedTuple):
     blue: int
     """The band in which land is darkest, and haze shows most."""
     covers: Floats
-    """(cover, band): it is there if the bands, by these weights, exceed the last one."""
+    """(cover, band): it is there if the bands, so weighted, exceed the last weight."""
     certainty: float
     """The highest probability that these bands can give."""
 
