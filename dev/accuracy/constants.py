@@ -22,7 +22,7 @@ _COMPILERS = {"kernel", "lean_kernel", "subkernel", "inlined"}
 _RANGES = {
     "BLEND": (0.3, 1.0),
     "BRIDGE_GAIN": (0.35, 1.0),
-    "WIDEST": (1.1, 1.4),
+    "WIDEST": ((1, 1.5), (1.4, 6)),
     "WORTH": (1.75, 4),
 }
 """Where half or double makes no sense."""

@@ -5,13 +5,17 @@ them.
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from dev.archives import seasons
 from dev.landscape import clouds
 from grass_gapfill import OptionError, fill_series
+from grass_gapfill.core.band_encoding import Meaning
 from grass_gapfill.core.categories import Suspicion
+from grass_gapfill.methods.series.contamination import fit_detector
 from grass_gapfill.prepare.shifts import find_shifts
 
 SIZE, DAYS = 64, np.arange(0, 480, 20)
@@ -43,6 +47,33 @@ def judged(cube, labels=LABELS, **options):
     return [each.values for each in results]
 
 
+def chances(cube, labels=LABELS, scale=1.0, days=DAYS):
+    """The probabilities of the detector alone, which is fitted on all cells."""
+    dates, bands, rows, columns = cube.shape
+    squares = cube.reshape(dates, bands, rows // 16, 16, columns // 16, 16).swapaxes(
+        3, 4
+    )
+    detector = fit_detector(
+        squares.reshape(dates, bands, -1, 16, 16).astype("f4"),
+        np.ones((dates, bands), bool),
+        days[:dates].astype(float),
+        {band: Meaning(label, scale) for band, label in enumerate(labels)},
+    )
+    return detector.find(cube).probability if detector else np.zeros_like(cube[:, 0])
+
+
+def changed(spectrum, dates=slice(10, 11)):
+    """With another cover on a patch, in percent."""
+    cube = TRUTH.copy()
+    pattern = cube[dates, :, PATCH] / cube[10][:, PATCH].mean(axis=1, keepdims=True)
+    cube[dates, :, PATCH] = np.array(spectrum)[:, None] / 100 * (0.6 + 0.4 * pattern)
+    return cube
+
+
+def ndvi_of(cube):
+    return (cube[:, 3:4] - cube[:, 2:3]) / (cube[:, 3:4] + cube[:, 2:3])
+
+
 def cloudy(share):
     """The cube, and the opacity of its clouds."""
     cover = np.array(
@@ -68,8 +99,7 @@ def test_clouds_are_found_and_replaced_even_where_most_dates_are_cloudy(share):
 
 def test_clouds_are_found_in_a_single_index():
     cube, opacity = cloudy(0.3)
-    ndvi = (cube[:, 3:4] - cube[:, 2:3]) / (cube[:, 3:4] + cube[:, 2:3])
-    suspect = judged(ndvi, ["ndvi"])[1]
+    suspect = judged(ndvi_of(cube), ["ndvi"])[1]
     assert np.mean(suspect[opacity > 0.5] > 0) > 0.95
     assert np.mean(suspect[opacity < 0.001] > 0) < 0.03
 
@@ -126,24 +156,134 @@ def test_shadow_and_haze_are_told_apart(gain, offset, cells, reason):
     assert np.quantile(abs(values - TRUTH)[10][:, cells], 0.9) < 0.02
 
 
+COVERS = {
+    "burn": [5, 7, 8, 10, 20, 22],
+    "char": [3, 3.5, 4, 7, 10, 10],
+    "stubble": [11, 16, 21, 34, 42, 29],
+    "tillage": [6, 8, 10, 16, 24, 20],
+    "hay": [6, 9, 12, 26, 30, 18],
+    "sand": [18, 25, 31, 38, 48, 42],
+    "rape in flower": [5, 14, 14, 50, 16, 8],
+    "muddy flood": [9, 12, 11, 5, 2, 1],
+    "clear flood": [3, 4, 2.5, 2, 1, 1],
+    "ice": [30, 31, 29, 22, 3, 2.5],
+    "snow": [70, 72, 72, 65, 8, 7],
+}
+
+
+@pytest.mark.parametrize("cover", COVERS)
+def test_a_change_of_one_date_is_kept_beside_gaps(cover):
+    cube = changed(COVERS[cover])
+    cube[10, :, 28:33, 15:30] = np.nan
+    assert np.mean(chances(cube)[10][PATCH] > 0.75) < 0.05
+
+
+@pytest.mark.parametrize("cover", ["stubble", "tillage", "hay", "sand", "muddy flood"])
+def test_such_a_change_is_told_without_the_short_wave_infrared(cover):
+    found = chances(changed(COVERS[cover])[:, :4], LABELS[:4])
+    assert np.mean(found[10][PATCH] > 0.25) < 0.05
+
+
 @pytest.mark.parametrize(
-    ("spectrum", "dates"),
-    [
-        ([9, 12, 15, 24, 30, 24], slice(10, None)),
-        ([25, 27, 28, 32, 34, 30], slice(10, None)),
-        ([5, 7, 8, 10, 20, 22], slice(10, 11)),
-        ([9, 12, 11, 5, 2, 1], slice(10, 11)),
-        ([70, 72, 72, 65, 8, 7], slice(10, 11)),
-    ],
-    ids=["felling", "new roof", "burn", "muddy flood", "snow"],
+    "spectrum",
+    [[9, 12, 15, 24, 30, 24], [35, 35, 35, 45, 34, 30]],
+    ids=["felling", "roof"],
 )
-def test_real_change_is_kept(spectrum, dates):
+def test_a_lasting_change_is_kept_between_gaps(spectrum):
+    cube = changed(spectrum, slice(10, None))
+    cube[[12, 13, 15, 18]] = np.nan
+    assert np.mean(chances(cube)[:-1, PATCH] > 0.25) < 0.01
+
+
+def test_tidal_flats_are_kept():
+    cube, tides = TRUTH.copy(), np.random.default_rng(0).uniform(20, 64, len(DAYS))
+    water, mud = np.array([[5, 6.5, 5, 2.5, 1, 1], [7.5, 10, 11, 15, 14, 9]]) / 100
+    for image, tide in zip(cube, tides, strict=True):
+        shore = np.where(tide < ROW, water[:, None, None], mud[:, None, None])
+        image[:, 20:] = (shore + 0.05 * image)[:, 20:]
+    assert np.mean(chances(cube) > 0.25) < 0.005
+
+
+def test_snow_that_lies_is_told_by_its_pattern_without_the_short_wave_infrared():
+    cube, random = TRUTH[:, :4].copy(), np.random.default_rng(0)
+    drifts = 0.45 + ndimage.gaussian_filter(random.normal(0, 0.4, (SIZE, SIZE)), 1)
+    cube[10:12, :, 20:] += drifts[20:] * np.array([1, 0.7])[:, None, None, None]
+    cube[3, :, 20:] += drifts.T[20:]
+    found = chances(cube, LABELS[:4])[:, 20:]
+    assert found[10:12].mean() < 0.1 < 0.9 < found[3].mean()
+
+
+def fields(curves):
+    """NDVI of 16 square fields, from (date, field) values; one date has a cloud."""
+    ndvi = curves[:, ROW // 16 * 4 + COLUMN // 16][:, None]
+    ndvi = ndvi + np.random.default_rng(0).normal(0, 0.01, ndvi.shape)
+    ndvi[10, 0] *= 1 - 0.8 * ndimage.gaussian_filter(1.0 * PATCH, 2)
+    return ndvi
+
+
+@pytest.mark.parametrize("kind", ["mown", "sown"])
+def test_fields_in_an_index_keep_their_own_calendars(kind):
+    days, starts = 7 * np.arange(len(DAYS)), np.random.default_rng(1).uniform(0, 50, 16)
+    time = days[:, None] - starts
+    if kind == "mown":
+        curves = 0.85 - 0.45 * np.exp(-(time % 55) / 8)
+    else:
+        curves = 0.2 + 0.6 / (1 + np.exp((20 - time) / 5)) / (
+            1 + np.exp((time - 110) / 4)
+        )
+    found = chances(fields(curves), ["ndvi"], days=days)
+    assert np.mean(np.delete(found[:-1], 10, axis=0) > 0.9) < 0.01
+    assert found[10, 27:34, 27:34].min() > 0.5
+
+
+@pytest.mark.parametrize("scale", [1e-4, None], ids=["reflectance", "bare numbers"])
+def test_a_date_that_is_wholly_under_thin_cloud_is_found(scale):
+    cube = TRUTH[..., :32, :32].copy()
+    cube[[5, 10]] += np.array([0.15, 0.4])[:, None, None, None] * (0.55 - cube[[5, 10]])
+    found = chances(1e4 * cube, LABELS if scale else "abcdef", scale)
+    assert found[[5, 10]].min() > 0.9
+    assert np.delete(found, [5, 10], axis=0).mean() < 0.005
+
+
+def test_a_cloud_is_found_where_it_saturates_bands():
+    cube, cloud = TRUTH.copy(), COLUMN > 10
+    cube[10][:, cloud] += 0.4
+    cube[10, :3, :, 15:] = cube[14, :3, :, 15:] = np.nan
+    found = chances(cube)
+    assert found[10][cloud].min() > 0.9
+    assert found[14].max() < 0.25
+
+
+def test_a_date_on_another_scale_is_no_cloud():
     cube = TRUTH.copy()
-    cube[dates, :, PATCH] += (
-        np.array(spectrum)[:, None] / 100 - cube[10][:, PATCH].mean(axis=1)[:, None]
-    )
-    values = judged(cube, replace=True)[0]
-    assert np.mean((values != cube)[dates][..., PATCH]) < 0.1
+    cube[10] *= 30
+    assert chances(cube).max() < 0.25
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["gradient", "constant", "weather", "rain"])
+def test_no_cell_of_another_quantity_is_all_but_certain(kind):
+    noise = np.random.default_rng(0).normal(0, 30, (len(DAYS), 1, SIZE, SIZE))
+    weather = ndimage.gaussian_filter(noise, (0, 0, 8, 8))
+    cube, most = {
+        "gradient": (ROW + COLUMN + DAYS[:, None, None, None] * 1.0, 0.01),
+        "constant": (0 * noise + 7, 0.01),
+        "weather": (290 + weather, 0.25),
+        "rain": (np.exp(weather), 0.9),
+    }[kind]
+    assert chances(cube, ["1"], None).max() < most
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(st.integers(0, 999), st.floats(0, 0.95), st.sampled_from([2.0**-10, 2.0**13]))
+def test_probabilities_follow_no_unit_and_are_0_in_gaps(seed, share, unit):
+    cube = changed([40] * 6)[6:14, :, 16:48, 16:48]
+    gaps = np.array([clouds(32, 32, share=share, seed=seed + n) for n in range(8)])
+    cube = np.where(gaps[:, None], np.nan, cube)
+    found = chances(cube, scale=None)
+    assert ((found >= 0) & (found <= ~gaps)).all()
+    assert_allclose(chances(cube * unit, scale=None), found, atol=0.01)
 
 
 def test_a_patch_on_the_last_date_is_flagged_and_kept():

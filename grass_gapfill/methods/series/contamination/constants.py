@@ -26,9 +26,9 @@ LEAST_HAZE, USUAL_DIMMING = 0.005, 0.05
 """Fitted. The deviations of a clear date's level: at least, in blue; and as a share."""
 MOST_HAZE, MOST_DIMMING, FAR_LEVEL = 0.035, 0.35, 4
 """A level beyond these, and beyond so many deviations, is that of a cloud or shadow."""
-CLEAREST, SUPPORT = 0.15, 0.25
+CLEAREST, SUPPORT = 0.15, 0.07
 """Fitted. The quantile of a date's clearest blocks; and the weight of the clear dates
-around it that halves the seasons' part in its deviation."""
+on its poorer side that halves the seasons' part in its deviation."""
 OTHER_SCALE = 12
 """A date that shows the land with so many times the usual contrast, or with as much
 less, is on another scale. It is not judged."""
@@ -53,7 +53,7 @@ in deviations; and the factor on the precision with which its edge is traced."""
 STRAY, WIDE_RANGE = 0.5, 6
 """Fitted. The deviation across a direction for each one along it; and the width of a
 range, in deviations, within which a cell's odds of being clear count half."""
-COLOUR_ODDS = -5, 3
+COLOUR_ODDS = -18, 3
 """Fitted. The range of a cell's odds of cloud or shadow against changed land."""
 CLOUD_TINT, SHADOW_TINT, LAND_TINT = 0.2, 0.1, 0.05
 """Fitted. How far a band may stray: as a share of what a cloud adds, of what a shadow
@@ -73,7 +73,8 @@ contaminated share."""
 GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.03
 """Fitted. Near a seed, the prior follows from the contaminated share of such a square,
 and by the last weight from that of the whole date."""
-ANY_COLOUR = 11.5
-"""Fitted. A growing patch's odds exceed those of its colour by at most this."""
+MIXED, ANY_COLOUR, OFF_COLOUR = -5, 11.5, -17
+"""Fitted. The least odds of a colour that cloud, shadow and land may make together; the
+most by which a growing patch's odds exceed them; and the mean odds of a land patch."""
 LAND_SCORE, TEXTURE_ODDS = 0.5, 20
 """Fitted. The score at which a patch is as likely land as not; and its weight."""

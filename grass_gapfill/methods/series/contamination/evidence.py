@@ -50,7 +50,7 @@ from grass_gapfill.numerics.lanes import (
 )
 from grass_gapfill.numerics.types import Floats
 
-_RULED_OUT = -14
+_RULED_OUT = -30
 _ROUGHEST = 9
 """The most that one date adds to a cell's own variance."""
 

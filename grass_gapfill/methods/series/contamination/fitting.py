@@ -93,44 +93,28 @@ def _fit(
     seen, trust, residuals = evidence.seen, evidence.trust, evidence.residuals
     rims = np.array([dilate(x.reshape(shape) == 0).ravel() for x in seen]) * seen
     some, shares = np.nan_to_num(values[_SOME]), np.zeros((2, dates))
-    widest = WIDEST[spectra.certainty < 1]
+    sizes, widest = _block_sums(seen, side), WIDEST[spectra.certainty < 1]
     for number in range(FITTING_ROUNDS):
-        blocks, counts = _block_means(
-            residuals, trust + 0.01 * seen if number else seen, side
-        )
-        levels = fit_levels(
-            offsets[..., None] + blocks,
-            counts,
-            _block_sums(seen, side),
-            setting,
-            select=True,
-        )
+        votes = trust + 0.01 * seen if number else seen
+        blocks, counts = _block_means(residuals, votes, side)
+        blocks = blocks + offsets[..., None]
+        levels = fit_levels(blocks, counts, sizes, setting, select=True)
         step = levels.offsets - offsets
         offsets = offsets + _DAMPING * step
-        covariance, variances = _noise(
-            residuals[_SOME] - step[..., None],
-            trust[_SOME] * levels.measured[:, None],
-            widest,
-        )
-        weights = (
-            setting.nearness
-            * (levels.measured + 0.01)
-            * np.sqrt(levels.clearness + 0.01)
-        )
+        clear = trust[_SOME] * levels.measured[:, None]
+        covariance, factors = _noise(residuals[_SOME] - step[..., None], clear, widest)
+        weights = setting.nearness * np.sqrt(levels.clearness + 0.01)
+        weights *= levels.measured + 0.01
         if number:
             # Before any shadow is suspect, dates in shadow would choose each other.
             scores = (some - offsets[..., None]) / baseline.noise[:, None]
             weights *= likeness(scores, trust[_SOME])
-        baseline = _baseline(weights, offsets, days, covariance, variances)
+        baseline = _baseline(weights, offsets, days, covariance, factors)
         weigh(sample, spectra, baseline, evidence, is_first=not number)
         found = probabilities(evidence, shape, _priors(shares, levels))
         distrust(evidence, found)
-        shares = np.array(
-            [
-                (found * x).sum(axis=1) / (x.sum(axis=1) + _FEW_CELLS)
-                for x in (rims, seen)
-            ]
-        )
+        for share, where in zip(shares, (rims, seen), strict=True):
+            share[:] = (found * where).sum(axis=1) / (where.sum(axis=1) + _FEW_CELLS)
     return baseline, _priors(shares, levels)
 
 

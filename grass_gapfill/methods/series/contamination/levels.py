@@ -118,7 +118,7 @@ def textures(brightness: Floats) -> tuple[Floats, Mask]:
     texture = correlations.max(axis=1) ** 2 + 1e-3
     contrast = np.log(np.nansum(abs(steps), axis=1) / (known.sum(axis=1) + 1) + 1e-30)
     is_far = abs(contrast - weighted_quantile(contrast, texture)) > np.log(OTHER_SCALE)
-    return texture, is_far & (texture > texture.max() / 2)
+    return texture, is_far & (texture > max(texture.max() / 2, 0.1))
 
 
 def _around(levels: Floats, weights: Floats) -> _Range:
@@ -141,7 +141,8 @@ def _spread(levels: Floats, low: Floats, clearness: Floats, weights: Floats) -> 
     shares = clearness / clearness.sum()
     usual = max(2 * shares @ np.minimum(levels - low, 0) ** 2, LEAST_HAZE**2)
     seasons = shares @ (levels - shares @ levels) ** 2
-    remoteness = 1 / (1 + weights.sum(axis=1, keepdims=True) / SUPPORT)
+    sides = (x.sum(axis=1, keepdims=True) for x in (np.tril(weights), np.triu(weights)))
+    remoteness = 1 / (1 + np.minimum(*sides) / SUPPORT)
     return np.sqrt(usual + seasons * remoteness**2)
 
 

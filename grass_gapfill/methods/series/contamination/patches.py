@@ -1,4 +1,4 @@
-"""Anomalous patches that are land after all, to judge by their edges.
+"""Anomalous patches that are land after all, to judge by their colour or their edges.
 
 An edge is a step that both the image and its residual take, so it is neither the land's
 usual pattern nor that pattern's loss under a cloud. The edges of a cloud are gone by
@@ -12,8 +12,11 @@ import numpy as np
 from scipy import ndimage
 
 from grass_gapfill.methods.series.contamination.constants import (
+    COLOUR_ODDS,
     LAND_SCORE,
+    OFF_COLOUR,
     TEXTURE_ODDS,
+    WORTH,
 )
 from grass_gapfill.methods.series.contamination.evidence import Evidence
 from grass_gapfill.numerics.compiled import inlined, lean_kernel
@@ -53,7 +56,11 @@ def spare_land(
             # The outline's strength on the patch's edges, less that all over it.
             on_edges, all_over = (outlined[:, 0, :2] / (outlined[:, 1, :2] + 1e-12)).T
             score += 2 * (on_edges - all_over)
-        plane[cells] /= 1 + np.exp(TEXTURE_ODDS * (score - LAND_SCORE))[labels[cells]]
+        colours = evidence.colour[date, cells].clip(COLOUR_ODDS[0])
+        colour = np.bincount(labels[cells], colours) / (sizes + _FEW_CELLS / 5)
+        odds = np.exp(TEXTURE_ODDS * (score - LAND_SCORE))
+        odds += np.exp(WORTH * (OFF_COLOUR - colour))
+        plane[cells] /= 1 + odds[labels[cells]]
 
 
 def _outlines(evidence: Evidence, step: int) -> Floats:

@@ -14,11 +14,13 @@ from grass_gapfill.methods.series.contamination.constants import (
     ANY_COLOUR,
     CELL_ODDS,
     CLOUDY_PRIOR,
+    COLOUR_ODDS,
     EDGE_ODDS,
     ELSEWHERE,
     GROWTH_RADIUS,
     GROWTH_ROUNDS,
     LEAST_PRIOR,
+    MIXED,
     WORTH,
 )
 from grass_gapfill.methods.series.contamination.evidence import Evidence
@@ -58,6 +60,7 @@ def probabilities(
         seeds = WORTH * _pooled(directed.clip(*CELL_ODDS), seen, 2) + np.float32(odds)
         if is_rim_clean and seeds.max() < -1:
             continue
+        colour = np.where(colour < COLOUR_ODDS[0], colour / 2, colour.clip(MIXED))
         tint = _pooled(colour, seen, 3)
         seeds = seen / ((1 + np.exp(-seeds)) * (1 + np.exp(-WORTH * tint)))
         # A cell's own odds decide at a sharp edge, where its square lies on both sides.
