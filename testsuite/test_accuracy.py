@@ -12,7 +12,7 @@ from dev.archives import calendar, seasons
 from dev.landscape import clouds
 from grass_gapfill import InputError, OptionError
 from grass_gapfill.methods.kriging import tuning
-from grass_gapfill.series import residuals
+from grass_gapfill.methods.series import residuals
 
 SIDE, DAYS = 40, range(0, 180, 20)
 
@@ -84,11 +84,11 @@ def test_the_peers_fill_a_scene(stack):
 
 
 def test_a_constant_is_set_for_its_own_users_and_put_back():
-    usual = tuning.OUTLIER, residuals.OUTLIER
-    with Constant("series", "OUTLIER").set_to(1):
-        changed = tuning.OUTLIER, residuals.OUTLIER
+    usual = tuning.OUTLIER, residuals.FAR_PRIOR
+    with Constant("series", "FAR_PRIOR").set_to(1):
+        changed = tuning.OUTLIER, residuals.FAR_PRIOR
     assert changed == (usual[0], 1)
-    assert usual == (tuning.OUTLIER, residuals.OUTLIER)
+    assert usual == (tuning.OUTLIER, residuals.FAR_PRIOR)
 
 
 def test_a_constant_without_effect_gets_no_figure(stack):

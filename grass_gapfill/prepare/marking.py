@@ -72,7 +72,7 @@ class QualityBand:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class GapSources:
     """What one gap map is made from."""
 
     bands: Sequence[Band] = ()
@@ -98,7 +98,7 @@ class Evidence:
 
 
 def gap_map(
-    scene: Scene, marking: Marking, evidence: Evidence
+    scene: Scene, marking: Marking, sources: GapSources
 ) -> tuple[Grid, Counter[Condition]]:
     """The conditions of the cells in a scene's footprint, and how many are in each."""
     grid = scene.runner.scratch(scene.shape, np.int16)
@@ -107,7 +107,7 @@ def gap_map(
         window = core.grown(marking.buffer) & scene.window
         inside = scene.gaps(np.ones(window.shape, bool), window)
         labels = marking.label(
-            evidence.find(marking.conditions, window), inside, window.slices
+            sources.find(marking.conditions, window), inside, window.slices
         )
         labels[~inside] = null_of(labels.dtype)
         grid[core.slices] = labels = labels[core.within(window)]

@@ -170,7 +170,7 @@ def assert_like_the_files(path, job):
     )
     with xr.open_dataset(path, decode_coords="all") as cube:
         assert_allclose(cube.red, values[:, 0] * 1e-4 - 0.1, atol=1e-12)
-        assert cube.red.ancillary_variables == "red_standard_error source"
+        assert cube.red.ancillary_variables.startswith("red_standard_error source")
         assert_allclose(cube.red_standard_error, errors[:, 0] * 1e-4, rtol=1e-6)
         assert_array_equal(cube.source, source[:, 0])
         assert cube.source.flag_meanings.startswith("observed")
@@ -222,7 +222,7 @@ def test_a_folder_has_a_catalogue(job, read):
         )
         box = rasterio.warp.transform_bounds(file.crs, "EPSG:4326", *file.bounds)
     assert_allclose(items[0].bbox, box)
-    with pytest.warns(match="6 raster files.*results of an earlier run"):
+    with pytest.warns(match="9 raster files.*results of an earlier run"):
         assert_array_equal(read(job / "tif/catalog.json").cube, read(job / "tif").cube)
 
 

@@ -40,7 +40,7 @@ def assert_days(rows, days):
 def listed(folder):
     links = json.loads((folder / "catalog.json").read_text())["links"]
     names = [re.sub(r".*/|\.json", "", x["href"]) for x in links if x["rel"] == "item"]
-    assert names == sorted(path.stem for path in folder.glob("stac/*"))
+    assert names == sorted(path.stem for path in folder.glob("stac/*.json"))
     return [name[-10:].replace("_", "-") for name in names]
 
 

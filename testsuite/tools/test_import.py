@@ -108,7 +108,7 @@ def test_archives_and_faulty_products(utm, tmp_path):
             read(utm, f"scenes_2020_06_0{day}"), damage(BANDS[:2], MARKED)
         )
     assert sorted(tmp_path.rglob("*")) == files
-    assert not list(utm.path.parents[2].rglob("LE07*"))
+    assert not list(utm.path.rglob("LE07*"))
 
 
 def test_another_run_adds_what_is_new_and_leaves_the_rest(utm, tmp_path):

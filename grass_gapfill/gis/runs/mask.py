@@ -27,7 +27,7 @@ from grass_gapfill.gis.outputs import Outputs, write_maps
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.prepare.marking import (
-    Evidence,
+    GapSources,
     Marking,
     QualityBand,
     cells_with_data,
@@ -96,7 +96,7 @@ def make_gap_maps(options: Options, space: Workspace) -> None:
     for number, subset in enumerate(subsets):
         bands = [image.given[band] for band in subset if band in image.places]
         marks, cells = gap_map(
-            scene, marking, Evidence(bands, quality[number], _of(given, subset))
+            scene, marking, GapSources(bands, quality[number], _of(given, subset))
         )
         counts.append(cells)
         if names:

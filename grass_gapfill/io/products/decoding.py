@@ -34,7 +34,7 @@ from grass_gapfill.numerics.types import Array, Mask
 from grass_gapfill.prepare.bands.calibration import calibrated
 from grass_gapfill.prepare.bands.resolving import sample_strips
 from grass_gapfill.prepare.marking import (
-    Evidence,
+    GapSources,
     Marking,
     QualityBand,
     cells_with_data,
@@ -112,7 +112,7 @@ class Decoder:
         holes = []
         if Condition.GAP in marking.buffered:
             holes = [Band("", without_values(scene.target.bands[0].cells, [0]))]
-        marks = gap_map(scene, marking, Evidence(holes, masks))[0]
+        marks = gap_map(scene, marking, GapSources(holes, masks))[0]
         # A band that is wanted whole, and only once, is marked where it lies.
         uses = Counter(band.source for band in chosen.bands.values())
         outputs = [
