@@ -58,7 +58,7 @@ class Arranged:
         else:
             values = _as_array(given, name)
             lone = tuple(axis for axis in axes if axis != "band")
-            forms = {len(own): own for own in (axes, lone, lone[:-2]) if own}
+            forms = {len(form): form for form in (axes, lone, lone[:-2]) if form}
             dims = dict.fromkeys(forms.get(values.ndim, ()))
         shape, words = values.shape, ", ".join(axes).replace("y, x", "row, column")
         if not dims or 0 in shape or values.dtype.kind not in kinds:
@@ -189,19 +189,19 @@ class Arranged:
         """Another array on these cells, which is aligned `by` the labels of some
         axes.
         """
-        own = Arranged.of(other, name, axes, kinds)
-        if is_labelled(self.given) and is_labelled(own.given):
-            if "band" in by or _names(own) == _names(self):
+        arranged = Arranged.of(other, name, axes, kinds)
+        if is_labelled(self.given) and is_labelled(arranged.given):
+            if "band" in by or _names(arranged) == _names(self):
                 by = *by, "band"
-            own = Arranged.of(
-                aligned(own.given, self.given, name, by), name, axes, kinds
+            arranged = Arranged.of(
+                aligned(arranged.given, self.given, name, by), name, axes, kinds
             )
-        if (size := own.values.shape[-2:]) != self.values.shape[-2:]:
+        if (size := arranged.values.shape[-2:]) != self.values.shape[-2:]:
             message = _(
                 "{} has {} rows and columns, but the target has {}: resample it"
             )
             raise InputError(message.format(name, size, self.values.shape[-2:]))
-        return own
+        return arranged
 
     def gaps(self, gaps: Any) -> "Arranged":
         """Marks for all bands, or for each."""

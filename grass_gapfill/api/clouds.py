@@ -15,9 +15,9 @@ from grass_gapfill.api.stores import ArraySink
 from grass_gapfill.api.times import Times
 from grass_gapfill.core.result import PROBABILITY, SUSPECT
 from grass_gapfill.prepare.bands.calibration import GivenScale
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.masking import mask_requests, mask_settings
 from grass_gapfill.series.run import Run
-from grass_gapfill.series.workplace import Workplace
 
 
 def find_clouds(
@@ -83,7 +83,7 @@ def find_clouds(
         sink = ArraySink(
             order, settings.kinds, archive.grid.shape, np.int8, store_for(given)
         )
-        Run(Workplace(archive, settings, runner, Path(folder)), sink).fill(requests)
+        Run(JobContext(archive, settings, runner, Path(folder)), sink).fill(requests)
     kept = {"time": sorted(positions.values())}
     arrays = [given.like(sink.stores[kind].array(), kind, kept) for kind in kinds]
     return tuple(arrays) if probability else arrays[0]

@@ -19,7 +19,7 @@ from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.prepare.bands.quality import coding_of, flag_coding
 from grass_gapfill.prepare.scales import BARE
-from grass_gapfill.series.workplace import Settings
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 
 

@@ -55,22 +55,22 @@ def cube_guide(
     return Guide.of(PreparedArchive(GridArchive(grid, labels, dates)), archive)
 
 
-def _check_crs(own: str, other: str) -> None:
-    if own and other and own != other:
+def _check_crs(guide_crs: str, other: str) -> None:
+    if guide_crs and other and guide_crs != other:
         from pyproj import CRS
 
-        if not CRS(own).equals(other, ignore_axis_order=True):
+        if not CRS(guide_crs).equals(other, ignore_axis_order=True):
             message = _("The guide is in {}, but the cube in {}: reproject the guide")
-            raise InputError(message.format(CRS(own).name, CRS(other).name))
+            raise InputError(message.format(CRS(guide_crs).name, CRS(other).name))
 
 
 def _edges(guide: Arranged, cube: Arranged, axis: str) -> tuple[float, float, int]:
     """Of the guide along an axis, in the cube's cells; and -1 if it runs the other
     way.
     """
-    own, other = guide.labels(axis), cube.labels(axis)
+    guide_labels, other = guide.labels(axis), cube.labels(axis)
     count, wanted = (each.values.shape[CUBE.index(axis)] for each in (guide, cube))
-    if own is None or other is None or min(count, wanted) < 2:
+    if guide_labels is None or other is None or min(count, wanted) < 2:
         if count not in (wanted, 1):
             message = _(
                 "The guide has {} rows and columns, but the cube has {}: resample it, "

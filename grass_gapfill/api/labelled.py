@@ -88,26 +88,26 @@ def aligned(other: Any, model: Any, name: str, axes: Sequence[str]) -> Any:
     dims = {axis_of(dim): dim for dim in model.dims if dim in model.coords}
     for dim in (dim for dim in other.dims if dim in other.coords):
         if (axis := axis_of(dim)) in dims.keys() & axes:
-            own, theirs = model[dims[axis]].values, other[dim].values
+            ours, theirs = model[dims[axis]].values, other[dim].values
             if not (
-                np.array_equal(own, theirs) or (axis == "band" and len(theirs) == 1)
+                np.array_equal(ours, theirs) or (axis == "band" and len(theirs) == 1)
             ):
                 other = other.isel(
-                    {dim: _places(own, theirs, axis, f"{name} has other {dim}")}
+                    {dim: _places(ours, theirs, axis, f"{name} has other {dim}")}
                 )
     return other
 
 
-def _places(own: Any, theirs: Any, axis: str, fault: str) -> list[Any]:
+def _places(ours: Any, theirs: Any, axis: str, fault: str) -> list[Any]:
     if axis in ("y", "x"):
         places: Any = (
-            np.argsort(theirs)[np.argsort(np.argsort(own))]
-            if len(own) == len(theirs)
+            np.argsort(theirs)[np.argsort(np.argsort(ours))]
+            if len(ours) == len(theirs)
             else []
         )
         if (
             len(places)
-            and abs(own - theirs[places]).max() <= np.ptp(own) / len(own) / 2
+            and abs(ours - theirs[places]).max() <= np.ptp(ours) / len(ours) / 2
         ):
             return list(places)
         raise InputError(
@@ -115,13 +115,13 @@ def _places(own: Any, theirs: Any, axis: str, fault: str) -> list[Any]:
                 "{} coordinates than the target: resample it to the target's grid"
             ).format(fault)
         )
-    own, theirs = (
+    ours, theirs = (
         x.astype("M8[us]" if x.dtype.kind == "M" else object).tolist()
-        for x in (own, theirs)
+        for x in (ours, theirs)
     )
-    found = match_times(own, theirs)
+    found = match_times(ours, theirs)
     if None in found or len(set(theirs)) < len(theirs):
-        which = own[found.index(None)] if None in found else _("some twice")
+        which = ours[found.index(None)] if None in found else _("some twice")
         raise InputError(_("{} coordinates than the target: {}").format(fault, which))
     return found
 

@@ -16,11 +16,12 @@ from grass_gapfill.core.result import KINDS, is_draw
 from grass_gapfill.core.sink import Stamp
 from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.series.draft import Draft
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.results import result_of
 from grass_gapfill.series.run import Run
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
 
 
 def fill_series(
@@ -172,7 +173,7 @@ def fill_series(
         replace_above=replace_above,
         keep=keep,
         nodata=given.nodata(nodata),
-        times=moments.own,
+        times=moments.wanted,
         empty=empty,
         draws=draws,
         seed=seed,
@@ -183,13 +184,13 @@ def fill_series(
             given, moments, gaps, mask, settings, runner, GivenScale(scale, offset)
         )
         coarse = cube_guide(guide, guide_times, given, archive)
-        place = Workplace(archive, settings, runner, Path(folder), guide=coarse)
-        return _filled(place, given, moments)
+        context = JobContext(archive, settings, runner, Path(folder), guide=coarse)
+        return _filled(context, given, moments)
 
 
-def _filled(place: Workplace, given: Arranged, moments: Times) -> Any:
-    archive = place.archive
-    settings = place.settings
+def _filled(context: JobContext, given: Arranged, moments: Times) -> Any:
+    archive = context.archive
+    settings = context.settings
     requests = make_requests(archive, settings.times)
     # Dates and listed times come back in the caller's order.
     starts = settings.times.at or [time.start for time in moments.times]
@@ -200,13 +201,13 @@ def _filled(place: Workplace, given: Arranged, moments: Times) -> Any:
         order, settings.kinds, archive.grid.shape, given.dtype, store_for(given)
     )
     for number, report in enumerate(
-        Run(place, sink, needs_result=False).fill(requests)
+        Run(context, sink, needs_result=False).fill(requests)
     ):
         if report.status == "skipped":
-            bands = dict(zip(archive.labels, place.bands(number), strict=True))
+            bands = dict(zip(archive.labels, context.bands(number), strict=True))
             task = Task(number, report.request, number, False)
-            result = result_of(Draft.unchanged(bands), place, task)[0]
-            sink.write(result, Stamp("", ""), place.runner)
+            result = result_of(Draft.unchanged(bands), context, task)[0]
+            sink.write(result, Stamp("", ""), context.runner)
 
     kept = {"band": list(map(given.band_labels().index, archive.labels))}
     steps = None

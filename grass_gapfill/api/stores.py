@@ -119,9 +119,9 @@ def _blocks(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[slice, ...]]:
     Small chunks are joined, so that Dask has several to work on.
     """
     size, axes = sum(chunks[1]) * math.prod(max(chunks[axis]) for axis in (0, 2, 3)), []
-    for own in (chunks[3], chunks[2], chunks[0]):
-        step = min(max(_BLOCK_VALUES // size, 1), len(own))
-        edges, size = list(accumulate(own, initial=0)), size * step
+    for lengths in (chunks[3], chunks[2], chunks[0]):
+        step = min(max(_BLOCK_VALUES // size, 1), len(lengths))
+        edges, size = list(accumulate(lengths, initial=0)), size * step
         axes.append([slice(*pair) for pair in pairwise([*edges[:-1:step], edges[-1]])])
     return product(*reversed(axes))
 
@@ -150,9 +150,9 @@ class ArraySink(MemorySink):
         """Gives them as one array."""
         self.stores = dict(zip(draws, stores, strict=True))
         for kind in (kind for kind in kinds if kind not in draws):
-            own = {OUTPUT: dtype, UNCERTAINTY: np.float32}.get(kind, np.int8)
+            cell_type = {OUTPUT: dtype, UNCERTAINTY: np.float32}.get(kind, np.int8)
             self.stores[kind] = store(
-                layout if has_bands(kind) else (layout[0], 1, *shape), own
+                layout if has_bands(kind) else (layout[0], 1, *shape), cell_type
             )
         self._places = {request: place for place, request in enumerate(requests)}
 

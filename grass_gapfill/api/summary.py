@@ -20,7 +20,7 @@ from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.stored import StoredDate, with_omissions
-from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.derive.analysis import DRAWS, Composite, Summary, Wanted
 from grass_gapfill.derive.indices import make_formulas
 from grass_gapfill.derive.rows import FIGURES
@@ -28,10 +28,11 @@ from grass_gapfill.derive.seasons import Seasons
 from grass_gapfill.derive.statistics import Function
 from grass_gapfill.derive.zones import Georeference, Zones
 from grass_gapfill.prepare.bands.calibration import GivenScale
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.memory import fill_in_memory
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.selection import Chosen
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 
 _SETTINGS = "buffer", "max_bases", "min_observed", "empty", "replace", "keep"
@@ -172,8 +173,8 @@ def summarize(
                     _("Stored results are filled already, and have times and bands")
                 )
             results, grid, _inputs = read_series(Path(series), chosen, runner, folder)
-            place, shape = Georeference(grid.extent, grid.crs), grid.extent.shape
-            areas = _zones(zones, column, None, place, runner, folder)
+            georeference, shape = Georeference(grid.extent, grid.crs), grid.extent.shape
+            areas = _zones(zones, column, None, georeference, runner, folder)
         else:
             _check_unfilled(series)
             cube = Arranged.of(series, "series", CUBE)
@@ -219,7 +220,9 @@ def _fill(
         **{"empty": True, **{key: options[key] for key in _SETTINGS if key in options}},
         everywhere=True,
         nodata=cube.nodata(nodata),
-        times=moments.own if wanted.is_by_date or guide is not None else OwnTimes(),
+        times=moments.wanted
+        if wanted.is_by_date or guide is not None
+        else ResultTimes(),
         kinds=(OUTPUT, UNCERTAINTY, *([] if options.get("keep") else [SUSPECT])),
     )
     archive = prepared(
@@ -233,8 +236,8 @@ def _fill(
             )
         )
     coarse = cube_guide(guide, guide_times, cube, archive)
-    place = Workplace(archive, settings, runner, folder, guide=coarse)
-    if not (dates := fill_in_memory(place, make_requests(archive, settings.times))):
+    context = JobContext(archive, settings, runner, folder, guide=coarse)
+    if not (dates := fill_in_memory(context, make_requests(archive, settings.times))):
         raise InputError(_("All dates were skipped, and there is nothing to summarise"))
     return dates
 
@@ -243,33 +246,35 @@ def _zones(
     zones: Any,
     column: str,
     cube: Arranged | None,
-    place: Georeference | None,
+    georeference: Georeference | None,
     runner: Runner,
     folder: Path,
 ) -> Zones:
     """On the cells of a cube, or else of stored results."""
-    shape = cube.values.shape[-2:] if cube else place.extent.shape  # type: ignore[union-attr]
+    shape = cube.values.shape[-2:] if cube else georeference.extent.shape  # type: ignore[union-attr]
     if zones is None:
-        return Zones.whole(shape).on(place)
+        return Zones.whole(shape).on(georeference)
     if not isinstance(zones, str | os.PathLike | Mapping):
-        if place and not cube and is_labelled(zones):
-            zones = _on_grid(zones, place.extent)
+        if georeference and not cube and is_labelled(zones):
+            zones = _on_grid(zones, georeference.extent)
         given = cube.companion(zones, "zones", IMAGE, "biuf", "yx") if cube else None
         cells = (given or Arranged.of(zones, "zones", IMAGE, "biuf")).categories()
         if cells.shape != (1, *shape):
             raise InputError(_("zones must have the shape {}").format(shape))
-        return Zones.of_categories(cells[0], {}, runner).on(place)
-    if not place:
+        return Zones.of_categories(cells[0], {}, runner).on(georeference)
+    if not georeference:
         raise InputError(
             _("Shapes need a cube with coordinates, whose x rises: give an array")
         )
     if isinstance(zones, Mapping):
         if len(set(map(str, zones))) < len(zones):
             raise InputError(_("Two keys of zones are spelt alike: rename one"))
-        return Zones.of_shapes(((str(k), x) for k, x in zones.items()), place)
+        return Zones.of_shapes(((str(k), x) for k, x in zones.items()), georeference)
     from grass_gapfill.io.vectors import read_zones
 
-    return Zones.of_shapes(read_zones(Path(zones), place.crs, folder, column), place)
+    return Zones.of_shapes(
+        read_zones(Path(zones), georeference.crs, folder, column), georeference
+    )
 
 
 def _georeference(cube: Arranged) -> Georeference | None:

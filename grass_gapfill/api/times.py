@@ -12,7 +12,7 @@ from dateutil.parser import isoparse
 from grass_gapfill.api.arrays import Arranged
 from grass_gapfill.api.labelled import aligned, is_labelled
 from grass_gapfill.core.errors import InputError, OptionError, warn
-from grass_gapfill.core.times import OwnTimes, Step, Time, in_utc
+from grass_gapfill.core.times import ResultTimes, Step, Time, in_utc
 from grass_gapfill.translation import _
 
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)")
@@ -28,7 +28,7 @@ _NO_DATES = _("times must be dates, such as '2020-06-01', or numbers")
 class Times:
     times: list[Time]
     """In the caller's order."""
-    own: OwnTimes
+    wanted: ResultTimes
     zone: Any
     """That of the caller's times."""
     clock: Any
@@ -74,10 +74,13 @@ class Times:
 
         first = None if start is None else on_clock("start", [start])[0]
         wanted = () if at is None else on_clock("at", at if np.ndim(at) else [at])
-        own = OwnTimes(size, first, tuple(wanted))
+        result_times = ResultTimes(size, first, tuple(wanted))
         return cls(
-            [Time(x, unit=unit) for x in _on_clock(starts, clock if own else None)],
-            own,
+            [
+                Time(x, unit=unit)
+                for x in _on_clock(starts, clock if result_times else None)
+            ],
+            result_times,
             zone,
             clock,
         )

@@ -28,10 +28,14 @@ _MOST_CELLS = 10**10
 _DEGREES = "EPSG:4326"
 
 
-def choose_crs(given: str | None, own: Sequence[str], runner: Runner) -> str:
+def choose_crs(given: str | None, input_systems: Sequence[str], runner: Runner) -> str:
     """As WKT. By default the commonest of the products'."""
     if not given:
-        return Counter(filter(None, own)).most_common(1)[0][0] if any(own) else ""
+        return (
+            Counter(filter(None, input_systems)).most_common(1)[0][0]
+            if any(input_systems)
+            else ""
+        )
     try:
         with using_gdal(runner):
             return CRS.from_user_input(given).to_wkt()

@@ -58,7 +58,7 @@ def read_guide(
             jobs = list(compress(jobs, [lag <= _NEAR for lag in lags])) or jobs
         results = decode_all(jobs, runner, scratch, downloads.inputs) if jobs else []
         products = downloads.accept_all(jobs, results, is_cut=True)
-        if jobs or any(own["status"] == "failed" for own in downloads.reports):
+        if jobs or any(report["status"] == "failed" for report in downloads.reports):
             downloads.check_any("--guide")
     if not products:
         raise no_common_ground()

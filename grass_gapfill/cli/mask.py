@@ -13,6 +13,7 @@ from grass_gapfill.engine.session import Session
 from grass_gapfill.io.folder import FolderSink
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.masking import (
     mask_figures,
     mask_line,
@@ -20,7 +21,6 @@ from grass_gapfill.series.masking import (
     mask_settings,
 )
 from grass_gapfill.series.run import Run
-from grass_gapfill.series.workplace import Workplace
 from grass_gapfill.translation import _
 
 
@@ -40,7 +40,7 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
             output.path, output.basename, settings.kinds, grid, scratch, given.recorded
         )
         reports = Run(
-            Workplace(archive, settings, runner, scratch),
+            JobContext(archive, settings, runner, scratch),
             sink,
             overwrite=output.overwrite,
             tell=lambda x: None if arguments.json else console.result(mask_line(x)),

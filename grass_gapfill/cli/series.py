@@ -16,7 +16,7 @@ from grass_gapfill.cli.outputs import Destination
 from grass_gapfill.core.errors import OptionError
 from grass_gapfill.core.result import KINDS, OUTPUT, SUSPECT, Request
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.engine.session import Session
 from grass_gapfill.io.catalogue import write_catalogue
 from grass_gapfill.io.cube import write_cube
@@ -26,12 +26,13 @@ from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.results import stored_dates
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.appending import Upkeep
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.report import DateReport
 from grass_gapfill.series.requests import HasDates, make_requests
 from grass_gapfill.series.run import Run
 from grass_gapfill.series.selection import Chosen
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.series.tracing import Tracer
-from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
 
@@ -56,7 +57,7 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
             guide = read_guide(coarse, archive, *place, is_part=is_part)
         folder.mkdir(exist_ok=True)
         return Run(
-            Workplace(archive, settings, runner, scratch, guide=guide),
+            JobContext(archive, settings, runner, scratch, guide=guide),
             sink,
             overwrite=output.overwrite or output.is_cube,
             tell=lambda x: None if arguments.json else console.result(shown(x)),
@@ -87,7 +88,7 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
         each.check_all()
 
 
-def _requests(chosen: Chosen, archive: HasDates, times: OwnTimes) -> list[Request]:
+def _requests(chosen: Chosen, archive: HasDates, times: ResultTimes) -> list[Request]:
     if requests := make_requests(archive, times, chosen.among(archive.dates)):
         return requests
     message = _("No date is selected: those there are go from {} to {}")
@@ -128,7 +129,7 @@ def _settings(arguments: Namespace) -> Settings:
         replace=arguments.replace,
         replace_above=arguments.replace_above,
         nodata=tuple(arguments.nodata),
-        times=OwnTimes.parse(arguments.step, arguments.start, arguments.at, ""),
+        times=ResultTimes.parse(arguments.step, arguments.start, arguments.at, ""),
         keep=arguments.keep,
         empty=arguments.empty,
         draws=arguments.draws,

@@ -38,11 +38,11 @@ def run(arguments: Namespace, runner: Runner, scratch: Path, console: Console) -
     check_outputs(outputs, [*inputs, arguments.zones], overwrite=arguments.overwrite)
     if arguments.zones:
         shapes[:0] = read_zones(arguments.zones, grid.crs, scratch, arguments.column)
-    place = Georeference(grid.extent, grid.crs)
+    georeference = Georeference(grid.extent, grid.crs)
     zones = (
-        Zones.of_shapes(shapes, place)
+        Zones.of_shapes(shapes, georeference)
         if shapes
-        else Zones.whole(summary.shape).on(place)
+        else Zones.whole(summary.shape).on(georeference)
     )
     findings = summary.run(zones, runner, has_maps=bool(maps))
     if maps:

@@ -19,7 +19,7 @@ from grass_gapfill.io.guard import check_outputs
 from grass_gapfill.io.products.downloads import Downloads
 from grass_gapfill.io.products.selection import Reading
 from grass_gapfill.prepare.archive import PreparedArchive
-from grass_gapfill.series.workplace import Settings
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.validation.report import tell
 from grass_gapfill.validation.scores import Validation
 from grass_gapfill.validation.trials import silenced

@@ -43,17 +43,19 @@ def without(
             if mask is None
             else is_marked(mask[strip.slices])
         )
-        for bits, own in unpacked:
-            cells = cells & ~_sampled(bits.reshape(own.rows, -1), own, grid.part(strip))
+        for bits, bits_extent in unpacked:
+            cells = cells & ~_sampled(
+                bits.reshape(bits_extent.rows, -1), bits_extent, grid.part(strip)
+            )
         rest[strip.slices] = cells
     return rest
 
 
-def _sampled(bits: Array, own: Extent, other: Extent) -> Mask:
-    rows, columns = other.nearest(own)
+def _sampled(bits: Array, extent: Extent, other: Extent) -> Mask:
+    rows, columns = other.nearest(extent)
     cells = np.unpackbits(bits.take(rows, axis=0, mode="clip"), axis=1).view(bool)
     inside = [
         (x >= 0) & (x < size)
-        for x, size in zip((rows, columns), own.shape, strict=True)
+        for x, size in zip((rows, columns), extent.shape, strict=True)
     ]
     return cells.take(columns, axis=1, mode="clip") & inside[0][:, None] & inside[1]

@@ -70,13 +70,15 @@ def _add_between_rows(lines: Floats, cells: Floats) -> None:
         for row in range(cells.shape[1]):
             above, steps = divmod(row + BLOCK // 2, BLOCK)
             share = np.float32((steps + 0.5) / BLOCK)
-            first, second, own = (
+            first, second, centre = (
                 lines[band, above],
                 lines[band, above + 1],
                 cells[band, row],
             )
-            for column in range(len(own)):
-                own[column] += first[column] + share * (second[column] - first[column])
+            for column in range(len(centre)):
+                centre[column] += first[column] + share * (
+                    second[column] - first[column]
+                )
 
 
 @dataclass(frozen=True)

@@ -124,8 +124,8 @@ class Coding:
         for condition in conditions:
             for value in self.classes.get(condition, ()):
                 found |= codes == value
-            for own in self.fields.get(condition, ()):
-                found |= own.find(codes)
+            for bit_field in self.fields.get(condition, ()):
+                found |= bit_field.find(codes)
         if self.fill is not None:
             found[codes == self.fill] = Condition.GAP in conditions
         return found

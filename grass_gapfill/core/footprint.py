@@ -62,14 +62,14 @@ class Spans:
             return None
         return cls(np.min(given, axis=0)[0], np.max(given, axis=0)[1])
 
-    def resampled(self, own: Extent, other: Extent) -> "Spans":
+    def resampled(self, extent: Extent, other: Extent) -> "Spans":
         """The cells of another grid whose centres lie in these spans."""
-        rows, columns = other.nearest(own)
+        rows, columns = other.nearest(extent)
         first = np.searchsorted(columns, self.first.take(rows, mode="clip"))
         last = np.searchsorted(columns, self.last.take(rows, mode="clip"), "right") - 1
         spans, met = (
             Spans.empty(other.rows),
-            (rows >= 0) & (rows < own.rows) & (first <= last),
+            (rows >= 0) & (rows < extent.rows) & (first <= last),
         )
         spans.first[met], spans.last[met] = first[met], last[met]
         return spans

@@ -124,8 +124,8 @@ class Image:
         """One item for each given band: that of `bands`, or else the one in
         `others`.
         """
-        own = dict(zip(self.places or range(len(items)), items, strict=True))
-        return list((dict(enumerate(others)) | own).values())
+        by_position = dict(zip(self.places or range(len(items)), items, strict=True))
+        return list((dict(enumerate(others)) | by_position).values())
 
     def decode(self, values: Floats) -> Floats:
         """Encoded (band, ...) values in the units of the data."""

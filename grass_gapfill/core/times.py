@@ -73,19 +73,19 @@ def overpass_days(starts: Sequence[datetime]) -> list[datetime]:
     return [day + shift * whole for day, shift in zip(days, shifts, strict=True)]
 
 
-def match_times(own: Sequence[Any], others: Sequence[Any]) -> list[int | None]:
+def match_times(times: Sequence[Any], others: Sequence[Any]) -> list[int | None]:
     """For each start, the place of the other that is the same, or of its day if both
     are alone.
     """
     exact = {start: place for place, start in enumerate(others)}
     daily = {midnight(start): place for place, start in enumerate(others)}
-    counts = [Counter(map(midnight, starts)) for starts in (own, others)]
+    counts = [Counter(map(midnight, starts)) for starts in (times, others)]
     alone = {
         day: place
         for day, place in daily.items()
         if counts[0][day] == counts[1][day] == 1
     }
-    return [exact.get(start, alone.get(midnight(start))) for start in own]
+    return [exact.get(start, alone.get(midnight(start))) for start in times]
 
 
 @dataclass(frozen=True)
@@ -97,17 +97,17 @@ class Step:
 
     @classmethod
     def parse(cls, text: str, relative_unit: str) -> "Step":
-        own = relative_unit.removesuffix("s")
+        singular = relative_unit.removesuffix("s")
         found = re.fullmatch(r"\s*(\d{1,9})\s*([a-z]*?)s?\s*", text.lower())
-        units = ("", own) if own else (*_SECONDS, *_MONTHS)
+        units = ("", singular) if singular else (*_SECONDS, *_MONTHS)
         if not (found and int(found[1]) and found[2] in units):
             expected = (
-                _("a number of {}s").format(own)
-                if own
+                _("a number of {}s").format(singular)
+                if singular
                 else _("such as '16 days' or '1 month'")
             )
             raise OptionError(_("{} must be {}").format(option("step", text), expected))
-        return cls(int(found[1]), "" if own else found[2])
+        return cls(int(found[1]), "" if singular else found[2])
 
     @property
     def is_daily(self) -> bool:
@@ -139,7 +139,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class OwnTimes:
+class ResultTimes:
     """The times of the results, if these are not the archive's dates: steps, or a
     list.
     """
@@ -161,7 +161,9 @@ class OwnTimes:
             raise OptionError(_("{} names a time twice").format(at))
 
     @classmethod
-    def parse(cls, step: str, start: str, at: Sequence[str], unit: str) -> "OwnTimes":
+    def parse(
+        cls, step: str, start: str, at: Sequence[str], unit: str
+    ) -> "ResultTimes":
         """Of options that are empty if they are not given."""
         first = _parse_time("start", start, unit) if start else None
         times = tuple(_parse_time("at", text, unit) for text in at)

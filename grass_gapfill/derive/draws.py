@@ -74,16 +74,18 @@ class Drawing:
         for grids in draws.values():
             for number, band in varying.items():
                 grids[number] = runner.scratch(band.values.shape[:2], band.values.dtype)  # type: ignore[arg-type]
-        own = list(varying.values())
+        varying_bands = list(varying.values())
         models = [correlation_of(band.correlation, n) for n, band in varying.items()]
 
         def draw_tile(core: Window) -> None:
-            errors = np.array([read(band.errors, core) for band in own], np.float32)
+            errors = np.array(
+                [read(band.errors, core) for band in varying_bands], np.float32
+            )
             values, gaps = (
-                [read(band.values, core) for band in own],
+                [read(band.values, core) for band in varying_bands],
                 in_any_band(is_known(errors)),
             )
-            depths = depths_of(own[0].values, own[0].errors, core)
+            depths = depths_of(varying_bands[0].values, varying_bands[0].errors, core)
             random = RandomErrors(models, self.seed, core, gaps, depths)
             places = [np.flatnonzero(is_known(x[gaps])) for x in errors]
             cells = [np.flatnonzero(gaps)[x] for x in places]
@@ -106,8 +108,8 @@ class Drawing:
                     values[row].put(cells[row], drawn)
                     grids[place][core.slices] = values[row]
 
-        tiles = Window.of(bands[0].values.shape).tiles(TILE) if own else []
-        size = 60 * TILE**2 * len(own)
+        tiles = Window.of(bands[0].values.shape).tiles(TILE) if varying_bands else []
+        size = 60 * TILE**2 * len(varying_bands)
         list(runner.map(draw_tile, tiles, stage=_("Drawing"), item_bytes=max(size, 1)))
         return draws
 

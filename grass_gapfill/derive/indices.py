@@ -121,8 +121,8 @@ def _index(name: str, labels: Names) -> Formula:
         raise OptionError(
             message.format(option("index", name), ", ".join([*INDICES, *labels]))
         )
-    own = _parse(key, INDICES[key], labels, option("index", name))
-    return Formula(key, own.labels, own, is_index=True)
+    formula = _parse(key, INDICES[key], labels, option("index", name))
+    return Formula(key, formula.labels, formula, is_index=True)
 
 
 def _parse(name: str, text: str, labels: Names, origin: str) -> Formula:
@@ -140,7 +140,7 @@ def _parse(name: str, text: str, labels: Names, origin: str) -> Formula:
     def build(node: ast.expr) -> Callable[[Bands], Any]:
         match node:
             case ast.Constant(value=int() | float() as number):
-                return lambda _bands, own=float(number): own  # type: ignore[misc]
+                return lambda _bands, constant=float(number): constant  # type: ignore[misc]
             case ast.Name(id=word):
                 if not (label := _label(word, labels)):
                     message = _(

@@ -46,8 +46,8 @@ class RandomErrors:
         """`depths` are the distances to an observed cell, up to `REACH`."""
         factors, self._loadings, shares = factors_of(bands)
         keys = [
-            [_hash(seed, *own, scale) for scale in range(len(RANGES))]
-            for own in factors
+            [_hash(seed, *factor_key, scale) for scale in range(len(RANGES))]
+            for factor_key in factors
         ]
         self._keys, self._clock, self._core = (
             np.array(keys, np.uint64),
@@ -67,10 +67,10 @@ class RandomErrors:
         factors = np.zeros(self._amplitudes.shape[::2], np.float32)
         keys, core = self._windows(number).tolist(), self._core
         for factor, scale in np.argwhere(self._used).tolist():
-            key, own = keys[factor][scale], scale % len(_PERIODS)
+            key, period_index = keys[factor][scale], scale % len(_PERIODS)
             period, field, amplitudes = (
-                _PERIODS[own],
-                _field(own),
+                _PERIODS[period_index],
+                _field(period_index),
                 self._amplitudes[factor, scale],
             )
             if scale == len(_PERIODS):
@@ -81,7 +81,9 @@ class RandomErrors:
                     ((key >> 32) + core.left) % period,
                 )
                 window = field[top * (period + TILE) + left :]
-                _add_scale(window, self._places[own], amplitudes, factors[factor])
+                _add_scale(
+                    window, self._places[period_index], amplitudes, factors[factor]
+                )
         return self._loadings.astype(np.float32) @ factors
 
     def _windows(self, number: int) -> Array:
@@ -94,9 +96,10 @@ class RandomErrors:
             (split_mix(keys + np.uint64(n)) >> np.uint64(11)) / 2**53 for n in (1, 2)
         )
         spells = np.floor(self._clock / _MEMORY + phase).astype(np.int64)
-        own = np.float64(self._clock + 0.5).view(np.int64)
+        clock_bits = np.float64(self._clock + 0.5).view(np.int64)
         return split_mix(
-            keys ^ split_mix(np.where(chance < _LASTING, spells, own).view(np.uint64))
+            keys
+            ^ split_mix(np.where(chance < _LASTING, spells, clock_bits).view(np.uint64))
         )
 
 

@@ -91,8 +91,8 @@ def assemble(
         unfilled=total.unfilled,
         suspect=total.suspect,
         limits=[
-            None if x.classes else own
-            for x, own in zip(scene.target.bands, output.limits, strict=True)
+            None if x.classes else limits
+            for x, limits in zip(scene.target.bands, output.limits, strict=True)
         ],
     )
     if result.filled and (

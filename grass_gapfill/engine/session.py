@@ -58,7 +58,7 @@ class Session:
 class Host:
     def __init__(self, folder: Path) -> None:
         self._folder, self._cleanups = folder, ExitStack()
-        self._place: Any = None
+        self._context: Any = None
         self._load = cache(lambda name: pickle.loads((folder / name).read_bytes()))
         signal.signal(signal.SIGTERM, signal.default_int_handler)
 
@@ -71,12 +71,12 @@ class Host:
         """The result and the warnings of a job, which is given by its file, and of an
         item.
         """
-        self._place = self._place or self._enter()
+        self._context = self._context or self._enter()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             warnings.simplefilter("ignore", BaseWarning)
             warnings.simplefilter("ignore", EmptyBandWarning)
-            result = self._load(message[0])(self._place, pickle.loads(message[1]))
+            result = self._load(message[0])(self._context, pickle.loads(message[1]))
         ours = [
             str(each.message)
             for each in caught
@@ -100,7 +100,7 @@ class Host:
         set_up(session.front, print, print)
         threading.Thread(target=self._watch, args=[os.getppid()], daemon=True).start()
         runner = session.enter(self._folder, megabytes, self._cleanups)
-        return self._load("workplace")(runner, self._folder)
+        return self._load("context")(runner, self._folder)
 
     def _watch(self, worker: int) -> None:
         """A job must not go on when its worker has died or the run has ended."""

@@ -80,8 +80,8 @@ class Catalogue:
 
     def has(self, product: str) -> bool:
         """Whether the product has maps, and none was removed since."""
-        own = {info.full_name for info in self.maps.get(product, ())}
-        return bool(own) and own >= self._registered_of(self.group_of(product))
+        names = {info.full_name for info in self.maps.get(product, ())}
+        return bool(names) and names >= self._registered_of(self.group_of(product))
 
     def lacking(self, product: str) -> set[str]:
         """The files that it did not have when it was imported."""

@@ -94,9 +94,9 @@ def stored_date(space: Workspace, kinds: Kinds, extent: Extent | None) -> Stored
         # The maps of a dataset without labels are one band, whatever their names.
         kind: [
             replace(maps[0], label=maps[0].label or "value")
-            for _name, maps in own.bands
+            for _name, maps in export.bands
         ]
-        for kind, own in kinds.items()
+        for kind, export in kinds.items()
     }
     time = kinds[OUTPUT].time
     assert time is not None
@@ -142,7 +142,10 @@ class Finder:
         dates: defaultdict[object, list[Entry]] = defaultdict(list)
         for entry in self.database.entries(self.database.require(name).name, where):
             dates[entry.time.start].append(entry)
-        return [Export(self._bands(own), own[0].time) for own in dates.values()]
+        return [
+            Export(self._bands(date_bands), date_bands[0].time)
+            for date_bands in dates.values()
+        ]
 
     def series(self, names: Mapping[str, str], where: str) -> dict[Time, Kinds]:
         """Of datasets by kind. The condition selects among the results."""
@@ -157,11 +160,11 @@ class Finder:
             others = {
                 date.time.start: date for date in self.dates(names[kind]) if date.time
             }
-            for time, own in dates.items():
+            for time, date_bands in dates.items():
                 if time.start not in others:
                     message = _("{}={} has no map for {}")
                     raise InputError(message.format(kind, names[kind], time.start))
-                own[kind] = others[time.start]
+                date_bands[kind] = others[time.start]
         maps = {
             str(time.start): [info for each in kinds.values() for info in each.maps]
             for time, kinds in dates.items()

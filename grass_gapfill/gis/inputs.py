@@ -153,8 +153,13 @@ def read_unbuffered(
         marks = read_maps(space, inputs.gaps)
         damage = dict(enumerate(marks * (len(inputs.target) // len(marks))))
         scope = Scope.MARKED
-    own, *others = ([band_of(info, next(grids)) for info in date] for date in dates)
-    own = [replace(band, damage=damage.get(number)) for number, band in enumerate(own)]
+    target_bands, *others = (
+        [band_of(info, next(grids)) for info in date] for date in dates
+    )
+    target_bands = [
+        replace(band, damage=damage.get(number))
+        for number, band in enumerate(target_bands)
+    ]
 
     def pair(target: Image, base: Image, place: int) -> Image:
         if not inputs.paired:
@@ -165,7 +170,9 @@ def read_unbuffered(
         return base.part([base.places.index(place) for place in places])
 
     with _advising():
-        scene = make_scene(own, others, runner, scope=scope, nodata=nodata, pair=pair)
+        scene = make_scene(
+            target_bands, others, runner, scope=scope, nodata=nodata, pair=pair
+        )
     outline = known_footprint(space.mapset, inputs.target, rasters.region())
     excluded = (read_excluded(space.mapset, info) for info in inputs.target)
     mask = without(rasters.mask(), excluded, rasters.region(), runner)

@@ -22,10 +22,12 @@ class Layer:
         if self.per_band:
             title = f"{self.title} of {band.name}"
             encoding = band.encoding.of_errors() if band.encoding else None
-            own = Metadata(
+            metadata = Metadata(
                 title, band.label, band.units, timestamp_of=band, encoding=encoding
             )
-            return replace(own, correlation=band.correlation, long_name=band.long_name)
+            return replace(
+                metadata, correlation=band.correlation, long_name=band.long_name
+            )
         return Metadata(self.title, timestamp_of=band, categories=self.categories)
 
 

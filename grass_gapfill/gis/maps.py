@@ -55,5 +55,7 @@ class Metadata:
         """For a restored copy of a map."""
         title = original.title or f"{original.name}, restored"
         label, units = original.label, original.units
-        own = cls(title, label, units, original, original, {}, history)
-        return replace(own, encoding=original.encoding, long_name=original.long_name)
+        metadata = cls(title, label, units, original, original, {}, history)
+        return replace(
+            metadata, encoding=original.encoding, long_name=original.long_name
+        )

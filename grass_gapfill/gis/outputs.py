@@ -162,9 +162,9 @@ def _needed(
     why.
     """
     maps, files = {}, {}
-    for own in (mapset.mask_name(), *(info.full_name for info in inputs)):
-        user = f"<{own.partition('@')[0]}>"
-        for depth, full_name in enumerate(mapset.behind(own)):
+    for needed in (mapset.mask_name(), *(info.full_name for info in inputs)):
+        user = f"<{needed.partition('@')[0]}>"
+        for depth, full_name in enumerate(mapset.behind(needed)):
             if (name := mapset.local(full_name)) != full_name:
                 maps["cell", name] = (
                     _("the map that {} is made of").format(user)

@@ -98,13 +98,14 @@ def _moves_left(moves: Sequence[tuple[Path, Path, Any]]) -> list[Move] | None:
     """None unless every file is as a kill between two of the moves has left it."""
     present = {path: stamp(path) for move in moves for path in move[:2]}
     done = next(
-        (n for n, (_, to, own) in enumerate(moves) if present[to] != own), len(moves)
+        (n for n, (_, to, identity) in enumerate(moves) if present[to] != identity),
+        len(moves),
     )
     if done == len(moves):
         return []
     expected = dict.fromkeys(present)
     expected.update(
-        {to if n < done else at: own for n, (at, to, own) in enumerate(moves)}
+        {to if n < done else at: identity for n, (at, to, identity) in enumerate(moves)}
     )
     return [move[:2] for move in moves[done:]] if present == expected else None
 

@@ -132,12 +132,12 @@ def _is_younger(path: Path, others: Iterable[Path]) -> bool:
 
 
 def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str, Any]:
-    own, times = grid.extent, {"datetime": date.time.start}
+    extent, times = grid.extent, {"datetime": date.time.start}
     if date.time.end:
         times |= {"start_datetime": date.time.start, "end_datetime": date.time.end}
     properties: dict[str, Any] = {key: _utc(time) for key, time in times.items()}
     properties |= {
-        "proj:shape": own.shape,
+        "proj:shape": extent.shape,
         "proj:transform": grid.profile["transform"][:6],
     }
     place: dict[str, Any] = {"geometry": None}
@@ -147,7 +147,7 @@ def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str
             "proj:wkt2": CRS.from_wkt(grid.crs).to_wkt(version="WKT2_2019"),
         }
         box = warp.transform_bounds(
-            grid.crs, "EPSG:4326", own.west, own.south, own.east, own.north
+            grid.crs, "EPSG:4326", extent.west, extent.south, extent.east, extent.north
         )
         place = {"geometry": _outline(*box), "bbox": box}
     assets = {
@@ -215,15 +215,15 @@ def _outline(west: float, south: float, east: float, north: float) -> dict[str, 
 
 
 def _raster_band(info: BandInfo) -> dict[str, Any]:
-    own = info.encoding
-    assert own is not None
-    dtype = np.dtype(CELL_TYPES[own.type])
-    nodata = "nan" if own.fill is None and dtype.kind == "f" else own.fill
+    encoding = info.encoding
+    assert encoding is not None
+    dtype = np.dtype(CELL_TYPES[encoding.type])
+    nodata = "nan" if encoding.fill is None and dtype.kind == "f" else encoding.fill
     band = {
         "data_type": dtype.name,
         "nodata": nodata,
-        "scale": own.scale,
-        "offset": own.offset,
+        "scale": encoding.scale,
+        "offset": encoding.offset,
     }
     return {
         k: x for k, x in {**band, "unit": info.units or None}.items() if x is not None

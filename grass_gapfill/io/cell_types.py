@@ -27,26 +27,31 @@ class Values:
 
     @classmethod
     def of(cls, parts: Iterable[Array], fills: Iterable[float | None]) -> "Values":
-        own = cls()
+        cell_type = cls()
         wanted = {fill for fill in (*fills, _USUAL_FILL) if fill is not None}
         for part in parts:
             where = is_known(part)
             if not (known := part if where.all() else part[where]).size:
-                own.have_gaps |= bool(part.size)
+                cell_type.have_gaps |= bool(part.size)
                 continue
-            own.have_gaps |= known.size < part.size
+            cell_type.have_gaps |= known.size < part.size
             low, high = float(known.min()), float(known.max())
-            own.low, own.high = min(own.low, low), max(own.high, high)
-            own.are_whole &= known.dtype.kind != "f" or np.array_equal(
+            cell_type.low, cell_type.high = (
+                min(cell_type.low, low),
+                max(cell_type.high, high),
+            )
+            cell_type.are_whole &= known.dtype.kind != "f" or np.array_equal(
                 known, np.rint(known)
             )
             if known.itemsize > 2:
                 with np.errstate(over="ignore"):
-                    own.are_single &= np.array_equal(known, known.astype(np.float32))
-            own.taken |= {
+                    cell_type.are_single &= np.array_equal(
+                        known, known.astype(np.float32)
+                    )
+            cell_type.taken |= {
                 fill for fill in wanted if low <= fill <= high and fill in known
             }
-        return own
+        return cell_type
 
     def fit(self, kind: str, fill: float | None) -> bool:
         """Whether nothing is lost.

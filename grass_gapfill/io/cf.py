@@ -57,8 +57,12 @@ class Axes:
     def stored(self, part: Window) -> Window:
         """Where the cells of a window lie in the file; and the reverse."""
         (top, bottom), (left, right) = (
-            (size - own.stop, size - own.start) if flip else (own.start, own.stop)
-            for own, size, flip in zip(part.slices, self.shape, self.flips, strict=True)
+            (size - part_slice.stop, size - part_slice.start)
+            if flip
+            else (part_slice.start, part_slice.stop)
+            for part_slice, size, flip in zip(
+                part.slices, self.shape, self.flips, strict=True
+            )
         )
         return Window(top, left, bottom, right)
 
@@ -110,8 +114,8 @@ def find_axes(cube: Any) -> Axes:
         )
     clocks = [
         k
-        for k, own in cube.variables.items()
-        if " since " in str(own.attrs.get("units"))
+        for k, variable in cube.variables.items()
+        if " since " in str(variable.attrs.get("units"))
     ]
     time = min(
         (k for k in clocks if cube[k].ndim < 2),
@@ -171,15 +175,16 @@ def times_of(clock: Any, name: str) -> list[datetime]:
             )
         )
     try:
-        own = [
+        rounded = [
             x + timedelta(seconds=0.5)
             for x in cftime.num2date(numbers, f"{unit} since {origin}", kind)
         ]
     except (ValueError, OverflowError) as error:
         raise InputError(_("its times are not understood ({})").format(error)) from None
-    if all(x.day <= calendar.monthrange(x.year, x.month)[1] for x in own):
+    if all(x.day <= calendar.monthrange(x.year, x.month)[1] for x in rounded):
         return [
-            datetime(x.year, x.month, x.day, x.hour, x.minute, x.second) for x in own
+            datetime(x.year, x.month, x.day, x.hour, x.minute, x.second)
+            for x in rounded
         ]
     inform(
         _("The years of {} ({}) are stretched over the real ones").format(name, kind)
@@ -192,7 +197,7 @@ def times_of(clock: Any, name: str) -> list[datetime]:
         )
         return datetime(x.year, 1, 1) + timedelta(seconds=round(seconds))
 
-    return list(map(stretched, own))
+    return list(map(stretched, rounded))
 
 
 def _words(cube: Any, dim: str) -> set[str]:
@@ -206,15 +211,15 @@ def _words(cube: Any, dim: str) -> set[str]:
 
 def crs_of(cube: Any, y: str, x: str) -> str:
     """As WKT. Empty if the cube tells none."""
-    images = [own.attrs for own in cube.data_vars.values() if x in own.dims]
-    names = [str(own.get("grid_mapping", "")).partition(":")[0] for own in images]
+    images = [entry.attrs for entry in cube.data_vars.values() if x in entry.dims]
+    names = [str(entry.get("grid_mapping", "")).partition(":")[0] for entry in images]
     mappings = [
         cube[k].attrs for k in (*names, "spatial_ref", "crs") if k in cube.variables
     ]
     mappings += [each.attrs for each in cube.coords.values() if "crs_wkt" in each.attrs]
     keys = "crs_wkt", "spatial_ref", "crs", "proj:code", "proj:epsg", "epsg", "proj4"
-    for own in (*mappings, *images, cube.attrs):
-        if text := next((own[k] for k in keys if k in own), None) or own.get(
+    for entry in (*mappings, *images, cube.attrs):
+        if text := next((entry[k] for k in keys if k in entry), None) or entry.get(
             "_CRS", {}
         ).get("wkt"):
             return str(
@@ -222,10 +227,10 @@ def crs_of(cube: Any, y: str, x: str) -> str:
                     text if isinstance(text, str) else int(text)
                 ).to_wkt()
             )
-        if "grid_mapping_name" in own:
+        if "grid_mapping_name" in entry:
             import pyproj
 
-            return str(CRS.from_wkt(pyproj.CRS.from_cf(own).to_wkt()).to_wkt())
+            return str(CRS.from_wkt(pyproj.CRS.from_cf(entry).to_wkt()).to_wkt())
     return str(CRS.from_epsg(4326).to_wkt()) if _words(cube, y) & _DEGREES else ""
 
 

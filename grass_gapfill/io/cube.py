@@ -124,8 +124,8 @@ def _write(
     variables = _create_variables(cube, dates, grid, encodings)
     whole = Window.of(grid.extent.shape)
     for number, date in enumerate(dates):
-        for kind, own in date.infos.items():
-            for band in date.load(kind, range(len(own)), whole):
+        for kind, kind_infos in date.infos.items():
+            for band in date.load(kind, range(len(kind_infos)), whole):
                 variable = variables[kind, band.info.label if has_bands(kind) else ""]
                 variable.categories |= band.categories
                 _put(variable, number, band)
@@ -150,12 +150,19 @@ def _create_variables(
     sizes = {"time": len(dates), "y": grid.extent.rows, "x": grid.extent.columns}
     variables: dict[tuple[str, str], _Variable] = {}
 
-    def create(name: str, own: BandEncoding, attributes: dict[str, Any]) -> _Variable:
-        dtype = np.dtype(CELL_TYPES[own.type])
-        if (own.scale, own.offset) != (1, 0):
-            attributes |= {"scale_factor": own.scale, "add_offset": own.offset}
-        fill = dtype.type(np.nan if own.fill is None else own.fill)
-        return _Variable(own, cube.create(name, sizes, dtype, fill, attributes | place))
+    def create(
+        name: str, encoding: BandEncoding, attributes: dict[str, Any]
+    ) -> _Variable:
+        dtype = np.dtype(CELL_TYPES[encoding.type])
+        if (encoding.scale, encoding.offset) != (1, 0):
+            attributes |= {
+                "scale_factor": encoding.scale,
+                "add_offset": encoding.offset,
+            }
+        fill = dtype.type(np.nan if encoding.fill is None else encoding.fill)
+        return _Variable(
+            encoding, cube.create(name, sizes, dtype, fill, attributes | place)
+        )
 
     shared = [kind for kind in kinds if not has_bands(kind)]
     taken = {*shared, *sizes, _MAPPING}
@@ -192,20 +199,20 @@ def _create_variables(
 def _correlations(dates: Sequence[StoredDate], label: str) -> str:
     """As JSON, by time."""
     places = ((date, date.band(UNCERTAINTY, label)) for date in dates)
-    own = {
+    by_time = {
         x.time.text: x.infos[UNCERTAINTY][n].correlation
         for x, n in places
         if n is not None
     }
-    return json.dumps(own)
+    return json.dumps(by_time)
 
 
 def _put(variable: _Variable, date: int, band: ResultBand) -> None:
-    own, common = band.info.encoding or BARE, variable.encoding
+    stored, common = band.info.encoding or BARE, variable.encoding
     for core in Window.of(band.cells.shape).tiles(2 * TILE_SIZE):
         values = as_floats(band.cells[core.slices])
-        if (own.scale, own.offset) != (common.scale, common.offset):
-            values = own.convert(values, common)
+        if (stored.scale, stored.offset) != (common.scale, common.offset):
+            values = stored.convert(values, common)
         elif common != BARE and not Values.of([values], [common.fill]).fit(
             common.type, common.fill
         ):
@@ -244,22 +251,22 @@ def _write_coordinates(
         }
         write("time", np.array(seconds), clock | marks)
 
-    crs, own = pyproj.CRS(grid.crs) if grid.crs else None, grid.extent
+    crs, extent = pyproj.CRS(grid.crs) if grid.crs else None, grid.extent
     axes = {x["axis"]: x for x in crs.cs_to_cf()} if crs else {}
-    height, width = own.cell
+    height, width = extent.cell
     write(
         "y",
-        own.north - height * (np.arange(own.rows) + 0.5),
+        extent.north - height * (np.arange(extent.rows) + 0.5),
         axes.get("Y", {"axis": "Y"}),
     )
     write(
         "x",
-        own.west + width * (np.arange(own.columns) + 0.5),
+        extent.west + width * (np.arange(extent.columns) + 0.5),
         axes.get("X", {"axis": "X"}),
     )
     if not crs:
         return {}
-    transform = " ".join(map(repr, (own.west, width, 0, own.north, 0, -height)))
+    transform = " ".join(map(repr, (extent.west, width, 0, extent.north, 0, -height)))
     write(
         _MAPPING,
         np.int32(0),
@@ -281,10 +288,10 @@ def _common(infos: Sequence[BandInfo]) -> BandEncoding:
 
     Integers need a fill value.
     """
-    own = {info.encoding or BARE for info in infos}
-    if len(own) > 1:
-        return BARE if BARE in own else _SINGLE
-    (only,) = own
+    encodings = {info.encoding or BARE for info in infos}
+    if len(encodings) > 1:
+        return BARE if BARE in encodings else _SINGLE
+    (only,) = encodings
     is_bare = only.fill is None and not only.type.startswith("Float")
     return BandEncoding("Float32", None, only.scale, only.offset) if is_bare else only
 

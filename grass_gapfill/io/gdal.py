@@ -61,13 +61,13 @@ class Placed:
 
     @property
     def profile(self) -> dict[str, Any]:
-        (height, width), own = self.extent.cell, self.extent
-        transform = rasterio.Affine(width, 0, own.west, 0, -height, own.north)
+        (height, width), extent = self.extent.cell, self.extent
+        transform = rasterio.Affine(width, 0, extent.west, 0, -height, extent.north)
         return {
             "crs": self.crs or None,
             "transform": transform,
-            "height": own.rows,
-            "width": own.columns,
+            "height": extent.rows,
+            "width": extent.columns,
         }
 
 

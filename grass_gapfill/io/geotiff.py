@@ -99,7 +99,9 @@ class Geotiff:
         categories met.
         """
         given = {
-            (own.type, own.fill) for band in self.bands if (own := band.info.encoding)
+            (encoding.type, encoding.fill)
+            for band in self.bands
+            if (encoding := band.info.encoding)
         }
         stored = {(band.cells.dtype, null_of(band.cells.dtype)) for band in self.bands}
         if len(given) == 1 and stored == {
@@ -141,13 +143,13 @@ class Geotiff:
             ]
         for number, band in enumerate(self.bands, 1):
             labels = band.categories.items()
-            own = {f"CATEGORY_{k}": text for k, text in labels if k in present}
-            own |= (
+            band_tags = {f"CATEGORY_{k}": text for k, text in labels if k in present}
+            band_tags |= (
                 {CORRELATION.upper(): band.info.correlation}
                 if band.info.correlation
                 else {}
             )
-            file.update_tags(number, **own)
+            file.update_tags(number, **band_tags)
         tags = _time_tags(self.time) if self.time else {}
         file.update_tags(
             **tags, **({HISTORY_TAG: "\n".join(self.history)} if self.history else {})

@@ -54,7 +54,9 @@ class GridArchive:
         parts = (
             [self._read(band, window) for window in windows] for band in _bands(date)
         )
-        return [np.concatenate(own) if len(own) > 1 else own[0] for own in parts]
+        return [
+            np.concatenate(pieces) if len(pieces) > 1 else pieces[0] for pieces in parts
+        ]
 
     def grids(self, date: Date, runner: Runner) -> list[Grid]:
         def on_grid(band: GridBand) -> Grid:
@@ -68,9 +70,9 @@ class GridArchive:
         return list(runner.map(on_grid, _bands(date)))
 
     def footprint(self, date: Date) -> Spans | None:
-        own = ((band.footprint, band.extent) for band in _bands(date))
+        footprints = ((band.footprint, band.extent) for band in _bands(date))
         return Spans.union(
-            spans and spans.resampled(extent, self.grid) for spans, extent in own
+            spans and spans.resampled(extent, self.grid) for spans, extent in footprints
         )
 
     def excluded(self, date: Date) -> list[Bitmap | None]:

@@ -120,7 +120,8 @@ def _load(
                 grid[rows, slice(None)] = discard(cells.astype(dtype), fills)
         tags = [file.tags(number).items() for number in numbers]
     labels = (
-        {int(k[9:]): x for k, x in own if k.startswith("CATEGORY_")} for own in tags
+        {int(k[9:]): x for k, x in band_tags if k.startswith("CATEGORY_")}
+        for band_tags in tags
     )
     return list(
         map(ResultBand, grids, (infos[kind][place] for place in places), labels)

@@ -65,7 +65,10 @@ def read_series(
         ):
             message = _("{} holds several series: give each a folder of its own")
             raise InputError(message.format(path))
-        inputs = [*path.glob(".*.json"), *(x for own in files for x in own.values())]
+        inputs = [
+            *path.glob(".*.json"),
+            *(x for kind_files in files for x in kind_files.values()),
+        ]
     selected = with_omissions(chosen.of_results(dates), (x.time.start for x in dates))
     return StoredSeries(selected, grid, inputs)
 

@@ -36,22 +36,23 @@ class TableFiles:
     @classmethod
     def of(cls, key: str, table: str, plot: str) -> "TableFiles":
         """Before the work. `key` is the option of the table."""
-        own = cls(
+        targets = cls(
             output_file(key, "" if table == "-" else table), output_file("plot", plot)
         )
-        if own.plot and (
-            own.plot.suffix.lower() not in _PICTURES or own.plot == own.table
+        if targets.plot and (
+            targets.plot.suffix.lower() not in _PICTURES
+            or targets.plot == targets.table
         ):
             message = _("{} must end in one of {}")
             raise OptionError(
                 message.format(option("plot", plot), ", ".join(_PICTURES))
             )
-        if own.table and Path(table).suffix.lower() not in _TABLES:
+        if targets.table and Path(table).suffix.lower() not in _TABLES:
             message = _("{} would be written as CSV: name it .csv, or .json")
             raise OptionError(message.format(table))
-        if own.plot:
+        if targets.plot:
             import matplotlib  # noqa: F401
-        return own
+        return targets
 
     @property
     def paths(self) -> list[Path]:

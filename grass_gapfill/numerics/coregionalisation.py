@@ -66,11 +66,11 @@ class Coregionalisation(NamedTuple):
 
         used, shares = counts[:-1] > 0, np.zeros((bands, len(RANGES)))
         curves = correlations(np.array(_LAGS))[used, :-1]
-        for own, weights in zip(shares, inverse.T, strict=True):
+        for factor_shares, weights in zip(shares, inverse.T, strict=True):
             if used.any():
-                own[:-1] = nnls(curves, (near @ weights @ weights)[used])[0]
-            own += 1e-9 * (np.arange(len(RANGES)) == 0)
-            own[-1] = weights @ level @ weights
+                factor_shares[:-1] = nnls(curves, (near @ weights @ weights)[used])[0]
+            factor_shares += 1e-9 * (np.arange(len(RANGES)) == 0)
+            factor_shares[-1] = weights @ level @ weights
         return cls(
             (axes * variances**0.5) @ turn, shares / shares.sum(axis=1, keepdims=True)
         )
@@ -103,13 +103,14 @@ def _products(image: Floats) -> tuple[Floats, Floats]:
     values, products, pairs = (values - mean) * known, [], []
     for lag in _LAGS:
         sums, number = np.zeros((len(image),) * 2), 0
-        for own, seen in (
+        for planes, seen in (
             (values, known),
             (values.swapaxes(-1, -2), known.swapaxes(-1, -2)),
         ):
             width = max(seen.shape[-1] - lag, 0)
             first, second = (
-                x.reshape(len(image), -1) for x in (own[..., :width], own[..., lag:])
+                x.reshape(len(image), -1)
+                for x in (planes[..., :width], planes[..., lag:])
             )
             sums = sums + first @ second.T
             number = number + int(np.sum(seen[..., :width] & seen[..., lag:]))

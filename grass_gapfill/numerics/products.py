@@ -33,16 +33,24 @@ def combine(
     """
     last = len(steps)
     for bundle in range(len(weights)):
-        own = weights[bundle]
-        a, b, c = spread(own[last, 0]), spread(own[last, 1]), spread(own[last, 2])
-        d, e, f = spread(own[last, 3]), spread(own[last, 4]), spread(own[last, 5])
+        bundle_weights = weights[bundle]
+        a, b, c = (
+            spread(bundle_weights[last, 0]),
+            spread(bundle_weights[last, 1]),
+            spread(bundle_weights[last, 2]),
+        )
+        d, e, f = (
+            spread(bundle_weights[last, 3]),
+            spread(bundle_weights[last, 4]),
+            spread(bundle_weights[last, 5]),
+        )
         for term in range(last):
             run = load(cells, (start + steps[term],))
-            a = a + own[term, 0] * run
-            b = b + own[term, 1] * run
-            c = c + own[term, 2] * run
-            d = d + own[term, 3] * run
-            e = e + own[term, 4] * run
-            f = f + own[term, 5] * run
+            a = a + bundle_weights[term, 0] * run
+            b = b + bundle_weights[term, 1] * run
+            c = c + bundle_weights[term, 2] * run
+            d = d + bundle_weights[term, 3] * run
+            e = e + bundle_weights[term, 4] * run
+            f = f + bundle_weights[term, 5] * run
         for number, total in enumerate((a, b, c, d, e, f)):
             store(sums, (BUNDLE * bundle + number,), total)

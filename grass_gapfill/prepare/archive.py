@@ -105,13 +105,13 @@ class PreparedArchive:
 
     def read(self, date: Date, windows: Sequence[Window]) -> list[Array]:
         """Without the cells that gap maps mark."""
-        own = cast(Overpass, date)
-        grids = self._on_scale(own, self._source.read(own.parts, windows))
+        overpass = cast(Overpass, date)
+        grids = self._on_scale(overpass, self._source.read(overpass.parts, windows))
         cells = {info: grid[:, :] for info, grid in grids.items()}
         return (
-            _mosaics(own, cells)
-            if len(cells) > len(own.bands)
-            else [cells[x] for x in own.bands]
+            _mosaics(overpass, cells)
+            if len(cells) > len(overpass.bands)
+            else [cells[x] for x in overpass.bands]
         )
 
     def read_unmasked(self, date: Date, windows: Sequence[Window]) -> list[Array]:
@@ -125,28 +125,32 @@ class PreparedArchive:
 
     def bands(self, date: Date, runner: Runner) -> list[Band]:
         """If they have `damage`, that alone is filled."""
-        own = cast(Overpass, date)
-        grids = self._on_scale(own, self._source.grids(own.parts, runner))
-        cells = [grids[info] for info in own.bands]
+        overpass = cast(Overpass, date)
+        grids = self._on_scale(overpass, self._source.grids(overpass.parts, runner))
+        cells = [grids[info] for info in overpass.bands]
         marks = [
             any_marked(*(grids[each] for each in info.gap_maps))
             if info.gap_maps
             else None
-            for info in own.bands
+            for info in overpass.bands
         ]
-        if sum(map(len, own.granules)) > len(own.bands):
-            cells = _computed(partial(_mosaics, own), grids, runner)
-            if any(info.gap_maps for info in own.bands):
-                marks = [*_computed(partial(_marks, own), grids, runner)]
-        return list(map(band_of, own.bands, cells, marks))
+        if sum(map(len, overpass.granules)) > len(overpass.bands):
+            cells = _computed(partial(_mosaics, overpass), grids, runner)
+            if any(info.gap_maps for info in overpass.bands):
+                marks = [*_computed(partial(_marks, overpass), grids, runner)]
+        return list(map(band_of, overpass.bands, cells, marks))
 
     def footprint(self, date: Date) -> Spans | None:
-        own = cast(Overpass, date)
-        return self._source.footprint(Date(own.time, tuple(own.tiles(own.labels[0]))))
+        overpass = cast(Overpass, date)
+        return self._source.footprint(
+            Date(overpass.time, tuple(overpass.tiles(overpass.labels[0])))
+        )
 
     def excluded(self, date: Date) -> Sequence[Bitmap | None]:
-        own = cast(Overpass, date)
-        return self._source.excluded(Date(own.time, tuple(own.tiles(own.labels[0]))))
+        overpass = cast(Overpass, date)
+        return self._source.excluded(
+            Date(overpass.time, tuple(overpass.tiles(overpass.labels[0])))
+        )
 
     def fillable(self, day: float, runner: Runner) -> Grid | None:
         """The mask, less the cells that the nearest date excludes."""
@@ -251,7 +255,10 @@ def _mosaics(date: Overpass, cells: Cells) -> list[Array]:
     mark.
     """
     wanted = Condition.GAP, Condition.GIVEN, *CONTAMINATED
-    flags = [(own, _flags(date, own, cells, wanted)) for own in date.granules[::-1]]
+    flags = [
+        (granule, _flags(date, granule, cells, wanted))
+        for granule in date.granules[::-1]
+    ]
     bands = []
     for label in date.labels:
         # The types of tiles may differ, and with them the value that stands for NULL.
@@ -268,7 +275,9 @@ def _marks(date: Overpass, cells: Cells) -> list[Array]:
     replaces.
     """
     wanted = Condition.GIVEN, *CONTAMINATED
-    flags = [x for own in date.granules for x in _flags(date, own, cells, wanted)]
+    flags = [
+        x for granule in date.granules for x in _flags(date, granule, cells, wanted)
+    ]
     return [
         _any(
             [

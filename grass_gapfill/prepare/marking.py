@@ -46,8 +46,8 @@ class Marking:
             seeds = np.zeros(inside.shape, bool)
             for condition in found.keys() & (self.buffered or found.keys()):
                 seeds |= found[condition] & inside
-            own = found[Condition.GIVEN] | found.get(Condition.AEROSOL, False)
-            found[Condition.BUFFER] = within(seeds, self.buffer) & ~own
+            given = found[Condition.GIVEN] | found.get(Condition.AEROSOL, False)
+            found[Condition.BUFFER] = within(seeds, self.buffer) & ~given
         if self.simulation:
             lines = [np.arange(part.start, part.stop) for part in place]
             found.update(

@@ -32,10 +32,10 @@ class Overpass(Date):
     @property
     def parts(self) -> Date:
         """All that is read for it."""
-        own = [info for granule in self.granules for info in granule.values()]
+        infos = [info for granule in self.granules for info in granule.values()]
         gap_maps = (each for band in self.bands for each in band.gap_maps)
-        others = (each for info in own for each in info.gap_maps)
-        return Date(self.time, tuple(dict.fromkeys([*own, *gap_maps, *others])))
+        others = (each for info in infos for each in info.gap_maps)
+        return Date(self.time, tuple(dict.fromkeys([*infos, *gap_maps, *others])))
 
     def tiles(self, label: str) -> list[BandInfo]:
         return [granule[label] for granule in self.granules if label in granule]
@@ -64,7 +64,10 @@ def overpasses(dates: Sequence[Date], labels: Sequence[str]) -> list[Overpass]:
     for group in _grouped(dates):
         infos = (info for date in group for info in date.bands)
         granules = _granules(i for i in infos if i.label in labels or i.coding)
-        firsts = (next((own[k] for own in granules if k in own), None) for k in labels)
+        firsts = (
+            next((granule[k] for granule in granules if k in granule), None)
+            for k in labels
+        )
         if bands := tuple(filter(None, firsts)):
             found.append(Overpass(group[0].time, bands, granules))
     return found
@@ -75,7 +78,9 @@ def with_gap_maps(dates: Sequence[Overpass], gaps: Sequence[Date]) -> list[Overp
     that.
     """
     maps = overpasses(gaps, sorted({label for date in gaps for label in date.labels}))
-    places = match_times(*([date.time.start for date in own] for own in (dates, maps)))
+    places = match_times(
+        *([date.time.start for date in dataset] for dataset in (dates, maps))
+    )
     pairs = list(zip(dates, places, strict=True))
     if lacking := [date.time.text for date, place in pairs if place is None]:
         warn(
@@ -105,7 +110,7 @@ def _marked(date: Overpass, gaps: Overpass) -> Overpass:
         )
 
     granules = tuple(
-        {k: marked(info) for k, info in own.items()} for own in date.granules
+        {k: marked(info) for k, info in granule.items()} for granule in date.granules
     )
     return Overpass(date.time, tuple(map(marked, date.bands)), granules)
 

@@ -33,14 +33,16 @@ def pair_images(
     base_maps: Sequence[BandInfo],
 ) -> list[int]:
     """`pair_bands` for the bands that the target keeps. Quality bands do not count."""
-    own, other = (
+    in_target, other = (
         [place for place in range(len(image.given)) if place not in image.quality]
         for image in (target, base)
     )
-    if len(own) != len(other) and len(target_maps) == len(base_maps):
-        own = other = list(range(len(base_maps)))
-    places = pair_bands([target_maps[n] for n in own], [base_maps[n] for n in other])
-    return [other[places[own.index(place)]] for place in target.places]
+    if len(in_target) != len(other) and len(target_maps) == len(base_maps):
+        in_target = other = list(range(len(base_maps)))
+    places = pair_bands(
+        [target_maps[n] for n in in_target], [base_maps[n] for n in other]
+    )
+    return [other[places[in_target.index(place)]] for place in target.places]
 
 
 def _by_label_or_name(
@@ -49,13 +51,13 @@ def _by_label_or_name(
     if places := _match([info.label for info in target], [info.label for info in base]):
         return places
     names = [[info.name.lower() for info in date] for date in (target, base)]
-    for own, other in (_shared_words(*names), map(_varying_parts, names)):
-        if not (places := _match(own, other)):
+    for in_target, other in (_shared_words(*names), map(_varying_parts, names)):
+        if not (places := _match(in_target, other)):
             continue
-        if not all(key.isdecimal() for key in own):
+        if not all(key.isdecimal() for key in in_target):
             return places
         # A bare number may be no more than a band's place in its file.
-        if len(own) == len(other) and places != sorted(places):
+        if len(in_target) == len(other) and places != sorted(places):
             warn(
                 _(
                     "The bands with <{}> are numbered in another order than the "
@@ -67,14 +69,16 @@ def _by_label_or_name(
     return None
 
 
-def _match(own: Sequence[Hashable], other: Sequence[Hashable]) -> list[int] | None:
+def _match(
+    in_target: Sequence[Hashable], other: Sequence[Hashable]
+) -> list[int] | None:
     """The place of each key among the others, if all are distinct and found once."""
     if (
-        all(own)
-        and len(set(own)) == len(own)
-        and all(other.count(key) == 1 for key in own)
+        all(in_target)
+        and len(set(in_target)) == len(in_target)
+        and all(other.count(key) == 1 for key in in_target)
     ):
-        return [other.index(key) for key in own]
+        return [other.index(key) for key in in_target]
     return None
 
 
@@ -88,7 +92,10 @@ def _shared_words(*dates: list[str]) -> list[list[str]]:
     telling = set.intersection(
         *(set.union(*date) - set.intersection(*date) for date in words)
     )
-    return [[" ".join(sorted(own & telling)) for own in date] for date in words]
+    return [
+        [" ".join(sorted(name_words & telling)) for name_words in date]
+        for date in words
+    ]
 
 
 def _varying_parts(names: list[str]) -> list[str]:

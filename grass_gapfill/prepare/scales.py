@@ -57,9 +57,11 @@ def in_one_unit(dates: Sequence[Date], labels: Sequence[str]) -> list[Date]:
     def in_kelvin(band: BandInfo) -> BandInfo:
         if band.label not in mixed or (shift := _to_kelvin(band.units)) is None:
             return band
-        own = band.encoding or BARE
+        encoding = band.encoding or BARE
         return replace(
-            band, encoding=replace(own, offset=own.offset + shift), units=KELVIN
+            band,
+            encoding=replace(encoding, offset=encoding.offset + shift),
+            units=KELVIN,
         )
 
     return [replace(date, bands=tuple(map(in_kelvin, date.bands))) for date in dates]
@@ -74,9 +76,11 @@ def common_scales(bands: Iterable[BandInfo]) -> dict[str, BandEncoding]:
         if band.encoding:
             found[band.label].add(band.encoding)
     return {
-        label: min(own, key=lambda each: (each.offset, abs(each.scale), str(each)))
-        for label, own in found.items()
-        if len({(each.scale, each.offset) for each in own}) > 1
+        label: min(
+            encodings, key=lambda each: (each.offset, abs(each.scale), str(each))
+        )
+        for label, encodings in found.items()
+        if len({(each.scale, each.offset) for each in encodings}) > 1
     }
 
 

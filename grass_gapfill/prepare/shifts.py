@@ -34,17 +34,17 @@ def find_shifts(squares: Floats) -> Floats:
     spectra = np.fft.rfft2(contrasts, (side, side))
     whole, lags = spectra.sum(axis=0), np.arange(-MAX_SHIFT, MAX_SHIFT + 1)
     overlaps = np.outer(*[1 - abs(lags) / contrasts.shape[-1]] * 2)
-    for date, (own, spectrum) in enumerate(zip(contrasts, spectra, strict=True)):
+    for date, (contrast, spectrum) in enumerate(zip(contrasts, spectra, strict=True)):
         others = whole - spectrum
         products = np.fft.irfft2(
             (spectrum * others.conj()).sum(axis=(0, 1)), (side, side)
         )
         products = products[np.ix_(lags, lags)] / overlaps
         sizes = (
-            np.square(own).sum(axis=(2, 3)).ravel(),
+            np.square(contrast).sum(axis=(2, 3)).ravel(),
             np.square(abs(others)).mean(axis=(2, 3)).ravel(),
         )
-        error = np.sqrt(sizes[0] @ sizes[1] / own[0, 0].size)
+        error = np.sqrt(sizes[0] @ sizes[1] / contrast[0, 0].size)
         least = max(_CHANCE * error, _CORRELATION * np.sqrt(sizes[0] * sizes[1]).sum())
         row, column = np.add(
             np.unravel_index(

@@ -104,7 +104,8 @@ class Relation:
                 strict=True,
             )
             total = np.sum(
-                [ndimage.correlate(band, own, float) for band, own in bands], axis=0
+                [ndimage.correlate(band, kernel, float) for band, kernel in bands],
+                axis=0,
             )
             values = self.encoding.decode(
                 np.clip(tile.crop(total + self.constant), *self.limits)

@@ -138,14 +138,14 @@ def _quality_bands(bands: Sequence[Band], census: Census, runner: Runner) -> lis
         return suspects if len(present) < len(bands) else []
 
     def is_whole(place: int) -> bool:
-        band, own, number = bands[place], census, place
+        band, band_census, number = bands[place], census, place
         if band.damage is not None:
-            own, number = census_of([replace(band, damage=None)], runner), 0
-        lacking = np.isnan(own.sample[number]) & ~np.isnan(census.sample[others]).all(
-            axis=0
-        )
-        fuller = own.count[number] > census.count[others].min()
-        return own.count[number] == np.prod(band.cells.shape) or (
+            band_census, number = census_of([replace(band, damage=None)], runner), 0
+        lacking = np.isnan(band_census.sample[number]) & ~np.isnan(
+            census.sample[others]
+        ).all(axis=0)
+        fuller = band_census.count[number] > census.count[others].min()
+        return band_census.count[number] == np.prod(band.cells.shape) or (
             fuller and not lacking.any()
         )
 

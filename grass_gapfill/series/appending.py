@@ -16,7 +16,7 @@ from grass_gapfill.core.errors import InputError, flag, inform, listed, warn
 from grass_gapfill.core.result import OUTPUT, Request
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.sink import Manifest, Seen, Sink
-from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.prepare.overpasses import Overpass
 from grass_gapfill.prepare.scales import common_scales
@@ -32,7 +32,7 @@ from grass_gapfill.series.resuming import (
     renewed,
 )
 from grass_gapfill.series.run import Run, passed_over
-from grass_gapfill.series.workplace import Settings
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 
 
@@ -58,7 +58,7 @@ class Upkeep:
     sink: Sink
     settings: Settings
     runner: Runner
-    requests: Callable[[HasDates, OwnTimes], list[Request]]
+    requests: Callable[[HasDates, ResultTimes], list[Request]]
     """Those that are selected, which are never none."""
     run_on: Callable[[PreparedArchive], Run]
     optional: Collection[str] = ()
@@ -71,7 +71,7 @@ class Upkeep:
         archive = self.feed.read(self.feed.dates)
         requests = self.requests(archive, self.settings.times)
         run = self.run_on(archive)
-        manifest, is_taken_up = renewed(run.place, self.sink, requests, run.overwrite)
+        manifest, is_taken_up = renewed(run.context, self.sink, requests, run.overwrite)
         # Without a stamp, nothing is saved by looking at a date before it is needed.
         seen = {
             date.time.text: Seen(stamp, observed_share(archive, date, self.runner))
@@ -131,12 +131,12 @@ class Upkeep:
         _tell(reports)
         return reports
 
-    def _times(self, stored: Manifest) -> OwnTimes:
+    def _times(self, stored: Manifest) -> ResultTimes:
         """The steps go on from the first, even if the archive now begins elsewhere."""
         times, first = self.settings.times, stored.settings.get("first step")
         if not (times.step and first) or times.start is not None:
             return times
-        start = OwnTimes.parse("", "", [first], self.feed.dates[0].time.unit).at[0]
+        start = ResultTimes.parse("", "", [first], self.feed.dates[0].time.unit).at[0]
         return replace(times, start=start)
 
     def _looked_at(self, stored: Manifest) -> tuple[Manifest, list[str]]:
@@ -285,7 +285,7 @@ def _renumbered(
     requests: Sequence[Request], dates: Sequence[Overpass], archive: PreparedArchive
 ) -> list[Request]:
     """For an archive of some of the dates. One whose date was not read must wait."""
-    places = {date.time: place for place, date in enumerate(archive.dates)}
+    places = {date.time: number for number, date in enumerate(archive.dates)}
     return [
         replace(request, dates=tuple(places[dates[x].time] for x in request.dates))
         for request in requests

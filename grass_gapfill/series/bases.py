@@ -30,10 +30,11 @@ _LEAST_COVER = 0.02
 
 
 def fill_from_bases(batch: FittedBatch, task: Task, date: int) -> Draft:
-    place, settings = batch.place, batch.place.settings
+    context, settings = batch.context, batch.context.settings
     numbers = _bases(batch, date)
     observed, *bases = (
-        vet(x, place.runner) for x in (batch.bands(task), *map(place.bands, numbers))
+        vet(x, context.runner)
+        for x in (batch.bands(task), *map(context.bands, numbers))
     )
     check_band_count(sum(map(len, (observed, *bases))))
     target, flagged = batch.buffered(observed, task), batch.flagged(date)
@@ -59,7 +60,7 @@ def fill_from_bases(batch: FittedBatch, task: Task, date: int) -> Draft:
 
     # A band without gaps gets the error of knowing nothing.
     labels, rmse = (
-        place.archive.dates[date].labels,
+        context.archive.dates[date].labels,
         target.kept(made.findings[ESTIMATED_RMSE]),
     )
     rmse = np.where(rmse, rmse, target.census.deviation * target.units).tolist()
@@ -83,9 +84,9 @@ def choose_bases(
     }
     least = _LEAST_COVER * np.any(list(covered.values()), axis=0).sum()
     worth = {
-        k: affinity(target, images[k]) * own.sum()
-        for k, own in covered.items()
-        if own.sum() > least
+        k: affinity(target, images[k]) * coverage.sum()
+        for k, coverage in covered.items()
+        if coverage.sum() > least
     }
     return sorted(
         (other for other in worth if worth[other] > 0), key=lambda other: -worth[other]
@@ -95,21 +96,21 @@ def choose_bases(
 def _bases(batch: FittedBatch, date: int) -> list[int]:
     def sample(number: int) -> Floats:
         """The squares side by side."""
-        own = Sample.load(batch.place, number)
+        base_sample = Sample.load(batch.context, number)
         return np.array(
             [
-                as_floats(own.bands[n]).swapaxes(0, 1).reshape(SIDE, -1)
-                for n in own.places
+                as_floats(base_sample.bands[n]).swapaxes(0, 1).reshape(SIDE, -1)
+                for n in base_sample.places
             ]
         )
 
     others = [other for other in batch.work.panel.dates if other != date]
-    return choose_bases(sample, date, others)[: batch.place.settings.max_bases]
+    return choose_bases(sample, date, others)[: batch.context.settings.max_bases]
 
 
 def _without(batch: FittedBatch, image: Image, suspects: Grid | None) -> Image:
     """Without those cells, unless that leaves nothing."""
     if suspects is None:
         return image
-    census = census_of((rest := hidden(image, suspects)).bands, batch.place.runner)
+    census = census_of((rest := hidden(image, suspects)).bands, batch.context.runner)
     return replace(rest, census=census) if census.count.all() else image

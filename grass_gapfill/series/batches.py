@@ -17,17 +17,18 @@ from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.filling import fill_from_archive
 from grass_gapfill.series.guide.correcting import corrected
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.jobs import Executor, JobContext
 from grass_gapfill.series.layers import Content
 from grass_gapfill.series.masking import masked
 from grass_gapfill.series.schedule import Batch, Task, make_batches, make_tasks
 from grass_gapfill.series.strips import (
+    OUTLINE,
     ArchiveOutline,
     pass_through,
     tile_bytes,
     tile_side,
 )
 from grass_gapfill.series.survey import SAMPLE_CELLS, survey
-from grass_gapfill.series.workplace import Executor, Workplace
 from grass_gapfill.translation import _
 
 Delivered = TypeVar("Delivered")
@@ -44,7 +45,7 @@ _JOBS_PER_BATCH = 32
 
 @dataclass(frozen=True)
 class Series:
-    place: Workplace
+    context: JobContext
     executor: Executor
 
     def schedule(self, requests: Sequence[Request]) -> list[Batch]:
@@ -54,22 +55,22 @@ class Series:
         """
         if not requests:
             return []
-        dates = self.place.archive.dates
+        dates = self.context.archive.dates
         size = 32 * SAMPLE_CELLS * self._bands
         covers = list(
             self.executor.map(survey, range(len(dates)), _("Surveying"), size)
         )
-        set_clock(self.place, dates, covers)
+        set_clock(self.context, dates, covers)
         return make_batches(
-            make_tasks(requests, dates, covers, self.place.settings), dates, covers
+            make_tasks(requests, dates, covers, self.context.settings), dates, covers
         )
 
     def fitted(self, batches: Sequence[Batch]) -> Iterator[Sequence[Batch]]:
         """A few batches at a time, whose tasks can be finished until the next are asked
         for.
         """
-        place, executor, step = (
-            self.place,
+        context, executor, step = (
+            self.context,
             self.executor,
             self.executor.size // _JOBS_PER_BATCH + 1,
         )
@@ -79,36 +80,36 @@ class Series:
             wave = batches[start : start + step]
             shapes = list(executor.map(model.fit, wave, "", None))
             strips = [
-                Window.of(place.shape).strips(tile_side(*shape)) for shape in shapes
+                Window.of(context.shape).strips(tile_side(*shape)) for shape in shapes
             ]
             jobs = [
                 (b.name, strip)
-                for b, own in zip(wave, strips, strict=True)
-                for strip in own
+                for b, batch_strips in zip(wave, strips, strict=True)
+                for strip in batch_strips
             ]
             outlines = executor.map(
                 pass_through, jobs, stage, max(tile_bytes(*x) for x in shapes)
             )
-            for batch, own in zip(wave, strips, strict=True):
-                place.save(
-                    f"{batch.name}.outline",
-                    ArchiveOutline.joined(islice(outlines, len(own))),
+            for batch, batch_strips in zip(wave, strips, strict=True):
+                context.save(
+                    OUTLINE.of(batch.name),
+                    ArchiveOutline.joined(islice(outlines, len(batch_strips))),
                 )
             list(outlines)
             yield wave
-            place.cache.clear()
+            context.cache.clear()
             for path in (
-                p for batch in wave for p in place.folder.glob(f"{batch.name}.*")
+                p for batch in wave for p in context.folder.glob(f"{batch.name}.*")
             ):
                 path.unlink()
 
     def finish(
         self,
         wave: Sequence[Batch],
-        deliver: Callable[[Workplace, Task, Draft], Delivered],
+        deliver: Callable[[JobContext, Task, Draft], Delivered],
     ) -> Iterator[Delivered]:
         """What `deliver` makes of each result, in the place where that was computed."""
-        rows, columns = self.place.shape
+        rows, columns = self.context.shape
         cells = rows * columns
         size = (
             _BYTES_PER_VALUE * min(cells, TILE_SIZE**2) * self._bands
@@ -120,24 +121,24 @@ class Series:
 
     @property
     def _bands(self) -> int:
-        return max(len(date.labels) for date in self.place.archive.dates)
+        return max(len(date.labels) for date in self.context.archive.dates)
 
 
 def _finish(
-    deliver: Callable[[Workplace, Task, Draft], Delivered],
-    place: Workplace,
+    deliver: Callable[[JobContext, Task, Draft], Delivered],
+    context: JobContext,
     job: tuple[str, Task],
 ) -> Delivered:
-    batch, task = FittedBatch.at(place, job[0]), job[1]
-    if not place.settings.fills:
-        return deliver(place, task, masked(batch, task))
+    batch, task = FittedBatch.at(context, job[0]), job[1]
+    if not context.settings.fills:
+        return deliver(context, task, masked(batch, task))
     if task.date is None or task.number in batch.work.targets:
         draft = fill_from_archive(batch, task)
     else:
         draft = fill_from_bases(batch, task, task.date)
-    if place.settings.has_errors:
+    if context.settings.has_errors:
         draft = with_correlations(batch, task, draft)
-    if place.guide:
+    if context.guide:
         draft = corrected(batch, task, draft)
     if task.date in batch.work.panel.dates:
         draft = draft.told(
@@ -145,8 +146,8 @@ def _finish(
                 batch.work.shifts[batch.work.panel.dates.index(task.date)].tolist()
             )
         )
-        if batch.work.detector and PROBABILITY in place.settings.kinds:
+        if batch.work.detector and PROBABILITY in context.settings.kinds:
             draft = replace(
                 draft, probability=batch.detected(Content.PROBABILITY, task.date)
             )
-    return deliver(place, task, draft)
+    return deliver(context, task, draft)

@@ -12,14 +12,16 @@ from grass_gapfill.core.correlation import ErrorCorrelation
 from grass_gapfill.methods.series.timeline import usual_step
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.jobs import JobContext, Slot
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.series.survey import Cover
-from grass_gapfill.series.workplace import Workplace
 
-_CLOCK = "clock"
+_CLOCK = Slot[tuple[list[float], list[float]]]("clock")
 
 
-def set_clock(place: Workplace, dates: Sequence[Date], covers: Sequence[Cover]) -> None:
+def set_clock(
+    context: JobContext, dates: Sequence[Date], covers: Sequence[Cover]
+) -> None:
     """It advances by one for each whole image that is observed, since each renews the
     errors.
     """
@@ -35,19 +37,23 @@ def set_clock(place: Workplace, dates: Sequence[Date], covers: Sequence[Cover]) 
         [days[0] - far, *days, days[-1] + far],
         [-span, *readings, readings[-1] + span],
     )
-    place.save(_CLOCK, ends)
+    context.save(_CLOCK, ends)
 
 
 def with_correlations(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
     time = (
         task.request.time
         if task.date is None
-        else batch.place.archive.dates[task.date].time
+        else batch.context.archive.dates[task.date].time
     )
-    clock = float(np.interp(time.day, *batch.place.load(_CLOCK)))
+    clock = float(np.interp(time.day, *batch.context.load(_CLOCK)))
     found = {k: ErrorCorrelation.parse(text) for k, text in draft.correlations.items()}
     found |= _of_archive(batch, task) if draft.tally.predicted else {}
-    texts = {k: str(replace(own, clock=clock)) for k, own in found.items() if own}
+    texts = {
+        k: str(replace(correlation, clock=clock))
+        for k, correlation in found.items()
+        if correlation
+    }
     return replace(draft, correlations=texts)
 
 

@@ -26,19 +26,19 @@ from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch, hidden
 from grass_gapfill.series.layers import Content
 from grass_gapfill.series.schedule import Task
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.series.tiles import GroupFill, estimate
-from grass_gapfill.series.workplace import Settings
 
 _NEGLIGIBLE = 0.01
 """Of the squared weights of a result's leading date."""
 
 
 def fill_from_archive(batch: FittedBatch, task: Task) -> Draft:
-    place, work, settings = batch.place, batch.work, batch.place.settings
+    context, work, settings = batch.context, batch.work, batch.context.settings
     labels = (
         task.request.labels
         if task.date is None
-        else place.archive.dates[task.date].labels
+        else context.archive.dates[task.date].labels
     )
     given = dict(zip(labels, _given(batch, task, labels), strict=True))
     if not (filled := _fillable(batch, task, labels)):
@@ -104,7 +104,7 @@ def _fillable(batch: FittedBatch, task: Task, labels: Sequence[str]) -> list[str
         prediction = batch.work.fitted(task.number, number).prediction
         is_wanted = _bands_of(batch, prediction, group.bands)
         is_wanted |= (
-            batch.place.settings.interpolates or prediction.target.member is None
+            batch.context.settings.interpolates or prediction.target.member is None
         )
         for band in np.compress(
             is_wanted & np.isfinite(prediction.centre), group.bands
@@ -137,7 +137,7 @@ def _part(
         far = Overview(
             np.float32(prediction.trust) * far_field(blocks[:-1], blocks[-1])
         )
-    planes = work.planes(task.number, number, errors=batch.place.settings.has_errors)
+    planes = work.planes(task.number, number, errors=batch.context.settings.has_errors)
     grids = {repr(x): batch.grid(x, task.date) for x in chain(*planes.values())}
     return GroupFill(prediction, residuals, rows, has, planes, far), grids
 
@@ -147,13 +147,13 @@ def _given(batch: FittedBatch, task: Task, labels: Sequence[str]) -> list[Band]:
 
     Those of an empty one get types that hold all dates.
     """
-    place, quantities = batch.place, batch.work.panel.quantities
+    context, quantities = batch.context, batch.work.panel.quantities
     types = [
         quantities[k].dtype if k in quantities else np.dtype(np.float32) for k in labels
     ]
     if task.date is None:
         return [
-            Band(task.request.time.text, Void(place.shape, dtype)) for dtype in types
+            Band(task.request.time.text, Void(context.shape, dtype)) for dtype in types
         ]
     bands = batch.bands(task)
     for number, (band, least) in enumerate(zip(bands, types, strict=True)):
@@ -220,4 +220,4 @@ def _leading_partners(batch: FittedBatch, prediction: Prediction) -> tuple[int, 
         for m in partners[order]
         if m != prediction.target.member
     ]
-    return tuple(dates[: batch.place.settings.max_bases])
+    return tuple(dates[: batch.context.settings.max_bases])

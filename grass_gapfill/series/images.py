@@ -18,11 +18,12 @@ from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.buffer import widened
 from grass_gapfill.prepare.shifts import Moved, whole_cells
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.layers import Content, ScratchLayer
-from grass_gapfill.series.model import DOUBTFUL, FittedModel
+from grass_gapfill.series.model import DOUBTFUL, MODEL
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.strips import ArchiveOutline, blocks_name, tile_side
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
+from grass_gapfill.series.strips import BLOCKS, OUTLINE, tile_side
 from grass_gapfill.translation import _
 
 _FEWEST_DATES = 5
@@ -33,23 +34,23 @@ _OPENING = threading.Lock()
 
 
 class FittedBatch:
-    def __init__(self, place: Workplace, name: str) -> None:
-        self.place = place
-        self.work: FittedModel = place.load(f"{name}.model")
-        self.outline: ArchiveOutline = place.load(f"{name}.outline")
+    def __init__(self, context: JobContext, name: str) -> None:
+        self.context = context
+        self.work = context.load(MODEL.of(name))
+        self.outline = context.load(OUTLINE.of(name))
         self._is_outline_sure = len(self.work.panel.dates) >= _FEWEST_DATES
-        dates = (place.archive.dates[date] for date in self.work.panel.dates)
-        for spans in filter(None, map(place.archive.footprint, dates)):
+        dates = (context.archive.dates[date] for date in self.work.panel.dates)
+        for spans in filter(None, map(context.archive.footprint, dates)):
             self.outline.spans.include(spans, 0)
             self._is_outline_sure = True
 
     @classmethod
-    def at(cls, place: Workplace, name: str) -> "FittedBatch":
+    def at(cls, context: JobContext, name: str) -> "FittedBatch":
         with _OPENING:
-            if name not in place.cache:
-                place.cache.clear()
-                place.cache[name] = cls(place, name)
-            return place.cache[name]
+            if name not in context.cache:
+                context.cache.clear()
+                context.cache[name] = cls(context, name)
+            return context.cache[name]
 
     def scene(
         self,
@@ -59,16 +60,16 @@ class FittedBatch:
         flagged: Flagged | None = None,
     ) -> Scene:
         """With the footprint of the archive."""
-        place, census, spans = self.place, target.census, self.outline.spans
+        context, census, spans = self.context, target.census, self.outline.spans
         first, last = census.spans.first, census.spans.last
         spans = Spans(np.minimum(first, spans.first), np.maximum(last, spans.last))
         time = (
             task.request.time
             if task.date is None
-            else place.archive.dates[task.date].time
+            else context.archive.dates[task.date].time
         )
         width = 0.0 if self._is_outline_sure else census.gap_width
-        scope = Scope.ALL if place.settings.everywhere else Scope.FOOTPRINT
+        scope = Scope.ALL if context.settings.everywhere else Scope.FOOTPRINT
         return Scene(
             target=replace(
                 target, census=replace(census, spans=spans, gap_width=width)
@@ -77,33 +78,35 @@ class FittedBatch:
             scope=scope
             if target.given[target.places[0]].damage is None
             else Scope.MARKED,
-            runner=place.runner,
-            mask=place.archive.fillable(time.day, place.runner),
+            runner=context.runner,
+            mask=context.archive.fillable(time.day, context.runner),
             flagged=flagged,
-            unshown=self.work.unshown.grid(place),
-            extent=place.archive.covered,
+            unshown=self.work.unshown.grid(context),
+            extent=context.archive.covered,
         )
 
     def census(self, bands: Sequence[Band]) -> Census:
         """For a fill from the archive, which needs one only for the buffer and the
         footprint.
         """
-        if self._is_outline_sure and not self.place.settings.buffer:
-            return Census.blank(len(bands), self.place.shape)
-        return census_of(bands, self.place.runner)
+        if self._is_outline_sure and not self.context.settings.buffer:
+            return Census.blank(len(bands), self.context.shape)
+        return census_of(bands, self.context.runner)
 
     def bands(self, task: Task) -> list[Band]:
         """Of a task's date, with the cells that only other dates of its time have, and
         trust.
         """
         assert task.date is not None
-        place, labels = self.place, self.place.archive.dates[task.date].labels
-        bands = place.bands(task.date)
+        context, labels = self.context, self.context.archive.dates[task.date].labels
+        bands = context.bands(task.date)
         for date in (date for date in task.request.dates if date != task.date):
             others, suspects = (
                 dict(
                     zip(
-                        place.archive.dates[date].labels, place.bands(date), strict=True
+                        context.archive.dates[date].labels,
+                        context.bands(date),
+                        strict=True,
                     )
                 ),
                 self.suspects(date),
@@ -118,25 +121,26 @@ class FittedBatch:
 
     def buffered(self, image: Image, task: Task) -> Image:
         """With the gaps of its observed bands widened as the settings ask."""
-        own = np.flatnonzero(image.census.count).tolist()
-        if not (self.place.settings.buffer and own):
+        shown_bands = np.flatnonzero(image.census.count).tolist()
+        if not (self.context.settings.buffer and shown_bands):
             return image
         try:
             wider = widened(
-                self.scene(task, image.part(own)), self.place.settings.buffer
+                self.scene(task, image.part(shown_bands)), self.context.settings.buffer
             ).target
         except GapfillError:
             message = _("{} is filled without the buffer, which leaves nothing of it")
             warn(message.format(task.request.time.text))
             return image
-        if len(own) == len(image):
+        if len(shown_bands) == len(image):
             return wider
         bands = tuple(
             (
-                dict(enumerate(image.bands)) | dict(zip(own, wider.bands, strict=True))
+                dict(enumerate(image.bands))
+                | dict(zip(shown_bands, wider.bands, strict=True))
             ).values()
         )
-        return replace(image, bands=bands, census=census_of(bands, self.place.runner))
+        return replace(image, bands=bands, census=census_of(bands, self.context.runner))
 
     def suspects(self, date: int) -> Grid | None:
         """The `Suspicion` of each cell, if any is doubtful."""
@@ -153,7 +157,7 @@ class FittedBatch:
         if date is None or (suspicion := self.suspects(date)) is None:
             return None
         grids = [self.detected(Content.PROBABILITY, date), suspicion]
-        choose = partial(_are_replaced, self.place.settings)
+        choose = partial(_are_replaced, self.context.settings)
         return Flagged(suspicion, View(choose, np.dtype(bool), grids))
 
     def detected(self, content: Content, date: int) -> Grid:
@@ -161,7 +165,7 @@ class FittedBatch:
 
     def grid(self, layer: ScratchLayer, date: int | None) -> Grid:
         """On the cells of a date that may lie off the others."""
-        grid, dates = layer.grid(self.place), self.work.panel.dates
+        grid, dates = layer.grid(self.context), self.work.panel.dates
         shift = (
             whole_cells(self.work.shifts[dates.index(date)])
             if date in dates
@@ -171,9 +175,9 @@ class FittedBatch:
 
     def blocks(self, task: Task, group: int) -> Floats:
         """As in `strips`."""
-        tops = range(0, self.place.shape[0], tile_side(*self.work.panel.places.shape))
-        names = (blocks_name(self.work.name, task.number, group, top) for top in tops)
-        return np.concatenate(list(map(self.place.load, names)), axis=1)
+        tops = range(0, self.context.shape[0], tile_side(*self.work.panel.places.shape))
+        slots = (BLOCKS.of(self.work.name, task.number, group, top) for top in tops)
+        return np.concatenate(list(map(self.context.load, slots)), axis=1)
 
 
 def _are_replaced(settings: Settings, percent: Array, suspicion: Array) -> Mask:
@@ -188,15 +192,15 @@ def hidden(image: Image, marks: Grid) -> Image:
     return replace(image, bands=tuple(band.hiding(marks) for band in image.bands))
 
 
-def _patched(own: Band, other: Band) -> Band:
+def _patched(first_band: Band, other: Band) -> Band:
     """With the other's observed cells in its gaps."""
     dtype, none = (
-        np.result_type(own.cells.dtype, other.cells.dtype),
-        np.broadcast_to(False, own.cells.shape),
+        np.result_type(first_band.cells.dtype, other.cells.dtype),
+        np.broadcast_to(False, first_band.cells.shape),
     )
     grids = [
         x
-        for band in (own, other)
+        for band in (first_band, other)
         for x in (band.cells, none if band.damage is None else band.damage)
     ]
 
@@ -218,7 +222,7 @@ def _patched(own: Band, other: Band) -> Band:
         lambda *parts: is_marked(parts[1]) & ~is_taken(*parts), np.dtype(bool), grids
     )
     return replace(
-        own,
+        first_band,
         cells=View(patch, dtype, grids),
-        damage=None if own.damage is None else damage,
+        damage=None if first_band.damage is None else damage,
     )

@@ -9,7 +9,7 @@ from grass_gapfill.core.grid import null_of
 from grass_gapfill.engine.scratch import DiskGrid
 from grass_gapfill.numerics.compiled import lean_kernel
 from grass_gapfill.numerics.types import Array, Floats
-from grass_gapfill.series.workplace import Workplace
+from grass_gapfill.series.jobs import JobContext
 
 
 @unique
@@ -37,9 +37,9 @@ class ScratchLayer:
     group: int = 0
     plane: int = 0
 
-    def grid(self, workplace: Workplace, *, new: bool = False) -> DiskGrid:
+    def grid(self, context: JobContext, *, new: bool = False) -> DiskGrid:
         parts = self.batch, self.content.name, self.owner, self.group, self.plane
-        return workplace.grid(".".join(map(str, parts)), self.content.value[0], new=new)
+        return context.grid(".".join(map(str, parts)), self.content.value[0], new=new)
 
     def quantised(self, values: Floats) -> Array:
         cells = np.empty(values.shape, self.content.value[0])

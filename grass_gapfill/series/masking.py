@@ -18,7 +18,7 @@ from grass_gapfill.series.images import FittedBatch
 from grass_gapfill.series.layers import Content
 from grass_gapfill.series.report import DateReport
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.workplace import Settings
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 
 
@@ -37,7 +37,7 @@ def masked(batch: FittedBatch, task: Task) -> Draft:
 
     As with any gap map, the cells outside the footprint or the study area are NULL.
     """
-    place, date = batch.place, task.date
+    context, date = batch.context, task.date
     assert date is not None
     if not batch.work.detector:
         message = _(
@@ -45,18 +45,20 @@ def masked(batch: FittedBatch, task: Task) -> Draft:
             "cells, in a band that is no class map"
         )
         raise InputError(message.format(FEWEST_DATES))
-    found: list[Grid] = [np.broadcast_to(np.int8(0), place.shape)] * 2
+    found: list[Grid] = [np.broadcast_to(np.int8(0), context.shape)] * 2
     if date in batch.work.panel.dates:
         found = [
             batch.detected(x, date) for x in (Content.SUSPICION, Content.PROBABILITY)
         ]
-    bands = place.bands(date)
-    area = place.archive.fillable(task.request.time.day, place.runner)
-    mask, probability = (place.runner.scratch(place.shape, np.int8) for _grid in found)
+    bands = context.bands(date)
+    area = context.archive.fillable(task.request.time.day, context.runner)
+    mask, probability = (
+        context.runner.scratch(context.shape, np.int8) for _grid in found
+    )
     null, count = null_of(np.int8), 0
-    for tile in Window.of(place.shape).tiles(TILE_SIZE):
+    for tile in Window.of(context.shape).tiles(TILE_SIZE):
         observed = np.all([is_known(band.read(tile)) for band in bands], axis=0)
-        inside = batch.outline.spans.cells(*tile.slices) | place.settings.everywhere
+        inside = batch.outline.spans.cells(*tile.slices) | context.settings.everywhere
         if area is not None:
             inside &= is_marked(area[tile.slices])
         suspicion = found[0][tile.slices]

@@ -12,8 +12,8 @@ from grass_gapfill.core.sink import Manifest, Stamp
 from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.core.window import Window
 from grass_gapfill.numerics.types import Array
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.run import Run
-from grass_gapfill.series.workplace import Workplace
 from grass_gapfill.translation import _
 
 
@@ -73,8 +73,8 @@ class MemorySink:
             StoredDate(
                 result.request.time,
                 {
-                    kind: [band.info for band in own]
-                    for kind, own in result.bands.items()
+                    kind: [band.info for band in kind_bands]
+                    for kind, kind_bands in result.bands.items()
                 },
                 partial(_load, result),
                 "\n".join(result.history),
@@ -85,15 +85,17 @@ class MemorySink:
         ]
 
 
-def fill_in_memory(place: Workplace, requests: Sequence[Request]) -> list[StoredDate]:
+def fill_in_memory(
+    context: JobContext, requests: Sequence[Request]
+) -> list[StoredDate]:
     """The results that are not skipped, in the runner's scratch grids."""
-    sink = MemorySink(place.settings.kinds)
-    Run(place, sink, needs_result=False).fill(requests)
+    sink = MemorySink(context.settings.kinds)
+    Run(context, sink, needs_result=False).fill(requests)
     return sink.dates()
 
 
 def _load(
     result: Result, kind: str, places: Sequence[int], window: Window
 ) -> list[ResultBand]:
-    bands = (result.bands[kind][place] for place in places)
+    bands = (result.bands[kind][position] for position in places)
     return [replace(band, cells=cropped(band.cells, window)) for band in bands]

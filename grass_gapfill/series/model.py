@@ -16,10 +16,10 @@ from grass_gapfill.methods.series.fitting import fit_estimator
 from grass_gapfill.methods.series.prediction import Target
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.shifts import align, find_shifts
+from grass_gapfill.series.jobs import JobContext, Slot
 from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.panel import Panel, gather
 from grass_gapfill.series.schedule import Batch, Task
-from grass_gapfill.series.workplace import Workplace
 
 _GROUP = 12
 """More bands are divided into groups, each of which spans the spectrum."""
@@ -85,6 +85,9 @@ class FittedModel:
             yield from chain(*self.planes(task, group, errors=errors).values())
 
 
+MODEL = Slot[FittedModel]("model")
+
+
 def clean(detector: Detector | None, stack: Floats) -> Detection | None:
     """Take the doubtful cells out of a stack, in place."""
     if detector is None:
@@ -96,20 +99,20 @@ def clean(detector: Detector | None, stack: Floats) -> Detection | None:
     return found
 
 
-def fit(place: Workplace, batch: Batch) -> tuple[int, int]:
+def fit(context: JobContext, batch: Batch) -> tuple[int, int]:
     """Store a batch's fitted model, and make its empty grids.
 
     Gives its dates and bands.
     """
-    panel, sample = gather(place, batch.panel)
+    panel, sample = gather(context, batch.panel)
     quantities, present = list(panel.quantities.values()), panel.places >= 0
-    amounts = [band for band, own in enumerate(quantities) if not own.classes]
+    amounts = [band for band, each in enumerate(quantities) if not each.classes]
     squares = sample.reshape(*present.shape, -1, SIDE, SIDE)
     shifts = _registered(squares, present, amounts)
     counts = np.isfinite(sample).any(axis=1).sum(axis=(1, 2))
-    is_short = np.sum(counts >= SLIVER * counts.max()) <= place.settings.max_bases + 1
+    is_short = np.sum(counts >= SLIVER * counts.max()) <= context.settings.max_bases + 1
     detector = None
-    if not place.settings.keep:
+    if not context.settings.keep:
         detector = fit_detector(
             squares, present, panel.days, {n: quantities[n].meaning for n in amounts}
         )
@@ -118,27 +121,28 @@ def fit(place: Workplace, batch: Batch) -> tuple[int, int]:
     tasks = (
         task
         for task in batch.tasks
-        if place.settings.fills and not (is_short and _takes_bases(place, panel, task))
+        if context.settings.fills
+        and not (is_short and _takes_bases(context, panel, task))
     )
     targets = {task.number: _target(panel, task) for task in tasks}
     count = -(-len(amounts) // _GROUP)
     grouped = [amounts[first::count] for first in range(count)]
     grouped += [[band] for band, quantity in enumerate(quantities) if quantity.classes]
-    groups, errors = [], place.settings.has_errors
+    groups, errors = [], context.settings.has_errors
     for bands in grouped if targets else ():
         estimator = fit_estimator(
             sample[:, bands],
             present[:, bands],
             panel.days,
             list(dict.fromkeys(targets.values())),
-            place.runner.quiet(),
+            context.runner.quiet(),
             errors=errors,
         )
         groups += [Group(bands, estimator)] if estimator else []
     work = FittedModel(batch.name, panel, shifts, detector, groups, targets)
     for layer in work.layers(errors=errors):
-        layer.grid(place, new=True)
-    place.save(f"{batch.name}.model", work)
+        layer.grid(context, new=True)
+    context.save(MODEL.of(batch.name), work)
     return len(panel.dates), len(quantities)
 
 
@@ -160,13 +164,15 @@ def _target(panel: Panel, task: Task) -> Target:
     return Target(task.request.time.day, None)
 
 
-def _takes_bases(place: Workplace, panel: Panel, task: Task) -> bool:
+def _takes_bases(context: JobContext, panel: Panel, task: Task) -> bool:
     """Whether other dates can serve a task's date as bases, and fill all its bands."""
     if task.interpolated or task.date is None:
         return False
-    if task.date in panel.dates and place.settings.interpolates:
-        own: Array = panel.places[panel.dates.index(task.date)]
+    if task.date in panel.dates and context.settings.interpolates:
+        positions: Array = panel.places[panel.dates.index(task.date)]
         return all(
-            own[n] >= 0 for n, k in enumerate(panel.labels) if k in task.request.labels
+            positions[n] >= 0
+            for n, k in enumerate(panel.labels)
+            if k in task.request.labels
         )
     return True

@@ -18,8 +18,8 @@ from grass_gapfill.prepare.bands.names import REFLECTANCES
 from grass_gapfill.prepare.buffer import within
 from grass_gapfill.prepare.scenes import band_of
 from grass_gapfill.prepare.vetting import vet
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.survey import Sample
-from grass_gapfill.series.workplace import Workplace
 
 SAMPLE_VALUES, SQUARES = 5_000_000, (40, 120)
 """Limits: of all dates and bands together; and the range of the number of squares."""
@@ -59,15 +59,15 @@ class Panel:
 
     def encode(self, member: int, bands: Sequence[Array], into: Floats) -> None:
         """A date's own bands, into contiguous planes of the stack. NaN is missing."""
-        for plane, place, own in zip(
+        for plane, position, quantity in zip(
             into, self.places[member], self.quantities.values(), strict=True
         ):
-            if place < 0:
+            if position < 0:
                 plane[:] = np.nan
-            elif own.encoding == PLAIN:
-                to_float32(bands[place], plane)
+            elif quantity.encoding == PLAIN:
+                to_float32(bands[position], plane)
             else:
-                plane[:] = own.encoding.encode(as_floats(bands[place])).reshape(
+                plane[:] = quantity.encoding.encode(as_floats(bands[position])).reshape(
                     plane.shape
                 )
 
@@ -76,25 +76,31 @@ class Panel:
         if distance:
             seen = np.array(
                 [
-                    is_whole(x[own >= 0])
-                    for x, own in zip(stack, self.places, strict=True)
+                    is_whole(x[positions >= 0])
+                    for x, positions in zip(stack, self.places, strict=True)
                 ]
             )
             for image, gaps in zip(stack, seen.any(axis=0) & ~seen, strict=True):
                 image[:, within(gaps, distance)] = np.nan
 
 
-def gather(place: Workplace, dates: Sequence[int]) -> tuple[Panel, Floats]:
+def gather(context: JobContext, dates: Sequence[int]) -> tuple[Panel, Floats]:
     """A panel, and its (member, band, row, column) sample: squares, one below the
     other.
     """
-    own, places, counts = [place.archive.dates[date] for date in dates], [], 0
-    for date, each in zip(dates, own, strict=True):
-        sample = Sample.load(place, date)
+    archive_dates, places, counts = (
+        [context.archive.dates[date] for date in dates],
+        [],
+        0,
+    )
+    for date, each in zip(dates, archive_dates, strict=True):
+        sample = Sample.load(context, date)
         places.append({each.labels[number]: number for number in sample.places})
         counts += sample.known.all(axis=0).sum(axis=(1, 2))
     labels = [
-        label for label in place.archive.labels if any(label in each for each in places)
+        label
+        for label in context.archive.labels
+        if any(label in each for each in places)
     ]
     most = int(np.clip(SAMPLE_VALUES // (len(dates) * len(labels) * SIDE**2), *SQUARES))
     squares = np.sort(
@@ -102,14 +108,17 @@ def gather(place: Workplace, dates: Sequence[int]) -> tuple[Panel, Floats]:
     )
 
     samples = [
-        [band[squares] for band in Sample.load(place, date).bands] for date in dates
+        [band[squares] for band in Sample.load(context, date).bands] for date in dates
     ]
     table = np.array([[each.get(label, -1) for label in labels] for each in places])
     quantities = dict(
-        zip(labels, _quantities(place, labels, samples, table), strict=True)
+        zip(labels, _quantities(context, labels, samples, table), strict=True)
     )
     panel = Panel(
-        tuple(dates), np.array([date.time.day for date in own]), table, quantities
+        tuple(dates),
+        np.array([date.time.day for date in archive_dates]),
+        table,
+        quantities,
     )
     # Four squares make whole runs of lanes.
     stack = np.full(
@@ -118,24 +127,24 @@ def gather(place: Workplace, dates: Sequence[int]) -> tuple[Panel, Floats]:
     for member, bands in enumerate(samples):
         panel.encode(member, bands, stack[member, :, : len(squares) * SIDE])
     for top in range(0, stack.shape[2], SIDE):
-        panel.widen_gaps(stack[:, :, top : top + SIDE], place.settings.buffer)
+        panel.widen_gaps(stack[:, :, top : top + SIDE], context.settings.buffer)
     return panel, stack
 
 
 def _quantities(
-    place: Workplace,
+    context: JobContext,
     labels: Sequence[str],
     samples: Sequence[Sequence[Array]],
     places: Array,
 ) -> list[Quantity]:
     """All dates are vetted as one image."""
     step, bands = len(samples) * len(samples[0][0]) // _VETTED_SQUARES + 1, list[Band]()
-    for label, own in zip(labels, places.T, strict=True):
+    for label, positions in zip(labels, places.T, strict=True):
         parts = [
             as_floats(sample[n][member % step :: step]) * (1 if n >= 0 else np.nan)
-            for member, (sample, n) in enumerate(zip(samples, own, strict=True))
+            for member, (sample, n) in enumerate(zip(samples, positions, strict=True))
         ]
-        info = place.archive.result_info(label, 0, is_regular=False)
+        info = context.archive.result_info(label, 0, is_regular=False)
         cells = np.concatenate(parts).reshape(-1, SIDE)
         bands.append(replace(band_of(info, cells), name=label or info.mention))
     present = [band for band in bands if np.isfinite(band.cells[:, :]).any()]
@@ -145,22 +154,22 @@ def _quantities(
     return [
         Quantity(
             np.result_type(
-                *(x[n] for x, n in zip(samples, own, strict=True) if n >= 0)
+                *(x[n] for x, n in zip(samples, positions, strict=True) if n >= 0)
             ),
             vetted.get(band.name, band).encoding,
             _classes(band)
             if band.name in quality
             else vetted.get(band.name, band).classes,
             band.name in quality,
-            _meaning(place, label, vetted.get(band.name, band)),
+            _meaning(context, label, vetted.get(band.name, band)),
         )
-        for band, label, own in zip(bands, labels, places.T, strict=True)
+        for band, label, positions in zip(bands, labels, places.T, strict=True)
     ]
 
 
-def _meaning(place: Workplace, label: str, band: Band) -> Meaning:
+def _meaning(context: JobContext, label: str, band: Band) -> Meaning:
     """Reflectance that tells no scale is in physical units if it lies about 0 to 1."""
-    info = place.archive.result_info(label, 0, is_regular=True)
+    info = context.archive.result_info(label, 0, is_regular=True)
     name = info.common_name or label.lower()
     if band.encoding != PLAIN:
         return Meaning(name)

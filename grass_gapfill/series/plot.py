@@ -27,7 +27,7 @@ def picture(run: Run, reports: Sequence[DateReport]) -> bytes:
         raise InputError(message.format(flag("empty")))
     tracer = run.tracer
     cells = [
-        (n, tracer.traces(run.place, run.sink, results, c))
+        (n, tracer.traces(run.context, run.sink, results, c))
         for c, n in tracer.cells.items()
     ]
     return render(_figure(cells), tracer.file_format)

@@ -11,7 +11,7 @@ from grass_gapfill.core.errors import warn
 from grass_gapfill.engine.cluster import Cluster
 from grass_gapfill.engine.service import Hosted
 from grass_gapfill.engine.session import INVITATION, Host, Session
-from grass_gapfill.series.workplace import Workplace
+from grass_gapfill.series.jobs import JobContext, Slot
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,14 +20,14 @@ Result = TypeVar("Result")
 class ClusterExecutor:
     """Each thread of a worker runs its jobs in a process of its own."""
 
-    def __init__(self, place: Workplace, cluster: Cluster, session: Session) -> None:
-        self._runner, self._cluster = place.runner, cluster
-        place.save(
-            "workplace",
-            partial(Workplace, place.archive, place.settings, guide=place.guide),
+    def __init__(self, context: JobContext, cluster: Cluster, session: Session) -> None:
+        self._runner, self._cluster = context.runner, cluster
+        context.save(
+            Slot("context"),
+            partial(JobContext, context.archive, context.settings, guide=context.guide),
         )
-        place.save(INVITATION, (session, place.runner.megabytes))
-        self._hosted = Hosted(f"{Host.__module__}.{Host.__name__}", place.folder)
+        context.save(Slot(INVITATION), (session, context.runner.megabytes))
+        self._hosted = Hosted(f"{Host.__module__}.{Host.__name__}", context.folder)
         self._call = cluster.ship(partial(self._hosted.call, "run"))
 
     def are_able(self) -> bool:
@@ -39,7 +39,7 @@ class ClusterExecutor:
 
     def map(
         self,
-        job: Callable[[Workplace, Item], Result],
+        job: Callable[[JobContext, Item], Result],
         items: Sequence[Item],
         stage: str,
         _item_bytes: int | None,

@@ -9,7 +9,7 @@ import numpy as np
 from grass_gapfill.core.archive import BandInfo
 from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.core.result import Request
-from grass_gapfill.core.times import OwnTimes, Time, midnight, overpass_days
+from grass_gapfill.core.times import ResultTimes, Time, midnight, overpass_days
 from grass_gapfill.prepare.overpasses import Overpass
 from grass_gapfill.translation import _
 
@@ -23,7 +23,7 @@ class HasDates(Protocol):
 
 def make_requests(
     archive: HasDates,
-    times: OwnTimes,
+    times: ResultTimes,
     is_selected: Selection = lambda *_any: True,
 ) -> list[Request]:
     """The selected dates; or the results' own times, each with the bands of the nearest
@@ -60,13 +60,13 @@ def make_requests(
     has_ends = all(each.time.end is not None for each in selected)
     for number, start in enumerate(starts, 1):
         end = step.after(starts[0], number) if step and has_ends else None
-        time, own = (
+        time, members = (
             Time(start, end, dates[0].time.unit),
             falling_on[midnight(start) if times.are_days else start],
         )
         wanted = selected[
-            abs(days - (dates[own[0]].time if own else time).day).argmin()
+            abs(days - (dates[members[0]].time if members else time).day).argmin()
         ].labels
-        whole = (date for date in own if set(wanted) <= set(dates[date].labels))
+        whole = (date for date in members if set(wanted) <= set(dates[date].labels))
         requests.append(Request(time, wanted, tuple(whole)))
     return requests

@@ -23,37 +23,37 @@ from grass_gapfill.derive.draws import FilledBand
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.prepare.scales import rescaled
 from grass_gapfill.series.draft import Draft, Tally
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.workplace import Workplace
 
 LEFT_EMPTY = "Left empty"
 """A line of a result's history begins so."""
 
 
-def result_of(draft: Draft, place: Workplace, task: Task) -> tuple[Result, Tally]:
+def result_of(draft: Draft, context: JobContext, task: Task) -> tuple[Result, Tally]:
     """The tally's expected errors are on the results' scales too."""
-    if not place.settings.fills:
-        return _mask(draft, place, task), draft.tally
-    archive = place.archive
+    if not context.settings.fills:
+        return _mask(draft, context, task), draft.tally
+    archive = context.archive
     observed = None if task.date is None else archive.dates[task.date].time
     day = (observed or task.request.time).day
     infos = {
-        label: archive.result_info(label, day, is_regular=bool(place.settings.times))
+        label: archive.result_info(label, day, is_regular=bool(context.settings.times))
         for label in task.request.labels
     }
-    bands = _values(draft, place, infos)
-    bands |= _categories(draft, place, _unitless(bands[OUTPUT][0].info))
+    bands = _values(draft, context, infos)
+    bands |= _categories(draft, context, _unitless(bands[OUTPUT][0].info))
     rmse = dict(draft.tally.rmse)
     for label, info in infos.items():
         if label in rmse and info.encoding and (common := archive.scales.get(label)):
             rmse[label] *= abs(common.scale / info.encoding.scale)
-    wanted = {kind: bands[kind] for kind in place.settings.kinds}
-    result = Result(task.request, wanted, _history(draft, place), observed)
+    wanted = {kind: bands[kind] for kind in context.settings.kinds}
+    result = Result(task.request, wanted, _history(draft, context), observed)
     return result, replace(draft.tally, rmse=rmse)
 
 
 def _values(
-    draft: Draft, place: Workplace, infos: dict[str, BandInfo]
+    draft: Draft, context: JobContext, infos: dict[str, BandInfo]
 ) -> dict[str, list[ResultBand]]:
     """The estimate, its standard errors and the draws, by kind."""
     filled = [
@@ -65,13 +65,13 @@ def _values(
         )
         for label in infos
     ]
-    settings = place.settings
-    images = settings.drawing.make(filled, settings.nodata, place.runner.quiet())
+    settings = context.settings
+    images = settings.drawing.make(filled, settings.nodata, context.runner.quiet())
     images[OUTPUT] = [band.values for band in filled]
     bands: dict[str, list[ResultBand]] = {kind: [] for kind in (*images, UNCERTAINTY)}
     for number, (label, info) in enumerate(infos.items()):
         stored = info.encoding
-        common = place.archive.scales.get(label)
+        common = context.archive.scales.get(label)
         for kind, grids in images.items():
             values = grids[number]
             if stored and common:
@@ -90,10 +90,10 @@ def _values(
 
 
 def _categories(
-    draft: Draft, place: Workplace, info: BandInfo
+    draft: Draft, context: JobContext, info: BandInfo
 ) -> dict[str, list[ResultBand]]:
     unused = [Source.CORRECTED, Source.FIRST_BASE]
-    if not place.guide:
+    if not context.guide:
         unused.append(Source.GUIDED)
     sources = [key for key in Source if key not in unused]
     count = 0 if draft.tally.predicted else len(draft.tally.bases)
@@ -114,14 +114,14 @@ def _percent(suspicion: Array, probability: Array | int = 0) -> Array:
     return np.where(is_known(suspicion), percent, suspicion).astype(suspicion.dtype)
 
 
-def _mask(draft: Draft, place: Workplace, task: Task) -> Result:
-    date = place.archive.dates[task.request.dates[0]]
+def _mask(draft: Draft, context: JobContext, task: Task) -> Result:
+    date = context.archive.dates[task.request.dates[0]]
     info = _unitless(date.tiles(date.labels[0])[0])
     labels = {**Suspicion.labels(), UNOBSERVED: "not observed"}
     bands = dict.fromkeys((OUTPUT, SUSPECT), ResultBand(draft.suspect, info, labels))
     assert draft.probability is not None
     bands[PROBABILITY] = ResultBand(draft.probability, info)
-    wanted = {kind: [bands[kind]] for kind in place.settings.kinds}
+    wanted = {kind: [bands[kind]] for kind in context.settings.kinds}
     return Result(task.request, wanted, ("Cloud mask of an archive",), date.time)
 
 
@@ -129,7 +129,7 @@ def _unitless(info: BandInfo) -> BandInfo:
     return replace(info, label="", long_name="", encoding=None, units="")
 
 
-def _history(draft: Draft, place: Workplace) -> tuple[str, ...]:
+def _history(draft: Draft, context: JobContext) -> tuple[str, ...]:
     tally = draft.tally
     lines = []
     if tally.interpolated:
@@ -137,13 +137,13 @@ def _history(draft: Draft, place: Workplace) -> tuple[str, ...]:
     else:
         if tally.predicted:
             lines.append("Guided by the other dates of the archive")
-        for base in (place.archive.dates[number] for number in tally.bases):
+        for base in (context.archive.dates[number] for number in tally.bases):
             maps = (info for label in base.labels for info in base.tiles(label))
             lines.append(
                 f"Base {base.time.text}: {' '.join(x.full_name for x in maps)}"
             )
         empty = [label for label in draft.values if label not in tally.rmse]
-        if empty and not place.settings.interpolates:
+        if empty and not context.settings.interpolates:
             lines.append(f"{LEFT_EMPTY}: {' '.join(empty)}")
     if tally.guided:
         lines.append("Corrected by the guide")

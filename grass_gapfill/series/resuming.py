@@ -21,10 +21,11 @@ from grass_gapfill.core.errors import OutputError, exists, flag, listed, warn
 from grass_gapfill.core.result import OUTPUT, Request
 from grass_gapfill.core.sink import Manifest, Sink, Stamp, is_provisional, revision_in
 from grass_gapfill.core.window import Window
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.results import LEFT_EMPTY
 from grass_gapfill.series.revisions import Revision
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 
 _MASK_ROWS = 64
@@ -60,11 +61,19 @@ class Resumption:
 
     @classmethod
     def of(
-        cls, place: Workplace, sink: Sink, requests: Sequence[Request], overwrite: bool
+        cls,
+        context: JobContext,
+        sink: Sink,
+        requests: Sequence[Request],
+        overwrite: bool,
     ) -> "Resumption":
-        manifest, is_taken_up = renewed(place, sink, requests, overwrite)
+        manifest, is_taken_up = renewed(context, sink, requests, overwrite)
         resumption = cls(
-            sink, manifest, place.settings, is_taken_up=is_taken_up, overwrite=overwrite
+            sink,
+            manifest,
+            context.settings,
+            is_taken_up=is_taken_up,
+            overwrite=overwrite,
         )
         resumption.take(requests)
         return resumption
@@ -194,25 +203,25 @@ class Resumption:
 
 
 def renewed(
-    place: Workplace, sink: Sink, requests: Sequence[Request], overwrite: bool
+    context: JobContext, sink: Sink, requests: Sequence[Request], overwrite: bool
 ) -> tuple[Manifest, bool]:
     """The manifest of a run on all dates, and whether it takes up an earlier one.
 
     Overwriting starts afresh after a complete run, and goes on after an interrupted
     one.
     """
-    settings = recorded_settings(place.settings, sink, requests)
+    settings = recorded_settings(context.settings, sink, requests)
     stored = sink.load(settings)
     if stored and overwrite and (stored.finished or stored.settings != settings):
         stored = None
     if stored and stored.settings != settings:
         raise other_options(sink, stored, settings, _("add --overwrite"))
 
-    archive, known = place.archive, dict(stored.known if stored else {})
+    archive, known = context.archive, dict(stored.known if stored else {})
     inputs = frame_checksums(archive)
     inputs |= {date.time.text: archive.checksum(date, known) for date in archive.dates}
-    if place.guide:
-        inputs["guide"] = place.guide.checksum(known)
+    if context.guide:
+        inputs["guide"] = context.guide.checksum(known)
     fresh = Manifest(settings, secrets.token_hex(4), inputs, known, replacing=True)
     if not stored:
         return fresh, False
@@ -229,7 +238,7 @@ def renewed(
             title, flag("append")
         )
     message += _(" are made again")
-    possible = make_requests(archive, place.settings.times)
+    possible = make_requests(archive, context.settings.times)
     if is_part := list(requests) != possible:
         message += _(", each when it is selected")
     warn(message)

@@ -25,6 +25,7 @@ from grass_gapfill.series.batches import Series
 from grass_gapfill.series.draft import Draft, Tally
 from grass_gapfill.series.guide.learning import learn
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.jobs import Executor, JobContext, LocalExecutor
 from grass_gapfill.series.remote import ClusterExecutor
 from grass_gapfill.series.report import DateReport
 from grass_gapfill.series.results import result_of
@@ -32,7 +33,6 @@ from grass_gapfill.series.resuming import Resumption
 from grass_gapfill.series.revisions import Change, Revision
 from grass_gapfill.series.schedule import Batch, Task
 from grass_gapfill.series.tracing import Notes, Tracer
-from grass_gapfill.series.workplace import Executor, LocalExecutor, Workplace
 from grass_gapfill.translation import _
 
 Written = tuple[Task, Tally, Change | None, Notes]
@@ -41,7 +41,7 @@ Written = tuple[Task, Tally, Change | None, Notes]
 
 @dataclass(frozen=True)
 class Run:
-    place: Workplace
+    context: JobContext
     sink: Sink
     overwrite: bool = False
     tell: Callable[[DateReport], object] = lambda _report: None
@@ -57,7 +57,7 @@ class Run:
     ) -> list[DateReport]:
         """Make the results that the sink lacks. Requests are in order of time."""
         resumption = given or Resumption.of(
-            self.place, self.sink, requests, self.overwrite
+            self.context, self.sink, requests, self.overwrite
         )
         self._tell_of_scales()
         reports: list[DateReport] = []
@@ -79,7 +79,7 @@ class Run:
             # The series chooses its bases itself, and has the last word on empty bands.
             warnings.simplefilter("ignore", BaseWarning)
             warnings.simplefilter("ignore", EmptyBandWarning)
-            self._make(Series(self.place, executor), requests, resumption, made)
+            self._make(Series(self.context, executor), requests, resumption, made)
         resumption.close()
         for request in waiting:
             add(passed_over(request, resumption))
@@ -99,18 +99,20 @@ class Run:
             raise self._nothing_to_write()
         resumption.expect(requests, tasks)
         counter, total = itertools.count(1), len(tasks)
-        stage = _("Filling dates") if self.place.settings.fills else _("Masking dates")
-        if batches and self.place.guide:
-            learn(self.place, series.executor, self.place.guide)
+        stage = (
+            _("Filling dates") if self.context.settings.fills else _("Masking dates")
+        )
+        if batches and self.context.guide:
+            learn(self.context, series.executor, self.context.guide)
         for wave in series.fitted(batches):
             resumption.begin()
             for task, tally, change, notes in self._written(series, wave, resumption):
                 self.sink.register(task.request)
                 self.tracer.notes.update(notes)
                 made(task, tally, change)
-                self.place.runner.progress(stage, next(counter), total)
+                self.context.runner.progress(stage, next(counter), total)
             self.tracer.note_suspects(
-                FittedBatch.at(self.place, batch.name) for batch in wave
+                FittedBatch.at(self.context, batch.name) for batch in wave
             )
 
     def _nothing_to_write(self) -> InputError:
@@ -119,18 +121,18 @@ class Run:
             "the grid, lower {}, or add {}"
         )
         remedies = option("min_observed"), flag("empty")
-        return InputError(message.format(*self.place.shape, *remedies))
+        return InputError(message.format(*self.context.shape, *remedies))
 
     @contextmanager
     def _executor(self) -> Iterator[Executor]:
         """A cluster's workers if they can take whole dates, else threads, which send it
         tiles.
         """
-        if not (cluster := cluster_of(self.place.runner)):
-            yield LocalExecutor(self.place)
+        if not (cluster := cluster_of(self.context.runner)):
+            yield LocalExecutor(self.context)
             return
         try:
-            workers = ClusterExecutor(self.place, cluster, self.session)
+            workers = ClusterExecutor(self.context, cluster, self.session)
             if workers.are_able():
                 inform(
                     _("The workers see {}: they get whole dates").format(
@@ -144,7 +146,7 @@ class Run:
                         self.session.needs
                     )
                 )
-                yield LocalExecutor(self.place)
+                yield LocalExecutor(self.context)
             workers.dismiss()
         except BaseException:
             cluster.abandon()
@@ -158,18 +160,20 @@ class Run:
         if self.sink.is_thread_safe or isinstance(series.executor, ClusterExecutor):
             return series.finish(wave, write)
         return (
-            write(self.place, *each)
-            for each in series.finish(wave, lambda _, *own: own)
+            write(self.context, *each)
+            for each in series.finish(wave, lambda _, *fitted: fitted)
         )
 
     def _made(self, task: Task, tally: Tally) -> DateReport:
         status = "interpolated" if task.interpolated else "filled"
-        bases = tuple(self.place.archive.dates[base].time.text for base in tally.bases)
+        bases = tuple(
+            self.context.archive.dates[base].time.text for base in tally.bases
+        )
         names = self.sink.names(task.request)[OUTPUT]
         return DateReport(task.request, status, names, tally.interpolated, tally, bases)
 
     def _tell_of_scales(self) -> None:
-        if (scales := self.place.archive.scales) and self.place.settings.times:
+        if (scales := self.context.archive.scales) and self.context.settings.times:
             label, common = next(iter(scales.items()))
             inform(
                 _(
@@ -181,7 +185,7 @@ class Run:
     def _warn(self, reports: Sequence[DateReport]) -> None:
         made, settings = (
             [(x.request, x.tally) for x in reports if x.tally],
-            self.place.settings,
+            self.context.settings,
         )
         if unseen := max((tally.unseen for _, tally in made), default=0):
             message = _(
@@ -243,11 +247,11 @@ def _write(
     stamp: Stamp,
     revision: Revision,
     tracer: Tracer,
-    place: Workplace,
+    context: JobContext,
     task: Task,
     draft: Draft,
 ) -> Written:
-    result, tally = result_of(draft, place, task)
+    result, tally = result_of(draft, context, task)
     change = revision.change(sink, result)
-    sink.write(revision.marked(result), stamp, place.runner.quiet())
+    sink.write(revision.marked(result), stamp, context.runner.quiet())
     return task, tally, change, tracer.read(task, draft)

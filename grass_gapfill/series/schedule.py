@@ -16,8 +16,8 @@ from grass_gapfill.core.errors import InputError, flag, option, warn
 from grass_gapfill.core.result import Request
 from grass_gapfill.methods.series.constants import SEASON
 from grass_gapfill.methods.series.timeline import days_to_season
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.series.survey import Cover
-from grass_gapfill.series.workplace import Settings
 from grass_gapfill.translation import _
 
 PANEL_BANDS = 1024
@@ -100,10 +100,15 @@ def make_batches(
 
     batches: list[Batch] = []
     for epoch, group in groupby(tasks, epoch_of):
-        own, panel = tuple(group), _panel(epochs[epoch].tolist(), usable, covers, size)
-        for start in range(0, len(own), _BATCH):
+        group_tasks, panel = (
+            tuple(group),
+            _panel(epochs[epoch].tolist(), usable, covers, size),
+        )
+        for start in range(0, len(group_tasks), _BATCH):
             batches.append(
-                Batch(f"batch{len(batches)}", panel, own[start : start + _BATCH])
+                Batch(
+                    f"batch{len(batches)}", panel, group_tasks[start : start + _BATCH]
+                )
             )
     return batches
 

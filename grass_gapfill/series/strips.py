@@ -17,9 +17,9 @@ from grass_gapfill.numerics.lanes import LANES
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.registration import MAX_SHIFT
 from grass_gapfill.prepare.shifts import whole_cells
+from grass_gapfill.series.jobs import JobContext, Slot
 from grass_gapfill.series.layers import Content, ScratchLayer
-from grass_gapfill.series.model import FittedModel, clean
-from grass_gapfill.series.workplace import Workplace
+from grass_gapfill.series.model import MODEL, FittedModel, clean
 
 _TILE_BYTES = 140 * 2**20
 _SIDES = 96, 256
@@ -50,9 +50,9 @@ class ArchiveOutline:
         return cls(Spans(*np.concatenate(spans, axis=1)), ranges)
 
 
-def blocks_name(batch: str, task: int, group: int, top: int) -> str:
-    """Under which the `Blocks` of a strip are saved."""
-    return f"{batch}.blocks.{task}.{group}.{top}"
+OUTLINE = Slot[ArchiveOutline]("outline")
+BLOCKS = Slot[Floats]("blocks")
+"""By batch, task, group and the top of the strip."""
 
 
 def tile_side(dates: int, bands: int) -> int:
@@ -72,17 +72,17 @@ def _cell_bytes(dates: int, bands: int) -> int:
     return 4 * dates * (2 * bands + 7)
 
 
-def pass_through(place: Workplace, job: tuple[str, Window]) -> ArchiveOutline:
+def pass_through(context: JobContext, job: tuple[str, Window]) -> ArchiveOutline:
     """Work through a strip for the batch of that name."""
     name, strip = job
-    work: FittedModel = place.load(f"{name}.model")
+    work = context.load(MODEL.of(name))
     panel, whole, halo = (
         work.panel,
-        Window.of(place.shape),
-        contamination.HALO + place.settings.buffer,
+        Window.of(context.shape),
+        contamination.HALO + context.settings.buffer,
     )
     reader = _Reader(
-        place,
+        context,
         work,
         strip.grown(halo + MAX_SHIFT * bool(work.shifts.round().any())) & whole,
     )
@@ -93,18 +93,18 @@ def pass_through(place: Workplace, job: tuple[str, Window]) -> ArchiveOutline:
         window = core.grown(halo) & whole.grown(1)
         window = replace(window, right=window.right + -window.shape[1] % LANES)
         stack = reader.stack(window)
-        panel.widen_gaps(stack, place.settings.buffer)
+        panel.widen_gaps(stack, context.settings.buffer)
         for key, means in _work_on(
-            place, work, stack, core, core.within(window)
+            context, work, stack, core, core.within(window)
         ).items():
             blocks.setdefault(key, []).append(means)
     for (task, group), parts in blocks.items():
-        place.save(
-            blocks_name(name, task, group, strip.top), np.concatenate(parts, axis=2)
+        context.save(
+            BLOCKS.of(name, task, group, strip.top), np.concatenate(parts, axis=2)
         )
     rows = strip.within(reader.rows)
     if len(panel.dates) >= _MANY_DATES and not reader.seen.all():
-        work.unshown.grid(place)[strip.slices] = _large_areas(~reader.seen)[rows]
+        work.unshown.grid(context)[strip.slices] = _large_areas(~reader.seen)[rows]
     return ArchiveOutline(Spans.of(reader.seen[rows]), reader.ranges)
 
 
@@ -118,17 +118,17 @@ def _large_areas(cells: Mask) -> Mask:
 class _Reader:
     """Gives windows of some rows of all dates, and notes what they hold."""
 
-    def __init__(self, place: Workplace, work: FittedModel, rows: Window) -> None:
-        self._place, self._work, self.rows = place, work, rows
+    def __init__(self, context: JobContext, work: FittedModel, rows: Window) -> None:
+        self._context, self._work, self.rows = context, work, rows
         self.seen, self.ranges = (
             np.zeros(rows.shape, bool),
             dict[str, tuple[float, float]](),
         )
         self._copies: list[list[Grid]] = []
-        for date in work.panel.dates if place.archive.reads_rows else ():
-            bands = place.read(date, [rows])
+        for date in work.panel.dates if context.archive.reads_rows else ():
+            bands = context.read(date, [rows])
             self._copies.append(
-                [place.runner.scratch(rows.shape, band.dtype) for band in bands]
+                [context.runner.scratch(rows.shape, band.dtype) for band in bands]
             )
             for grid, band in zip(self._copies[-1], bands, strict=True):
                 grid[:, :] = band
@@ -139,15 +139,15 @@ class _Reader:
         for member, (date, places) in enumerate(
             zip(panel.dates, panel.places, strict=True)
         ):
-            own = window.moved(*whole_cells(self._work.shifts[member]))
-            if 0 in (inside := own & self.rows).shape:
+            shifted = window.moved(*whole_cells(self._work.shifts[member]))
+            if 0 in (inside := shifted & self.rows).shape:
                 stack[member] = np.nan
                 continue
             local = inside.within(self.rows)
             bands = (
                 [x[local] for x in self._copies[member]]
                 if self._copies
-                else self._place.read(date, [inside])
+                else self._context.read(date, [inside])
             )
             for label, number in zip(panel.labels, places, strict=True):
                 if number >= 0 and (known := is_known(bands[number])).any():
@@ -155,30 +155,31 @@ class _Reader:
                     self.ranges[label] = _hull(
                         *_ends(bands[number]), *self.ranges.get(label, ())
                     )
-            if inside != own:
+            if inside != shifted:
                 bands = [
-                    read(band, own.moved(-inside.top, -inside.left)) for band in bands
+                    read(band, shifted.moved(-inside.top, -inside.left))
+                    for band in bands
                 ]
             panel.encode(member, bands, stack[member])
         return stack
 
 
 def _work_on(
-    place: Workplace,
+    context: JobContext,
     work: FittedModel,
     stack: Floats,
     core: Window,
     inner: tuple[slice, slice],
 ) -> Blocks:
     def write(layer: ScratchLayer, cells: Floats) -> None:
-        layer.grid(place)[core.slices] = layer.quantised(cells[inner])
+        layer.grid(context)[core.slices] = layer.quantised(cells[inner])
 
     if found := clean(work.detector, stack):
         for date, probability, suspicion in zip(work.panel.dates, *found, strict=True):
             if probability[inner].any():
                 write(work.detection(Content.PROBABILITY, date), probability)
                 write(work.detection(Content.SUSPICION, date), suspicion)
-    blocks, errors = {}, place.settings.has_errors
+    blocks, errors = {}, context.settings.has_errors
     for number, group in enumerate(work.groups):
         bands = stack if len(group.bands) == stack.shape[1] else stack[:, group.bands]
         for target, (values, signatures, factors) in group.estimator.apply(

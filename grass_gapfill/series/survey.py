@@ -9,9 +9,10 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.methods.series.cells import CORE
 from grass_gapfill.methods.series.constants import SIDE
 from grass_gapfill.numerics.types import Array, Mask
-from grass_gapfill.series.workplace import Workplace
+from grass_gapfill.series.jobs import JobContext, Slot
 
 _CORE, _LATTICE = SIDE - 2, 16
+_SAMPLE = Slot[list[Array]]("sample")
 SAMPLE_CELLS = (SIDE * _LATTICE) ** 2
 
 
@@ -21,14 +22,14 @@ class Sample:
     """(square, row, column), each in its own type."""
 
     @classmethod
-    def load(cls, place: Workplace, date: int) -> "Sample":
-        return cls(place.load(f"sample.{date}"))
+    def load(cls, context: JobContext, date: int) -> "Sample":
+        return cls(context.load(_SAMPLE.of(date)))
 
     @property
     def places(self) -> list[int]:
         """Of the bands that count: a cube may have some empty ones, but not most."""
         places = [
-            place for place, band in enumerate(self.bands) if is_known(band).any()
+            position for position, band in enumerate(self.bands) if is_known(band).any()
         ]
         return (
             places
@@ -39,7 +40,7 @@ class Sample:
     @property
     def known(self) -> Mask:
         """(band, square, row, column), of the bands that count."""
-        return np.array([is_known(self.bands[place]) for place in self.places])
+        return np.array([is_known(self.bands[position]) for position in self.places])
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,16 @@ def square_places(size: int) -> Array:
     return starts.astype(int)[:, None] + np.arange(-1, _CORE + 1)
 
 
-def survey(place: Workplace, date: int) -> Cover:
+def survey(context: JobContext, date: int) -> Cover:
     """Store a date's sample."""
-    whole = Window.of(place.shape)
-    mask = place.archive.fillable(place.archive.dates[date].time.day, place.runner)
-    rows, columns = map(square_places, place.shape)
+    whole = Window.of(context.shape)
+    mask = context.archive.fillable(
+        context.archive.dates[date].time.day, context.runner
+    )
+    rows, columns = map(square_places, context.shape)
     strips = [
-        Window(own[0], 0, own[-1] + 1, whole.right) & whole for own in rows.tolist()
+        Window(indices[0], 0, indices[-1] + 1, whole.right) & whole
+        for indices in rows.tolist()
     ]
     if len(strips) < _LATTICE:
         strips = [whole]
@@ -80,8 +84,8 @@ def survey(place: Workplace, date: int) -> Cover:
     numbers, firsts = np.unique(read, return_index=True)
     down = firsts[np.searchsorted(numbers, rows).clip(max=len(firsts) - 1)]
     inside = [
-        (own >= 0) & (own < size)
-        for own, size in zip((rows, columns), place.shape, strict=True)
+        (indices >= 0) & (indices < size)
+        for indices, size in zip((rows, columns), context.shape, strict=True)
     ]
 
     def squares(cells: Array) -> Array:
@@ -89,8 +93,8 @@ def survey(place: Workplace, date: int) -> Cover:
         is_inside = inside[0][:, None, :, None] & inside[1][:, None]
         return np.where(is_inside, cells, null_of(cells.dtype)).reshape(-1, SIDE, SIDE)
 
-    sample = Sample([squares(band) for band in place.read(date, strips)])
-    place.save(f"sample.{date}", sample.bands)
+    sample = Sample([squares(band) for band in context.read(date, strips)])
+    context.save(_SAMPLE.of(date), sample.bands)
     area = np.ones((len(read), whole.right), bool)
     if mask is not None:
         area = np.concatenate([is_marked(mask[strip.slices]) for strip in strips])

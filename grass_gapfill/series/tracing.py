@@ -17,8 +17,8 @@ from grass_gapfill.core.times import Time
 from grass_gapfill.core.window import Window
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.schedule import Task
-from grass_gapfill.series.workplace import Workplace
 from grass_gapfill.translation import _
 
 _FORMATS = "png", "svg", "pdf"
@@ -93,15 +93,15 @@ class Tracer:
                     )
 
     def traces(
-        self, place: Workplace, sink: Sink, results: Sequence[Request], cell: Window
+        self, context: JobContext, sink: Sink, results: Sequence[Request], cell: Window
     ) -> dict[str, Trace]:
         """On the archive's common scale."""
-        archive = place.archive
+        archive = context.archive
         labels = [k for k in archive.labels if any(k in x.labels for x in results)]
         traces = {label: Trace() for label in labels[:_MOST_BANDS]}
-        stored = partial(_stored, place, sink, cell)
+        stored = partial(_stored, context, sink, cell)
         suspect = {n for x in results if stored(x, SUSPECT)[0] > 0 for n in x.dates}
-        observed = _observed(place, results, cell)
+        observed = _observed(context, results, cell)
         for (number, label), value in observed.items():
             if label in traces and not math.isnan(value):
                 is_off = number in suspect or (number, cell) in self.notes
@@ -127,16 +127,18 @@ class Tracer:
 
 
 def _stored(
-    place: Workplace, sink: Sink, cell: Window, request: Request, kind: str
+    context: JobContext, sink: Sink, cell: Window, request: Request, kind: str
 ) -> list[float]:
     """By band, on the archive's common scale."""
     if kind not in sink.names(request):
         return [math.nan] * len(request.labels)
     values = [as_floats(band).item() for band in sink.read(request, kind, cell)]
-    is_regular = bool(place.settings.times)
+    is_regular = bool(context.settings.times)
     for band, label in enumerate(request.labels if kind != SUSPECT else ()):
-        info = place.archive.result_info(label, request.time.day, is_regular=is_regular)
-        if (stored := info.encoding) and (common := place.archive.scales.get(label)):
+        info = context.archive.result_info(
+            label, request.time.day, is_regular=is_regular
+        )
+        if (stored := info.encoding) and (common := context.archive.scales.get(label)):
             if kind != OUTPUT:
                 stored, common = stored.of_errors(), common.of_errors()
             values[band] = stored.convert(values[band], common)
@@ -144,10 +146,10 @@ def _stored(
 
 
 def _observed(
-    place: Workplace, results: Sequence[Request], cell: Window
+    context: JobContext, results: Sequence[Request], cell: Window
 ) -> dict[tuple[int, str], float]:
     """By the date's number and the label, within the time of the results."""
-    dates = place.archive.dates
+    dates = context.archive.dates
     first = results[0].time.day
     last = max([results[-1].time.day, *(dates[n].time.day for n in results[-1].dates)])
     return {
@@ -155,6 +157,6 @@ def _observed(
         for number, date in enumerate(dates)
         if first <= date.time.day <= last
         for label, cells in zip(
-            date.labels, place.archive.read(date, [cell]), strict=False
+            date.labels, context.archive.read(date, [cell]), strict=False
         )
     }

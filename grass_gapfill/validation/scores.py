@@ -16,7 +16,7 @@ from grass_gapfill.methods.series.timeline import usual_step
 from grass_gapfill.numerics.types import Mask
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.quality.tables import Table, figure
-from grass_gapfill.series.workplace import Settings
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 from grass_gapfill.validation.planting import PlantedClouds, Unmasked, plant_clouds
 from grass_gapfill.validation.sample import ArchiveSample

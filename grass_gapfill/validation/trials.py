@@ -17,9 +17,10 @@ from grass_gapfill.derive.indices import Formula
 from grass_gapfill.derive.propagation import LoadedDate
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.memory import fill_in_memory
 from grass_gapfill.series.requests import make_requests
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.translation import _
 from grass_gapfill.validation import peers
 from grass_gapfill.validation.sample import ArchiveSample
@@ -69,7 +70,7 @@ class Bench:
             archive = PreparedArchive(self.sample.with_images(images))
             requests = make_requests(archive, settings.times)
             return fill_in_memory(
-                Workplace(archive, settings, self.runner, Path(folder)),
+                JobContext(archive, settings, self.runner, Path(folder)),
                 [request for request in requests if request.dates[0] in images],
             )
 

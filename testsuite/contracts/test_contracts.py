@@ -14,12 +14,13 @@ from numpy.testing import assert_array_equal
 from grass_gapfill import OutputError, fill_series
 from grass_gapfill.core.grid import as_floats
 from grass_gapfill.core.result import KINDS, OUTPUT, SOURCE, UNCERTAINTY
-from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.core.window import Window
 from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.requests import make_requests
 from grass_gapfill.series.run import Run
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
 from support.mapset import Mapset
 
 WHOLE = Window.of(CUBE.shape)
@@ -100,7 +101,7 @@ def given(space):
 def run(request, given, space):
     """Gives the sink and the statuses of a further run."""
     requests, settings = (
-        make_requests(given, OwnTimes()),
+        make_requests(given, ResultTimes()),
         Settings(everywhere=True, kinds=KINDS),
     )
     opened = request.param(given, requests, space)
@@ -111,13 +112,13 @@ def run(request, given, space):
                 raise KeyboardInterrupt
 
         (folder := space.temporary_file()).mkdir()
-        place, sink = (
-            Workplace(given, replace(settings, **changes), space.runner, folder),
+        context, sink = (
+            JobContext(given, replace(settings, **changes), space.runner, folder),
             opened(),
         )
         try:
             return sink, [
-                x.status for x in Run(place, sink, overwrite, tell).fill(requests)
+                x.status for x in Run(context, sink, overwrite, tell).fill(requests)
             ]
         finally:
             space.locks.close()
@@ -129,7 +130,7 @@ def test_a_sink_gives_back_what_was_written(run, given):
     sink, statuses = run()
     assert statuses == ["filled"] * 3
     expected = fill_series(CUBE, DATES, uncertainty=True, source=True)
-    for number, request in enumerate(make_requests(given, OwnTimes())):
+    for number, request in enumerate(make_requests(given, ResultTimes())):
         values, errors, source = (
             np.array(list(map(as_floats, sink.read(request, k, WHOLE))))
             for k in (OUTPUT, UNCERTAINTY, SOURCE)

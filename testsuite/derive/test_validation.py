@@ -15,7 +15,7 @@ from dev.landscape import clouds
 from grass_gapfill import InputError, fill_series
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.prepare.archive import PreparedArchive
-from grass_gapfill.series.workplace import Settings
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.validation import peers
 from grass_gapfill.validation.sample import ArchiveSample
 from grass_gapfill.validation.scores import Validation

@@ -15,8 +15,9 @@ from grass_gapfill.core.result import KINDS, Request
 from grass_gapfill.core.times import Time
 from grass_gapfill.engine.threads import Threads
 from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.run import Run
-from grass_gapfill.series.workplace import Settings, Workplace
+from grass_gapfill.series.settings import Settings
 from support.arrays import archive_of
 
 SIZE, DAYS = 64, list(range(0, 720, 24))
@@ -38,13 +39,13 @@ def restored(tmp_path):
     def run(cube, *wanted, workers=1, **settings):
         settings = Settings(kinds=KINDS, **settings)
         archive = PreparedArchive(archive_of(cube, DAYS[: len(cube)]))
-        place = Workplace(archive, settings, Threads(workers), tmp_path)
+        context = JobContext(archive, settings, Threads(workers), tmp_path)
         requests = [
             n if isinstance(n, Request) else replace(at(DAYS[n]), dates=(n,))
             for n in wanted
         ]
-        sink = ArraySink(requests, KINDS, place.shape, float, Store)
-        outcomes = Run(place, sink).fill(requests)
+        sink = ArraySink(requests, KINDS, context.shape, float, Store)
+        outcomes = Run(context, sink).fill(requests)
         bands, errors, _, suspect, _ = (store.array() for store in sink.stores.values())
         return list(map(Made, outcomes, bands, errors, suspect[:, 0]))
 

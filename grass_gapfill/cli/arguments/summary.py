@@ -52,7 +52,11 @@ def add_summary(parser: argparse.ArgumentParser) -> None:
     )
     add("--period", default="date", help=_PERIODS)
     add_dates(add)
+    _add_statistics(parser)
+    _add_outputs(parser)
 
+
+def _add_statistics(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the statistics").add_argument
     add(
         "--statistic",
@@ -75,6 +79,8 @@ def add_summary(parser: argparse.ArgumentParser) -> None:
         help="of a season; default: 0.1, or a fifth of its peak",
     )
 
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "further outputs, and the standard errors"
     ).add_argument

@@ -177,12 +177,19 @@ class Rasters:
         if extent is None:
             yield
             return
-        usual, own, mask = libgis.Cell_head(), libgis.Cell_head(), self._mask
-        for window in (usual, own):
+        usual, map_header, mask = libgis.Cell_head(), libgis.Cell_head(), self._mask
+        for window in (usual, map_header):
             libraster.Rast_get_window(byref(window))
-        own.north, own.south, own.east, own.west, own.rows, own.cols = astuple(extent)
-        libgis.G_adjust_Cell_head(byref(own), 1, 1)
-        libraster.Rast_set_window(byref(own))
+        (
+            map_header.north,
+            map_header.south,
+            map_header.east,
+            map_header.west,
+            map_header.rows,
+            map_header.cols,
+        ) = astuple(extent)
+        libgis.G_adjust_Cell_head(byref(map_header), 1, 1)
+        libraster.Rast_set_window(byref(map_header))
         self._mask = None
         try:
             yield

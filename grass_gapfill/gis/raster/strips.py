@@ -50,7 +50,8 @@ def write_strip(descriptor: int, strip: Array) -> None:
 
 def map_type_of(dtype: np.dtype[Any]) -> int:
     return next(
-        (key for key, own in DTYPES.items() if own == dtype), libraster.CELL_TYPE
+        (key for key, known_type in DTYPES.items() if known_type == dtype),
+        libraster.CELL_TYPE,
     )
 
 

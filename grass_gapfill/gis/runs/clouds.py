@@ -14,6 +14,7 @@ from grass_gapfill.gis.series.database import open_database
 from grass_gapfill.gis.series.session import GrassSession
 from grass_gapfill.gis.series.sink import DatasetSink
 from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.masking import (
     mask_figures,
     mask_line,
@@ -21,7 +22,6 @@ from grass_gapfill.series.masking import (
     mask_settings,
 )
 from grass_gapfill.series.run import Run
-from grass_gapfill.series.workplace import Workplace
 from grass_gapfill.translation import _
 
 
@@ -37,7 +37,7 @@ def find_clouds(options: Options, space: Workspace) -> None:
     sink = DatasetSink(space, database, archive, inputs, typed)
     (folder := space.temporary_file()).mkdir()
     reports = Run(
-        Workplace(archive, settings, space.runner, folder),
+        JobContext(archive, settings, space.runner, folder),
         sink,
         overwrite=gs.overwrite(),
         tell=lambda x: options.as_json or print(mask_line(x), flush=True),

@@ -56,16 +56,20 @@ def export_files(options: Options, space: Workspace) -> None:
         message = _("output={} must name a folder, since <{}> is a dataset")
         raise OutputError(message.format(output, name))
     else:
-        stem, own = name.partition("@")[0], _dates(options, finder).items()
-        images = {output / f"{stem}_{time.suffix}.tif": kinds for time, kinds in own}
+        stem, exports = name.partition("@")[0], _dates(options, finder).items()
+        images = {
+            output / f"{stem}_{time.suffix}.tif": kinds for time, kinds in exports
+        }
     dates = [
-        {beside(path, key): x for key, x in own.items()} for path, own in images.items()
+        {beside(path, key): x for key, x in exports.items()}
+        for path, exports in images.items()
     ]
     _check(space, dates, region)
     _write_files(space, dates, region, is_dataset=kind == "strds")
     if kind == "strds":
         files_by_kind = (
-            {key: beside(path, key) for key in own} for path, own in images.items()
+            {key: beside(path, key) for key in exports}
+            for path, exports in images.items()
         )
         write_catalogue(files_by_kind, space.runner, space.folder)
     print(*(path for files in dates for path in files), sep="\n")
@@ -133,11 +137,19 @@ def _is_revised(history: str, marks: Sequence[str]) -> bool:
 def _export_cube(
     space: Workspace, dates: list[Kinds], region: Extent | None, path: Path
 ) -> None:
-    maps = [info for own in dates for export in own.values() for info in export.maps]
+    maps = [
+        info
+        for date_exports in dates
+        for export in date_exports.values()
+        for info in export.maps
+    ]
     _check_inputs(space, maps, [path], region)
     check_cube(path, overwrite=gs.overwrite())
     extent = region or enclosing([info.extent for info in maps])
-    stored = [stored_date(space, own, None if region else extent) for own in dates]
+    stored = [
+        stored_date(space, date_exports, None if region else extent)
+        for date_exports in dates
+    ]
     grid = Placed(extent, projection())
     write_cube(
         path, stored, grid, space.folder, space.progress, overwrite=gs.overwrite()

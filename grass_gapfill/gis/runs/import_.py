@@ -57,7 +57,7 @@ def import_products(options: Options, space: Workspace) -> None:
     region = space.rasters.region() if options.text("extent") == "region" else None
     models = [*filter(None, [region]), *catalogue.extents]
     jobs = downloads.jobs(
-        (own for k, own in chosen.items() if k not in newer), crs, region, models
+        (copies for k, copies in chosen.items() if k not in newer), crs, region, models
     )
     for number, job in enumerate(jobs, 1):
         name = job[0].chosen.name
@@ -140,11 +140,13 @@ def _completed(
 def _check_no_projection(downloads: Downloads) -> None:
     """A project without one takes only files without one."""
     whole = (
-        own
-        for own in map(downloads.select, downloads.products)
-        if not isinstance(own, str)
+        copies
+        for copies in map(downloads.select, downloads.products)
+        if not isinstance(copies, str)
     )
-    if crs := next((own[0].grid.crs for own in whole if own[0].grid.crs), None):
+    if crs := next(
+        (copies[0].grid.crs for copies in whole if copies[0].grid.crs), None
+    ):
         code = CRS.from_wkt(crs).to_epsg()
         message = _(
             "This project has no projection. Make one that has, with: grass -c {} PATH"

@@ -107,11 +107,11 @@ def make_gap_maps(options: Options, space: Workspace) -> None:
             metadata = replace(
                 Metadata.like(info), title=info.title or f"{info.name}, masked"
             )
-            own = image.given[band]
+            given_band = image.given[band]
             cleared = (
-                own.cells
+                given_band.cells
                 if band in image.quality
-                else without_marked(own, marks, scene)
+                else without_marked(given_band, marks, scene)
             )
             outputs.add(masked[band], cleared, metadata)
     outputs.publish()

@@ -112,8 +112,8 @@ def _survey(
     figures = zip(bands, census.pairs, census.low, census.high, strict=True)
     tell_of_fill_values(
         {
-            band.name: FillValues(likely=suspected_fill_values(*own))
-            for band, *own in figures
+            band.name: FillValues(likely=suspected_fill_values(*band_figures))
+            for band, *band_figures in figures
         },
         nodata,
     )

@@ -6,7 +6,7 @@ import grass.script as gs
 
 from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.result import KINDS, Request
-from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.series.archive import DatasetArchive, dates_of, warn_of_grids
@@ -21,10 +21,11 @@ from grass_gapfill.io.files import output_file, write_file
 from grass_gapfill.io.guard import check_apart
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.appending import Upkeep
+from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.requests import HasDates, make_requests
 from grass_gapfill.series.run import Run
+from grass_gapfill.series.settings import Settings
 from grass_gapfill.series.tracing import Tracer
-from grass_gapfill.series.workplace import Settings, Workplace
 from grass_gapfill.translation import _
 
 
@@ -52,7 +53,7 @@ def fill_series(options: Options, space: Workspace) -> None:
     warn_of_grids(archive)
     selected = {entry.name for entry in database.entries(name, options.text("where"))}
 
-    def requests(dated: HasDates, times: OwnTimes) -> list[Request]:
+    def requests(dated: HasDates, times: ResultTimes) -> list[Request]:
         if found := make_requests(
             dated, times, lambda _time, x: x.full_name in selected
         ):
@@ -71,7 +72,7 @@ def fill_series(options: Options, space: Workspace) -> None:
 
     def run_on(part: PreparedArchive) -> Run:
         return Run(
-            Workplace(part, settings, space.runner, folder, guide=guide),
+            JobContext(part, settings, space.runner, folder, guide=guide),
             sink,
             overwrite=gs.overwrite(),
             tell=lambda report: options.as_json or print(report, flush=True),
@@ -119,7 +120,7 @@ def _settings(options: Options, unit: str) -> Settings:
         replace=options.flag("r"),
         replace_above=options.number("replace_above", float),
         nodata=tuple(options.numbers("nodata", float)),
-        times=OwnTimes.parse(
+        times=ResultTimes.parse(
             options.text("step"), options.text("start"), options.names("at"), unit
         ),
         empty=options.flag("e"),

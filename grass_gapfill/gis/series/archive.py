@@ -43,8 +43,10 @@ def dates_of(space: Workspace, entries: Sequence[Entry]) -> list[Date]:
     """Of entries that are in order of time."""
     maps, dates = iter(space.rasters.describe([entry.name for entry in entries])), []
     for _start, group in groupby(entries, lambda entry: entry.time.start):
-        own = [(entry.time, replace(next(maps), label=entry.label)) for entry in group]
-        dates.append(Date(own[0][0], tuple(info for _time, info in own)))
+        timed = [
+            (entry.time, replace(next(maps), label=entry.label)) for entry in group
+        ]
+        dates.append(Date(timed[0][0], tuple(info for _time, info in timed)))
     return dates
 
 
@@ -153,8 +155,10 @@ def _maps(date: Date) -> Sequence[MapInfo]:
 def _files_of(mapset: Mapset, name: str) -> Iterator[Path]:
     """Those that decide the cells of a map."""
     for each in mapset.behind(name):
-        own, _, other = each.partition("@")
-        files = [mapset.path.with_name(other) / part.format(own) for part in _PARTS]
+        map_name, _, other = each.partition("@")
+        files = [
+            mapset.path.with_name(other) / part.format(map_name) for part in _PARTS
+        ]
         yield from filter(
             Path.is_file, filter(None, (*files, mapset.linked_file(each)))
         )

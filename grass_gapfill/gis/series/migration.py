@@ -73,8 +73,8 @@ def from_version_1(
             made = _last_made(mapset, names)
             inputs |= {
                 key: -1
-                for key, own in maps.items()
-                if made and _last_made(mapset, own) > made
+                for key, kind_maps in maps.items()
+                if made and _last_made(mapset, kind_maps) > made
             }
     return Manifest(settings, _UNSTAMPED, inputs)
 

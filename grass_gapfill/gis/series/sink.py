@@ -24,7 +24,7 @@ from grass_gapfill.core.result import (
 )
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.sink import Manifest, Stamp
-from grass_gapfill.core.times import OwnTimes
+from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.core.window import Window
 from grass_gapfill.gis.layers import SOURCES, STANDARD_ERROR, SUSPECTS
 from grass_gapfill.gis.maps import MapInfo, Metadata
@@ -71,20 +71,27 @@ class DatasetSink:
             typed,
         )
         mapset = space.mapset
-        own = {kind: dataset_name(mapset, typed[kind]) for kind in KINDS if typed[kind]}
+        datasets = {
+            kind: dataset_name(mapset, typed[kind]) for kind in KINDS if typed[kind]
+        }
         draws = draw_kinds(int(typed.get("draws") or 0))
-        own |= {kind: f"{own[OUTPUT]}_{kind}" for kind in draws}
-        self._datasets = {kind: f"{name}@{mapset.name}" for kind, name in own.items()}
+        datasets |= {kind: f"{datasets[OUTPUT]}_{kind}" for kind in draws}
+        self._datasets = {
+            kind: f"{name}@{mapset.name}" for kind, name in datasets.items()
+        }
         for kind, name in self._datasets.items():
             if name in inputs.values() or [*self._datasets.values()].count(name) > 1:
                 message = _("Dataset <{}> is named twice: give {}= another name")
-                raise OptionError(message.format(own[kind], kind))
-        for name in sorted(own.values()):
+                raise OptionError(message.format(datasets[kind], kind))
+        for name in sorted(datasets.values()):
             space.lock(name)
-        self.name, self._basename = own[OUTPUT], typed["basename"] or own[OUTPUT]
+        self.name, self._basename = (
+            datasets[OUTPUT],
+            typed["basename"] or datasets[OUTPUT],
+        )
         self.settings = {
             **inputs,
-            **own,
+            **datasets,
             "basename": self._basename,
             "region": astuple(archive.grid),
         }
@@ -146,7 +153,7 @@ class DatasetSink:
             return Manifest({})
         results = {
             each: self.names(each)[OUTPUT]
-            for each in make_requests(self._archive, OwnTimes())
+            for each in make_requests(self._archive, ResultTimes())
         }
         stored = migration.from_version_2(self._path, settings)
         stored = stored or migration.from_version_1(
@@ -240,8 +247,8 @@ class DatasetSink:
     def _full(self, request: Request) -> dict[str, list[str]]:
         mapset = self._space.mapset.name
         return {
-            k: [f"{name}@{mapset}" for name in own]
-            for k, own in self.names(request).items()
+            k: [f"{name}@{mapset}" for name in kind_names]
+            for k, kind_names in self.names(request).items()
         }
 
     def _unregister(self, kind: str, names: list[str]) -> None:

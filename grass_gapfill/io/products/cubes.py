@@ -81,12 +81,16 @@ class CubeBand:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        own = self._values.dtype.newbyteorder("=")
+        native = self._values.dtype.newbyteorder("=")
         is_unsigned = (
             str(self._values.attrs.get("_Unsigned")).lower() == "true"
-            and own.kind == "i"
+            and native.kind == "i"
         )
-        return np.dtype(f"u{own.itemsize}") if is_unsigned or own.kind == "b" else own
+        return (
+            np.dtype(f"u{native.itemsize}")
+            if is_unsigned or native.kind == "b"
+            else native
+        )
 
     def numbers(self, *names: str) -> list[float]:
         """Of those attributes that it has, in the type of its values."""
@@ -137,8 +141,8 @@ def read_cube(file: File, pattern: str) -> list[DescribedProduct]:
             raise InputError(message.format(option("pattern", "%d-%m-%Y")))
         times = [named.time] if named else times_of(cube[axes.time], file.name)
         bands = [
-            (x, _offer(x, key, own, grid, file.name))
-            for key, own, x in _bands(cube, axes, file.name)
+            (x, _offer(x, key, attributes, grid, file.name))
+            for key, attributes, x in _bands(cube, axes, file.name)
         ]
     if not bands:
         raise InputError(_("it has no variable with the dimensions of time, y and x"))

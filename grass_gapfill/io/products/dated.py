@@ -152,10 +152,12 @@ def dated_sheets(
         raise InputError(message.format(TIFF_TIME, option("pattern", TIFF_TIME)))
     undated = _("have no date in their names or tags: give its form, as with {}")
     for header in (
-        header for header, own in zip(inputs, sheets, strict=True) if not own
+        header
+        for header, file_sheets in zip(inputs, sheets, strict=True)
+        if not file_sheets
     ):
         pass_over(header.file, undated.format(option("pattern", "%d-%m-%Y")))
-    return [sheet for own in sheets for sheet in own]
+    return [sheet for file_sheets in sheets for sheet in file_sheets]
 
 
 def _own_date(header: Header, pattern: str) -> Dated | None:
@@ -178,15 +180,15 @@ def _sheets(header: Header, dated: Dated | None, pattern: str) -> list[Sheet]:
     """The descriptions of a stack's bands may have the dates."""
     stacked: defaultdict[datetime, list[Offer]] = defaultdict(list)
     for offer in header.offers if len(header.offers) > 1 or not dated else ():
-        if not (own := date_in(offer.label, pattern)):
+        if not (dating := date_in(offer.label, pattern)):
             stacked.clear()
             break
-        label = _trimmed(own.rest) or "band"
-        stacked[own.time].append(_named(offer, label, label))
+        label = _trimmed(dating.rest) or "band"
+        stacked[dating.time].append(_named(offer, label, label))
     if len(stacked) > 1 or (stacked and not dated):
         return [
-            Sheet(header.file, time, header.stem, own, is_part=True)
-            for time, own in stacked.items()
+            Sheet(header.file, time, header.stem, dating, is_part=True)
+            for time, dating in stacked.items()
         ]
     return [Sheet(header.file, *dated, header.offers)] if dated else []
 
@@ -196,10 +198,10 @@ def dated_products(sheets: Iterable[Sheet]) -> list[DescribedProduct]:
     by_time: defaultdict[tuple[datetime, str], list[list[Sheet]]] = defaultdict(list)
     for sheet in sheets:
         places = by_time[modis.pass_time(sheet.time, sheet.file.name), sheet.place]
-        own = next(
+        same_place = next(
             (x for x in places if _are_at_one_place(x[0].extent, sheet.extent)), None
         )
-        places.append([sheet]) if own is None else own.append(sheet)
+        places.append([sheet]) if same_place is None else same_place.append(sheet)
     groups = [group for places in by_time.values() for group in places]
     names = _band_names(groups)
     return [_product(group, names) for group in groups]
@@ -213,20 +215,27 @@ def _band_names(groups: Sequence[Sequence[Sheet]]) -> list[list[str]]:
     usual = max(groups, key=lambda group: (sizes[len(group)], len(group)), default=[])
     words = [sheet.words for sheet in usual]
     start = _shared_start(words)
-    end = _shared_start([own[start:][::-1] for own in words])
-    names = [own[start : len(own) - end] for own in words]
+    end = _shared_start([name_words[start:][::-1] for name_words in words])
+    names = [name_words[start : len(name_words) - end] for name_words in words]
     if len(names) > 1 and all(names):
         return sorted(names, key=len, reverse=True)
     everywhere = [sheet.words for group in groups for sheet in group]
     return [
-        [w for own in words[:1] for w in own if all(w in x for x in everywhere)],
+        [
+            w
+            for name_words in words[:1]
+            for w in name_words
+            if all(w in x for x in everywhere)
+        ],
         [],
     ]
 
 
 def _shared_start(names: Sequence[Sequence[str]]) -> int:
     """The number of words with which they all begin."""
-    return len(list(takewhile(lambda own: len({*own}) == 1, zip(*names, strict=False))))
+    return len(
+        list(takewhile(lambda column: len({*column}) == 1, zip(*names, strict=False)))
+    )
 
 
 def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedProduct:

@@ -62,8 +62,8 @@ def date_in(text: str, pattern: str = "") -> Dated | None:
 
 
 def tagged_time(tags: Mapping[str, str]) -> datetime | None:
-    own = {key.lower(): value for key, value in tags.items()}
-    for text in (own[key].strip() for key in _TAGS if key in own):
+    lowered = {key.lower(): value for key, value in tags.items()}
+    for text in (lowered[key].strip() for key in _TAGS if key in lowered):
         if re.fullmatch(r"\d{11,13}", text):
             return datetime(1970, 1, 1) + timedelta(seconds=int(text) // 1000)
         if when := iso_time(text) or next(
@@ -96,11 +96,11 @@ def _expression(pattern: str) -> str:
     expression = ""
     for before, part, after in zip(["", *parts], parts, [*parts[1:], ""], strict=False):
         # Numbers that touch each other have their full width.
-        own = _DIRECTIVES.get(part[1:], "")
-        own = own.replace("1,", "") if "%" in before + after else own
+        piece = _DIRECTIVES.get(part[1:], "")
+        piece = piece.replace("1,", "") if "%" in before + after else piece
         expression += (
-            f"(?P<{part[1]}>{own})"
-            if own
+            f"(?P<{part[1]}>{piece})"
+            if piece
             else ".*?"
             if part == "*"
             else re.escape(part)

@@ -240,8 +240,10 @@ def _unusable(
     lost = np.zeros((1, 1), bool)
     for source, coding in band.flags:
         # Most tiles have no flag at all.
-        own = codes[source]
-        lost = lost | coding.find_any(wanted, own if own.any() else own[:1, :1])
+        source_codes = codes[source]
+        lost = lost | coding.find_any(
+            wanted, source_codes if source_codes.any() else source_codes[:1, :1]
+        )
     if band.saturated and Condition.SATURATED in wanted:
         lost = lost | (cells == band.saturated)
     return (

@@ -141,11 +141,13 @@ class DescribedProduct:
 
     def joined(self, other: "DescribedProduct") -> "DescribedProduct":
         """With the bands of another file for the same time and place."""
-        own = {offer.label: offer.source.container.name for offer in self.offers}
-        for offer in (offer for offer in other.offers if offer.label in own):
+        containers = {offer.label: offer.source.container.name for offer in self.offers}
+        for offer in (offer for offer in other.offers if offer.label in containers):
             message = _("{} and {} are one band of {:%Y-%m-%d}: remove one")
             raise InputError(
-                message.format(own[offer.label], offer.source.container.name, self.when)
+                message.format(
+                    containers[offer.label], offer.source.container.name, self.when
+                )
             )
         return replace(self, offers=[*self.offers, *other.offers])
 

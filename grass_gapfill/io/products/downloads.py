@@ -49,7 +49,7 @@ class Downloads:
         self._masks = search.masks(mask_paths(reading.gaps))
         self.products: dict[str, list[Product]] = {}
         """The copies of each."""
-        self.products = {own[0].name: own for own in search.products(given)}
+        self.products = {copies[0].name: copies for copies in search.products(given)}
         self.inputs = search.inputs
         if not self.products and not self.reports:
             names = ", ".join(given)
@@ -76,11 +76,17 @@ class Downloads:
         for name, reason in found.items():
             if isinstance(reason, str):
                 self.fail(name, reason)
-        chosen = {name: own for name, own in found.items() if not isinstance(own, str)}
+        chosen = {
+            name: copies
+            for name, copies in found.items()
+            if not isinstance(copies, str)
+        }
         if self._reading.gaps and chosen:
             values = self._reading.gap_values
             return with_masks(chosen, self._masks, values, self.mention)
-        if bare := [name for name, own in chosen.items() if MASK in own[0].lacking]:
+        if bare := [
+            name for name, copies in chosen.items() if MASK in copies[0].lacking
+        ]:
             message = _(
                 "{} of {} dates, such as {}, have no quality band that is known. "
                 "Clouds that are not masked in them are found when the series is "
@@ -95,7 +101,13 @@ class Downloads:
         """Of all products that are whole, those that no other supersedes."""
         chosen = self.choose(self.products)
         newer = self.superseded(chosen)
-        if not (copies := [own for name, own in chosen.items() if name not in newer]):
+        if not (
+            copies := [
+                product_copies
+                for name, product_copies in chosen.items()
+                if name not in newer
+            ]
+        ):
             self.check_any("")
         return copies
 
@@ -176,7 +188,9 @@ class Downloads:
         is_cut: bool,
     ) -> list[Decoded]:
         pairs = zip(jobs, results, strict=True)
-        products = [own for pair in pairs if (own := self.accept(*pair, is_cut=is_cut))]
+        products = [
+            product for pair in pairs if (product := self.accept(*pair, is_cut=is_cut))
+        ]
         for decoded in products:
             self.report_read(decoded)
         return products

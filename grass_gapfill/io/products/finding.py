@@ -72,12 +72,12 @@ class Search:
         labels = labels_for(offer.label for x in described for offer in x.offers)
         found: list[list[Product]] = [[replace(x, labels=labels)] for x in described]
         self.inputs.update(map(Path, filterfalse(is_remote, self._documents)))
-        for name, own in self._named.items():
-            found.append([own[key] for key in sorted(own) if own[key].images])
+        for name, copies in self._named.items():
+            found.append([copies[key] for key in sorted(copies) if copies[key].images])
             if not found[-1]:
                 self._complain(name, _("it has no bands"))
         self._tell(has_products=any(found))
-        return sorted(filter(None, found), key=lambda own: own[0].name)
+        return sorted(filter(None, found), key=lambda copies: copies[0].name)
 
     def masks(self, paths: Sequence[Path]) -> list[Sheet]:
         """Dated files, which `products` then passes over."""
@@ -181,10 +181,10 @@ class Search:
                 rest.append(file)
         # A user's own stack of bands may be named after the product that it was made
         # from.
-        for name, own in members.items():
-            is_stack = any(x.name.lower().endswith(_RASTERS) for x in own)
+        for name, product_files in members.items():
+            is_stack = any(x.name.lower().endswith(_RASTERS) for x in product_files)
             if is_stack and not any(x.has_bands for x in self._named[name].values()):
-                rest += own
+                rest += product_files
                 del self._named[name]
         return rest
 

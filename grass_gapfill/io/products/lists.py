@@ -82,7 +82,9 @@ def _rows(path: Path) -> list[_Row]:
     )
     table = max(
         tables,
-        key=lambda own: sum(len(x) > 1 and any(map(_IMAGE.search, x)) for x in own),
+        key=lambda candidate: sum(
+            len(x) > 1 and any(map(_IMAGE.search, x)) for x in candidate
+        ),
     )
     first = next(
         (n for n, row in enumerate(table) if any(map(_IMAGE.search, row))), None

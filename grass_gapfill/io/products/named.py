@@ -109,11 +109,11 @@ class NamedProduct:
             lacking.update(each.key for each in wanted if each.key not in self.images)
             return [
                 (
-                    BandSource(each.key, _nearest(own, metres).file, each.layer),
+                    BandSource(each.key, _nearest(candidate, metres).file, each.layer),
                     each.coding,
                 )
                 for each in wanted
-                if (own := self._images([each.key]))
+                if (candidate := self._images([each.key]))
             ]
 
         masks, metadata = present(sensor.masks), self._metadata()
@@ -128,8 +128,8 @@ class NamedProduct:
                 _("its name or its metadata is damaged ({})").format(error)
             ) from None
         bands = {}
-        for (label, image), own in zip(images.items(), scales, strict=True):
-            scale, offset, units, *_doubts = own or ProductScale(1.0, 0.0)
+        for (label, image), candidate in zip(images.items(), scales, strict=True):
+            scale, offset, units, *_doubts = candidate or ProductScale(1.0, 0.0)
             bands[label] = ChosenBand(
                 BandSource(image.key, image.file),
                 BandEncoding(kind, sensor.fill, scale, offset),
@@ -159,14 +159,20 @@ class NamedProduct:
         ]:
             raise InputError(_("it lacks {}").format(", ".join(absent)))
         if not metres or not self.sensor.has_resolutions:
-            metres = max(min(image.metres for image in own) for own in offers.values())
-        return {label: _nearest(own, metres) for label, own in offers.items()}, metres
+            metres = max(
+                min(image.metres for image in resolutions)
+                for resolutions in offers.values()
+            )
+        return {
+            label: _nearest(resolutions, metres)
+            for label, resolutions in offers.items()
+        }, metres
 
     def _images(self, keys: Sequence[str]) -> list[_Image]:
         return [
-            _Image(key, *own)
+            _Image(key, *pair)
             for key in keys
-            for own in self.images.get(key, {}).items()
+            for pair in self.images.get(key, {}).items()
         ]
 
     def _metadata(self) -> str:

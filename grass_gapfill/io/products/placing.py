@@ -43,32 +43,37 @@ def place(product: Placed, crs: str) -> Placement:
     """A projection that differs by a shift, as UTM 55N from 55S, keeps the product's
     cells.
     """
-    own = product.extent
+    product_extent = product.extent
     if not (product.crs and crs) or product.crs == crs:
-        return Placement(own, is_reprojected=False)
+        return Placement(product_extent, is_reprojected=False)
     axes = (
-        np.linspace(own.west, own.east, _POINTS),
-        np.linspace(own.north, own.south, _POINTS),
+        np.linspace(product_extent.west, product_extent.east, _POINTS),
+        np.linspace(product_extent.north, product_extent.south, _POINTS),
     )
     before = np.stack(np.meshgrid(*axes), axis=-1)
     after = transformed(before.reshape(-1, 2), product.crs, crs).reshape(before.shape)
     shifts = after - before
-    if np.ptp(shifts, axis=(0, 1)).max() < 0.01 * min(own.cell):
+    if np.ptp(shifts, axis=(0, 1)).max() < 0.01 * min(product_extent.cell):
         x, y = shifts.mean(axis=(0, 1)).round(2).tolist()
-        edges = own.north + y, own.south + y, own.east + x, own.west + x
-        return Placement(Extent(*edges, *own.shape), is_reprojected=False)
+        edges = (
+            product_extent.north + y,
+            product_extent.south + y,
+            product_extent.east + x,
+            product_extent.west + x,
+        )
+        return Placement(Extent(*edges, *product_extent.shape), is_reprojected=False)
 
     if CRS.from_wkt(crs).is_geographic and np.ptp(after[..., 0]) > 180:
         after[..., 0] %= 360
     down, across = (
         np.median(np.diff(after, axis=axis), axis=(0, 1))
         * (_POINTS - 1)
-        / own.shape[axis]
+        / product_extent.shape[axis]
         for axis in (0, 1)
     )
     width, height = np.hypot(down, across).tolist()
-    if _are_alike((height, width), own.cell):
-        height, width = own.cell
+    if _are_alike((height, width), product_extent.cell):
+        height, width = product_extent.cell
     west, south = after.min(axis=(0, 1)).tolist()
     east, north = after.max(axis=(0, 1)).tolist()
     rows = math.ceil((north - south) / height)
@@ -79,16 +84,18 @@ def place(product: Placed, crs: str) -> Placement:
     return Placement(extent, is_reprojected=True)
 
 
-def needed_part(own: Placed, wanted: Placed) -> Window:
+def needed_part(stored: Placed, wanted: Placed) -> Window:
     """Of a grid, the cells that another draws on, with a margin. It is never empty."""
-    whole, other = Window.of(own.extent.shape), wanted.extent
+    whole, other = Window.of(stored.extent.shape), wanted.extent
     box = other.west, other.south, other.east, other.north
-    if own.crs and wanted.crs and own.crs != wanted.crs:
-        box = warp.transform_bounds(wanted.crs, own.crs, *box)
+    if stored.crs and wanted.crs and stored.crs != wanted.crs:
+        box = warp.transform_bounds(wanted.crs, stored.crs, *box)
     west, south, east, north = box
     if not (np.isfinite(box).all() and west < east):
         return whole
-    part = own.extent.covering(Extent(north, south, east, west, 1, 1)).grown(2) & whole
+    part = (
+        stored.extent.covering(Extent(north, south, east, west, 1, 1)).grown(2) & whole
+    )
     return whole if 0 in part.shape else part
 
 

@@ -53,8 +53,8 @@ class WindowReader:
         grids = runner.map(partial(self._fetch, runner.quiet(1)), list(files.values()))
         return {
             k: x
-            for own, read in zip(files.values(), grids, strict=True)
-            for k, x in zip(own, read, strict=True)
+            for file_sources, read in zip(files.values(), grids, strict=True)
+            for k, x in zip(file_sources, read, strict=True)
         }
 
     def _fetch(self, runner: Runner, sources: Sequence[BandSource]) -> list[DiskGrid]:
@@ -97,8 +97,8 @@ class WindowReader:
     def _read(
         self, runner: Runner, sources: Sequence[BandSource], grids: list[DiskGrid]
     ) -> None:
-        own, container = self.chosen.grid, sources[0].container
-        wanted = Placed(self.extent if self.crs else own.extent, self.crs or own.crs)
+        grid, container = self.chosen.grid, sources[0].container
+        wanted = Placed(self.extent if self.crs else grid.extent, self.crs or grid.crs)
         with using_gdal(runner), ExitStack() as files:
             part = Placed(wanted.extent.part(self.window), wanted.crs)
             raster = files.enter_context(container.open(part, self.folder))
@@ -107,11 +107,11 @@ class WindowReader:
             if (
                 not placed
                 or is_short
-                or (own.crs and raster.crs and raster.crs != own.crs)
+                or (grid.crs and raster.crs and raster.crs != grid.crs)
             ):
                 message = _("{} is damaged, or in another projection")
                 raise InputError(message.format(container.name))
-            is_finer = placed.extent.cell[1] < 0.99 * own.extent.cell[1]
+            is_finer = placed.extent.cell[1] < 0.99 * grid.extent.cell[1]
             ways: defaultdict[tuple[float | None, bool], list[int]] = defaultdict(list)
             for number, source in enumerate(sources):
                 band = self._band(source)
@@ -135,12 +135,12 @@ class WindowReader:
 
         Reprojection is by nearest neighbour, so no cloud blends in.
         """
-        own, placed = self.chosen.grid, Placed.of(raster)
+        grid, placed = self.chosen.grid, Placed.of(raster)
         assert placed is not None
-        if placed.extent.shape != own.extent.shape or placed.extent.covering(
-            own.extent
-        ) != Window.of(own.extent.shape):
-            raster = files.enter_context(warped(raster, own, fill, method))
+        if placed.extent.shape != grid.extent.shape or placed.extent.covering(
+            grid.extent
+        ) != Window.of(grid.extent.shape):
+            raster = files.enter_context(warped(raster, grid, fill, method))
         if self.crs:
             raster = files.enter_context(
                 warped(raster, Placed(self.extent, self.crs), fill)
@@ -204,7 +204,9 @@ class WindowReader:
         )
 
     def _coding(self, source: BandSource) -> Coding:
-        return next(coding for own, coding in self.chosen.flags if own == source)
+        return next(
+            coding for flagged, coding in self.chosen.flags if flagged == source
+        )
 
 
 def _hidden(raster: Raster, number: int, part: Any) -> Mask | None:

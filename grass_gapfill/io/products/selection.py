@@ -67,10 +67,10 @@ class ChosenBand:
     @property
     def dtype(self) -> np.dtype[np.generic]:
         """The narrowest type that has all its values, and one for a missing cell."""
-        own = np.dtype(CELL_TYPES[self.encoding.type])
-        if own.kind != "u" or (own == np.uint16 and self.encoding.fill == 0):
-            return own
-        return np.dtype({1: np.int16, 2: np.int32}.get(own.itemsize, np.float64))
+        stored = np.dtype(CELL_TYPES[self.encoding.type])
+        if stored.kind != "u" or (stored == np.uint16 and self.encoding.fill == 0):
+            return stored
+        return np.dtype({1: np.int16, 2: np.int32}.get(stored.itemsize, np.float64))
 
 
 @dataclass(frozen=True)

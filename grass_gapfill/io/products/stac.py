@@ -92,10 +92,10 @@ def _product(item: Json, href: str, *, is_alone: bool) -> DescribedProduct:
     ):
         raise InputError(_("The item {} has no datetime: give it one").format(name))
     # Among search results, an item's links are relative to the place that it came from.
-    own = (
+    self_links = (
         x["href"] for x in item.get("links", ()) if x["rel"] == "self" and not is_alone
     )
-    base = resolved(next(own, href), href)
+    base = resolved(next(self_links, href), href)
     sensor = (item.get("collection"), facts.get("platform"), facts.get("constellation"))
     is_sentinel = "HLS" not in name and bool(_SENTINEL.search(f"{name} {sensor}"))
     offers: dict[str, Offer] = {}
@@ -152,7 +152,7 @@ def _offers(key: str, asset: Json, facts: Json, base: str) -> Iterator[Offer]:
         yield from (replace(x, label=x.label or f"b{x.source.number}") for x in bands)
         return
     for number in range(count or 1):
-        parts = asset, *(own[number] for own in lists if number < len(own))
+        parts = asset, *(entries[number] for entries in lists if number < len(entries))
         band = {
             k.rpartition(":")[2]: value for part in parts for k, value in part.items()
         }

@@ -47,7 +47,7 @@ def estimate_profile(
         rows = FINENESS * np.arange(len(sample) - 1)[:, None]
         return (rows + np.rint(FINENESS * shifts).astype(int)) % padded
 
-    own, others = bins(0), [bins(lines / length) for lines in _ASIDE]
+    at_line, others = bins(0), [bins(lines / length) for lines in _ASIDE]
     steps, known = np.diff(sample, axis=0), np.isfinite(np.diff(sample, axis=0))
     steps = np.nan_to_num(steps)
     means = np.nan_to_num(sample[1:] + sample[:-1]).clip(-6, 6) / 2
@@ -63,17 +63,19 @@ def estimate_profile(
         )
         arms = (
             np.ones(1, np.float32),
-            (means - level - errors[0, own]).astype(np.float32),
+            (means - level - errors[0, at_line]).astype(np.float32),
         )
         for channel, arm in enumerate(arms):
             rest = (
-                (steps - changes[1 - channel, own] * arms[1 - channel]) * weights * arm
+                (steps - changes[1 - channel, at_line] * arms[1 - channel])
+                * weights
+                * arm
             )
             mass = weights * arm**2
             sums, total = (
-                np.bincount(own.ravel(), x.ravel(), padded) for x in (rest, mass)
+                np.bincount(at_line.ravel(), x.ravel(), padded) for x in (rest, mass)
             )
-            left = (rest - changes[channel, own] * mass).ravel()
+            left = (rest - changes[channel, at_line] * mass).ravel()
             chance = np.array(
                 [np.bincount(other.ravel(), left, padded) for other in others]
             )
@@ -81,7 +83,7 @@ def estimate_profile(
             errors[channel] = np.fft.irfft(
                 np.fft.rfft(changes[channel]) * integral, padded
             )
-        misses = steps - changes[0, own] - changes[1, own] * arms[1]
+        misses = steps - changes[0, at_line] - changes[1, at_line] * arms[1]
     gain = np.exp(errors[1, :size].clip(-1, 1))
     return gain, errors[0, :size] - (gain - 1) * level
 

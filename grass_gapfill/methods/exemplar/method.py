@@ -165,8 +165,8 @@ class _Painter:
         )
         # Patches that touch the core are kept whole, so that no straight seam arises.
         origin = origin[reach.within(tile.window)]
-        own = order[reach.within(tile.window)]
-        kept = (own >= 0) & np.isin(own, tile.crop(order))
+        nearby_order = order[reach.within(tile.window)]
+        kept = (nearby_order >= 0) & np.isin(nearby_order, tile.crop(order))
         copies = np.where(kept, image.reshape(len(image), -1)[:, origin], 0)
         return reach, np.concatenate([copies, kept[None]])
 

@@ -155,7 +155,7 @@ def _curvature(
     curvature = spread(0)
     for cell in chunks:
         centre = load(direction, (cell,))
-        own = load(weight, (cell,)) * centre * centre
+        diagonal = load(weight, (cell,)) * centre * centre
         for number in range(4):
             stride, factor, limit = _clique(number, width, threshold)
             before, after = cell - stride, cell + stride
@@ -169,6 +169,6 @@ def _curvature(
             share = if_below(
                 force, limit, factor, _if_known(force, factor * _LINEAR_CURVATURE)
             )
-            own += share * bend * bend
-        curvature += own
+            diagonal += share * bend * bend
+        curvature += diagonal
     return float(total(curvature))

@@ -79,7 +79,9 @@ def _compare(
 
 @kernel
 def _combine(
-    own: Floats, keep: float, other: Floats, share: float, chunks: Array
+    values: Floats, keep: float, other: Floats, share: float, chunks: Array
 ) -> None:
     for cell in chunks:
-        store(own, (cell,), keep * load(own, (cell,)) + share * load(other, (cell,)))
+        store(
+            values, (cell,), keep * load(values, (cell,)) + share * load(other, (cell,))
+        )

@@ -116,11 +116,11 @@ def find_families(image: Image, tiles: list[Tile], bases: list[Bands]) -> list[F
 def _sharing_gaps(gaps: Mask, sizes: Array) -> list[list[int]]:
     """Groups of bands with one cell size, most of whose gaps are the same cells."""
     groups: list[list[int]] = []
-    for number, own in enumerate(gaps):
+    for number, band_gaps in enumerate(gaps):
         for group in groups:
             first, alike = gaps[group[0]], sizes[number] == sizes[group[0]]
-            if alike and 2 * np.count_nonzero(own & first) >= np.count_nonzero(
-                own | first
+            if alike and 2 * np.count_nonzero(band_gaps & first) >= np.count_nonzero(
+                band_gaps | first
             ):
                 group.append(number)
                 break

@@ -18,7 +18,7 @@ from grass_gapfill.numerics.types import Floats, Mask
 
 
 def holdouts(
-    observed: Mask, gaps: Mask, count: int, own: Mask | bool = True
+    observed: Mask, gaps: Mask, count: int, eligible: Mask | bool = True
 ) -> list[Mask]:
     """`count` choices of observed cells to hide, the most like the gaps first.
 
@@ -34,15 +34,20 @@ def holdouts(
         )
     scattered = observed & (np.random.default_rng(0).random(observed.shape) < SCATTERED)
     copies = [observed & np.roll(gaps, shift, axis=(0, 1)) for shift in SHIFTS]
-    enough = max(min((observed & own).sum(), (gaps & own).sum()) * LEAST_HIDDEN, 1)
+    enough = max(
+        min((observed & eligible).sum(), (gaps & eligible).sum()) * LEAST_HIDDEN, 1
+    )
     choices = [
         scattered,
-        *(hidden for hidden in copies if (hidden & own).sum() >= enough),
+        *(hidden for hidden in copies if (hidden & eligible).sum() >= enough),
     ]
 
-    real = _depth_profile(observed, gaps & own if (gaps & own).any() else gaps)
+    real = _depth_profile(
+        observed, gaps & eligible if (gaps & eligible).any() else gaps
+    )
     misfits = [
-        np.abs(_depth_profile(observed & ~h, h & own) - real).sum() for h in choices
+        np.abs(_depth_profile(observed & ~h, h & eligible) - real).sum()
+        for h in choices
     ]
     # Rather the best choice again than one that is much worse.
     good = [

@@ -113,11 +113,14 @@ class _Contrasts:
         )
         (rows, columns), sums = (size // BLOCK for size in image.shape[1:]), []
         for axis in (1, 2):
-            own, *ahead = (
+            centre, *ahead = (
                 np.roll(image, -lag, axis)[:, ::2, ::2] for lag in (0, *CONTRAST_LAGS)
             )
             steps = np.concatenate(
-                [(x - own) / n**0.5 for x, n in zip(ahead, CONTRAST_LAGS, strict=True)]
+                [
+                    (x - centre) / n**0.5
+                    for x, n in zip(ahead, CONTRAST_LAGS, strict=True)
+                ]
             )
             length = np.sqrt((steps**2).sum(axis=0) + np.float32(FAINT_CONTRAST))
             terms = np.nan_to_num(

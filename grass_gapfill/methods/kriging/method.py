@@ -46,10 +46,10 @@ class GuidedKriging:
         correlations = [""] * bands
         for first, part in enumerate(parts):
             rmse[first :: len(parts)] = part.rmse
-            for band, own in (
+            for band, correlation in (
                 part.correlations(first * bands).items() if self.uncertainty else ()
             ):
-                correlations[first + band * len(parts)] = str(own)
+                correlations[first + band * len(parts)] = str(correlation)
         # Rounding to a whole number adds the variance of a uniform error.
         rounding = [(band.cells.dtype.kind != "f") / 12 for band in scene.target.bands]
         layers: dict[str, tuple[int, DTypeLike]] = {}
@@ -111,16 +111,18 @@ class GuidedKriging:
         suspicion = np.full(tile.core.shape, Suspicion.TRUSTED, np.int8)
         tile = cleaner.cleaned(tile)
         for first, part in enumerate(parts):
-            own = slice(first, None, len(parts))
+            part_bands = slice(first, None, len(parts))
             result = part.fill(
-                replace(tile, target=tile.target[own], gaps=tile.gaps[own]),
+                replace(
+                    tile, target=tile.target[part_bands], gaps=tile.gaps[part_bands]
+                ),
                 errors=self.uncertainty,
                 seed=self.seed if self.texture else None,
             )
-            values[own] = result.values
+            values[part_bands] = result.values
             if variances is not None:
-                variances[own] = result.variances
-            np.copyto(source, result.source, where=in_any_band(gaps[own]))
+                variances[part_bands] = result.variances
+            np.copyto(source, result.source, where=in_any_band(gaps[part_bands]))
             np.maximum(suspicion, result.suspicion, out=suspicion)
 
         suspicion[~in_any_band(observed)] = null_of(np.int8)

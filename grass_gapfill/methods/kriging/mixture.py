@@ -32,9 +32,11 @@ class Mixture:
         shares = [landscapes.shares(t.window) for t in tiles]
         models, gaps = [], []
         for number in range(len(landscapes)):
-            own = mosaic([each.get(number, 0 * each[min(each)]) for each in shares])
-            models.append(Model.fit(family, sample, own > MEMBER, runner))
-            gaps.append(own[sample.gaps].sum() + 1)
+            weight_grid = mosaic(
+                [each.get(number, 0 * each[min(each)]) for each in shares]
+            )
+            models.append(Model.fit(family, sample, weight_grid > MEMBER, runner))
+            gaps.append(weight_grid[sample.gaps].sum() + 1)
         squares = np.average(
             [model.errors.rmse**2 for model in models], axis=0, weights=gaps
         )

@@ -61,14 +61,16 @@ class Model:
 
     @classmethod
     def fit(
-        cls, family: Family, sample: FamilySample, own: Mask, runner: Runner
+        cls, family: Family, sample: FamilySample, eligible: Mask, runner: Runner
     ) -> "Model":
         """On the landscape's `own` cells of the sample."""
         (target, planes, gaps), observed = sample, is_whole(sample.target)
-        training = target if own.all() else np.where(own, target, np.float32(np.nan))
+        training = (
+            target if eligible.all() else np.where(eligible, target, np.float32(np.nan))
+        )
         regression, choices = runner.both(
             lambda: fit_trend(planes, family.predictor_count, training),
-            lambda: holdouts(observed, gaps, TRIALS, own),
+            lambda: holdouts(observed, gaps, TRIALS, eligible),
         )
         (trend, signature), edges = regression.apply(planes), Edges.of(training)
         residual = (target - trend).reshape(len(target), -1)
@@ -78,7 +80,7 @@ class Model:
         def trial(choice: tuple[int, Mask]) -> Trial:
             seed, hidden = choice
             corners = np.random.default_rng(seed).permutation(
-                blocks.corners_of(hidden & own)
+                blocks.corners_of(hidden & eligible)
             )
             layout = blocks.find_blocks(
                 observed & ~hidden,
@@ -94,14 +96,14 @@ class Model:
         covariance = tune(trials, bool(family.predictors), runner)
         errors, far = runner.both(
             lambda: fit_errors(
-                trials, covariance, family.source(planes), gaps & own, runner
+                trials, covariance, family.source(planes), gaps & eligible, runner
             ),
             lambda: _far_residual(family, regression),
         )
         return cls(family, regression, edges, covariance, errors, far)
 
     def estimate(
-        self, tile: Tile, own: Mask | bool, *, errors: bool, seed: int | None
+        self, tile: Tile, eligible: Mask | bool, *, errors: bool, seed: int | None
     ) -> tuple[Floats, Floats | None, Array]:
         """Standardised values and variances at its `own` gaps in the core, and their
         source.
@@ -109,7 +111,7 @@ class Model:
         With a seed, texture is added.
         """
         missing = np.isnan(some_bands(tile.target, self.family.bands.numbers))
-        part, layout = self._lay_out(tile, own, ~in_any_band(missing))
+        part, layout = self._lay_out(tile, eligible, ~in_any_band(missing))
         lacking = np.all(missing, axis=0)[part.window.within(tile.window)]
         tile, errors = part, errors or seed is not None
         # The trend is needed in the gaps, and at the observed cells that they are
@@ -156,14 +158,16 @@ class Model:
         return values, variances, tile.crop(source)
 
     def _lay_out(
-        self, tile: Tile, own: Mask | bool, observed: Mask
+        self, tile: Tile, eligible: Mask | bool, observed: Mask
     ) -> tuple[Tile, blocks.Blocks]:
         """The blocks that reach into the core, and the tile with only the halo they
         use.
         """
         gaps = self.family.gaps(tile)
         near = tile.core.grown(1, SIZE).within(tile.window)
-        corners = blocks.corners_of((gaps & own)[near]) + [side.start for side in near]
+        corners = blocks.corners_of((gaps & eligible)[near]) + [
+            side.start for side in near
+        ]
         layout = blocks.find_blocks(observed, gaps, corners)
         reach = blocks.reach(layout, tile.core, tile.window)
         window = tile.core.grown(reach + 1, BLOCK) & tile.window

@@ -78,10 +78,10 @@ class Part:
         """By band. The groups are numbered from `first`."""
         found: dict[int, ErrorCorrelation] = {}
         for group, mixture in enumerate(self.models, first):
-            own = Coregionalisation.fit(
+            fitted = Coregionalisation.fit(
                 [model.errors.residuals for model in mixture.models]
             )
-            bands = ErrorCorrelation.of(own.with_smooth_part(UNSEEN_VARIANCE), group)
+            bands = ErrorCorrelation.of(fitted.with_smooth_part(UNSEEN_VARIANCE), group)
             found.update(zip(mixture.family.bands.numbers, bands, strict=True))
         return found
 

@@ -115,13 +115,13 @@ def ranges_of_bases(scene: Scene) -> dict[int, Range]:
     """By band of the target, the range of the bases that have it on the same scale."""
     target, ends = scene.target, dict[int, list[float]]()
     for base in (base for base in scene.bases if len(base) == len(target)):
-        for number, (own, other) in enumerate(
+        for number, (target_band, other) in enumerate(
             zip(target.bands, base.bands, strict=True)
         ):
             pairs = np.array(
                 [image.census.sample[number, ::8] for image in (target, base)]
             )
-            if own.encoding == other.encoding and _are_on_one_scale(
+            if target_band.encoding == other.encoding and _are_on_one_scale(
                 pairs[:, is_whole(pairs)]
             ):
                 encoded = np.array([base.census.low[number], base.census.high[number]])

@@ -70,9 +70,9 @@ def _correlations(values: Floats, cells: Array, columns: int) -> Floats:
         partners = np.concatenate([cells + lag, cells + lag * columns])
         found = np.searchsorted(cells, partners).clip(max=len(cells) - 1)
         paired = cells[found] == partners
-        own, other = np.tile(values, 2)[:, paired], values[:, found[paired]]
+        centre, other = np.tile(values, 2)[:, paired], values[:, found[paired]]
         correlations.append(
-            (2 * own * other).sum(1) / ((own**2 + other**2).sum(1) + 1e-12)
+            (2 * centre * other).sum(1) / ((centre**2 + other**2).sum(1) + 1e-12)
         )
     return np.array(correlations).T
 

@@ -228,7 +228,7 @@ def _share(lead: Lanes) -> Lanes:
 def _apply(
     weights: tuple[Floats, ...],
     steps: Array,
-    own: Array,
+    centres: Array,
     rim: int,
     needed: Mask,
     images: tuple[Floats, Floats, Floats],
@@ -237,7 +237,7 @@ def _apply(
     """In runs of cells, one in each lane. The first and last `rim` cells lack
     neighbours.
 
-    `steps` lead to the rows of the design in the planes, and `own` to those of the
+    `steps` lead to the rows of the design in the planes, and `centres` to those of the
     features.
     """
     linear, nearness, corrections, projection = weights
@@ -258,7 +258,7 @@ def _apply(
         for band in range(bands):
             store(features, (count + band,), load(answers, (band,)))
 
-        combine(nearness, flat, 0, own, answers)
+        combine(nearness, flat, 0, centres, answers)
         nearest, total = spread(-np.inf), spread(0)
         for number in range(len(shares)):
             nearest = max(nearest, load(answers, (number,)))
@@ -267,7 +267,7 @@ def _apply(
             store(shares, (number,), share)
             total += share
 
-        combine(corrections, flat, 0, own, answers)
+        combine(corrections, flat, 0, centres, answers)
         for band in range(bands):
             correction = spread(0)
             for number in range(len(shares)):
@@ -278,7 +278,7 @@ def _apply(
             store(features, (count + band,), value)
             store(trend, (band, start), value)
 
-        combine(projection, flat, 0, own, answers)
+        combine(projection, flat, 0, centres, answers)
         for cell in range(LANES):
             for axis in range(SIGNATURE):
                 signature[np.uintp(start + cell), axis] = answers[axis, cell]

@@ -157,11 +157,15 @@ class _Segmentation:
             image, ground, settings.superpixel_size, settings.compactness
         )
 
-        own = np.setdiff1d(pieces[tile.core.within(window)], 0)
+        core_pieces = np.setdiff1d(pieces[tile.core.within(window)], 0)
         numbers = np.zeros(pieces.max() + 1, np.int64)
-        numbers[own] = 1 + np.arange(len(own))
+        numbers[core_pieces] = 1 + np.arange(len(core_pieces))
         superpixels = numbers[pieces]
-        merged = segments.find_segments(image, superpixels) if len(own) else superpixels
+        merged = (
+            segments.find_segments(image, superpixels)
+            if len(core_pieces)
+            else superpixels
+        )
         return window, np.array([superpixels, merged], np.int32)
 
 

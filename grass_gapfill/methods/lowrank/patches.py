@@ -77,18 +77,21 @@ def fill_band(
     sums = np.zeros((guess.size, 2))
     for group in np.unique(groups[shares < 1]):
         holed = (groups == group) & (shares < 1)
-        own, whole = corners[holed], corners[(groups == group) & ~holed]
-        matrix, beside = _take(values, steps, own), _take(values, steps, whole)
+        holed_corners, whole = corners[holed], corners[(groups == group) & ~holed]
+        matrix, beside = (
+            _take(values, steps, holed_corners),
+            _take(values, steps, whole),
+        )
         # Without their levels, patches that are little known shrink to flat, not to 0.
         levels = matrix.mean(axis=0)
         estimate = levels + complete(
             matrix - levels,
-            _take(given, steps, own),
+            _take(given, steps, holed_corners),
             shrinkage=shrinkage,
             iterations=iterations,
             beside=beside - beside.mean(axis=0),
         )
-        _add(sums, sought, steps, own, estimate, taper, shares[holed])
+        _add(sums, sought, steps, holed_corners, estimate, taper, shares[holed])
     totals, weights = sums.T
     lacking = np.maximum(_FULL_SUPPORT * taper.sum() / _LATTICE - weights, 0)
     return ((totals + lacking * values) / (weights + lacking)).reshape(guess.shape)

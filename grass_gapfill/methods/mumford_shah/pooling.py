@@ -109,9 +109,9 @@ def _gather(
     sizes = np.zeros(cells.size, np.int64)
     members, done = np.empty(cells.size * GATHERED_CELLS, np.int64), 0
     for index, centre in enumerate(cells):
-        first, own = done, composite[centre]
+        first, region = done, composite[centre]
         for step in steps:
-            if composite[centre + step] == own and poolable[centre + step]:
+            if composite[centre + step] == region and poolable[centre + step]:
                 members[done] = centre + step
                 done += 1
                 if done - first == GATHERED_CELLS:

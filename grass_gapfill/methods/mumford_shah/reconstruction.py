@@ -129,7 +129,7 @@ class RegionReconstruction:
                 f"target levels {n}": grid for n, grid in enumerate(target.levels)
             }
             reach = reach or REACH
-        own = tuple(extras)
+        extra_grids = tuple(extras)
         for pair, segments in zip(pairs, (*segmented, *others), strict=True):
             levels = {
                 f"levels {pair.number}.{n}": grid
@@ -140,7 +140,7 @@ class RegionReconstruction:
             if self.method == "mean":
                 means = run_means(cells.target, cells.sizes)
                 fillers.append(
-                    PoolMeans(names, own, pools, means, self.threshold, reach)
+                    PoolMeans(names, extra_grids, pools, means, self.threshold, reach)
                 )
             else:
                 fillers.append(

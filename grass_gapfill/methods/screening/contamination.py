@@ -78,20 +78,22 @@ def excess(sign: int, rim: Floats, deep: Floats, least: float = 0) -> float:
 
 def _excess(scores: Floats, noise: Floats, least: float = 0) -> float:
     cases, levels = max(len(scores) / _STRETCH, 1), _LEVELS[least <= _LEVELS]
-    own, usual = (
+    observed, usual = (
         (x[:, None] > levels).sum(axis=0) / max(len(x), 1) for x in (scores, noise)
     )
-    return float(np.max((own - _LUCK * usual) / np.sqrt((usual + 1 / cases) / cases)))
+    return float(
+        np.max((observed - _LUCK * usual) / np.sqrt((usual + 1 / cases) / cases))
+    )
 
 
 def _colour(sign: int, rim: Floats, deep: Floats) -> Floats:
     """The direction in which the rim's bright, or dark, vectors stand out."""
     grey = np.full(len(rim), sign, np.float32)
     weights, offset = matched_filter(grey, deep)
-    own, usual = (
+    at_rim, usual = (
         (x * (weights @ x - offset > _LEVELS[1])).mean(axis=1) for x in (rim, deep)
     )
-    return own - usual if sign * (own - usual).mean() > 0 else grey
+    return at_rim - usual if sign * (at_rim - usual).mean() > 0 else grey
 
 
 def matched_filter(colour: Floats, noise: Floats) -> tuple[Floats, float]:

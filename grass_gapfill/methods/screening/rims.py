@@ -191,9 +191,9 @@ def _some(cells: Mask, most: int) -> Array:
 
 
 def _mixed(planes: Floats, rings: Array, cells: Array) -> Floats:
-    own = planes.reshape(len(planes), -1)[:, cells]
+    cell_values = planes.reshape(len(planes), -1)[:, cells]
     around = along_rings(planes, rings, cells, 0)
-    return around + np.float32(_OWN_SHARE) * (own - around)
+    return around + np.float32(_OWN_SHARE) * (cell_values - around)
 
 
 def _steps(planes: Floats, rings: Array, cells: Array) -> Floats:

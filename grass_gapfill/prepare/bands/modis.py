@@ -232,12 +232,12 @@ def is_tile_product(origin: str, keys: Sequence[str]) -> bool:
 
 
 def variable_of(key: str, origin: str) -> Variable | None:
-    own = next((each for each in _VARIABLES if ends_in(each.name, key)), None)
-    if own and _plain(key).startswith("nadir"):
-        return own._replace(fill=32767, valid=(0, 32766))
-    if own and own.fill == -3000 and _is_viirs(origin):
-        return own._replace(fill=-15000, valid=(-10000, 10000))
-    return own
+    variable = next((each for each in _VARIABLES if ends_in(each.name, key)), None)
+    if variable and _plain(key).startswith("nadir"):
+        return variable._replace(fill=32767, valid=(0, 32766))
+    if variable and variable.fill == -3000 and _is_viirs(origin):
+        return variable._replace(fill=-15000, valid=(-10000, 10000))
+    return variable
 
 
 def tile_coding(key: str, origin: str) -> Coding | None:

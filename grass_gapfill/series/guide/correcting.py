@@ -26,20 +26,22 @@ _CEILINGS = 0, 1, 127, 255, 32767, 65535, np.inf
 
 def corrected(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
     """The draft's grids are changed in place."""
-    place, tally = batch.place, draft.tally
-    model: GuideModel | None = place.load(MODEL)
-    time = (task.request if task.date is None else place.archive.dates[task.date]).time
-    if not (model and place.guide and tally.filled and place.guide.near(time)):
+    context, tally = batch.context, draft.tally
+    model = context.load(MODEL)
+    time = (
+        task.request if task.date is None else context.archive.dates[task.date]
+    ).time
+    if not (model and context.guide and tally.filled and context.guide.near(time)):
         return draft
-    labels = list(compress(place.archive.labels, model.fine.used))
+    labels = list(compress(context.archive.labels, model.fine.used))
     if not (draft.scene and set(labels) <= tally.rmse.keys()):
         return draft
     side = model.spread.side
-    work = _Tiles(draft, draft.scene.target, model, labels, place.settings.nodata)
-    tiles = Window.of(place.shape).tiles(side * -(-TILE_SIZE // side))
-    each = partial(place.runner.map, item_bytes=32 * len(labels) * TILE_SIZE**2)
+    work = _Tiles(draft, draft.scene.target, model, labels, context.settings.nodata)
+    tiles = Window.of(context.shape).tiles(side * -(-TILE_SIZE // side))
+    each = partial(context.runner.map, item_bytes=32 * len(labels) * TILE_SIZE**2)
 
-    blocks = np.empty((len(labels) + 1, *(-(-x // side) for x in place.shape)), "f4")
+    blocks = np.empty((len(labels) + 1, *(-(-x // side) for x in context.shape)), "f4")
     for tile, means in zip(tiles, each(work.block_means, tiles), strict=True):
         top, left = tile.top // side, tile.left // side
         blocks[:, top : top + means.shape[1], left : left + means.shape[2]] = means
@@ -50,7 +52,7 @@ def corrected(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
     rmse = np.array([tally.rmse[label] for label in labels]) / unit
     correction = model.observation.correction(
         model.fine.of(coarse[:-1]),
-        model.coarse.of(place.guide.image(time, model.factor)[model.coarse.used]),
+        model.coarse.of(context.guide.image(time, model.factor)[model.coarse.used]),
         rmse**2,
         None if tally.interpolated else coarse[-1],
     )

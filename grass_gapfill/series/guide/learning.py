@@ -11,11 +11,9 @@ from grass_gapfill.methods.series.guide import Observation
 from grass_gapfill.methods.series.point_spread import PointSpread, block_means
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.series.guide.sensor import Guide
-from grass_gapfill.series.workplace import Executor, Workplace
+from grass_gapfill.series.jobs import Executor, JobContext, Slot
 from grass_gapfill.translation import _
 
-MODEL = "guide.model"
-"""In the run's folder: a `GuideModel`, or None if the guide is of no use."""
 _MOST_DATES, _MOST_VALUES = 64, 2**23
 _UNSEEN = _(
     "The guide is not used: on no day do it and the input show the same ground "
@@ -59,9 +57,14 @@ class GuideModel(NamedTuple):
     observation: Observation
 
 
-def learn(place: Workplace, executor: Executor, guide: Guide) -> None:
+MODEL = Slot[GuideModel | None]("guide")
+"""None if the guide is of no use."""
+_PAIR = Slot[tuple[Floats, Floats]]("pair")
+
+
+def learn(context: JobContext, executor: Executor, guide: Guide) -> None:
     """Store the `MODEL`, and warn of a guide that is of no use."""
-    archive = place.archive
+    archive = context.archive
     dates = [n for n, date in enumerate(archive.dates) if guide.near(date.time)]
     dates = dates[:: -(-len(dates) // _MOST_DATES)]
     factor = guide.factor(archive.grid, [archive.dates[n].time for n in dates])
@@ -71,39 +74,41 @@ def learn(place: Workplace, executor: Executor, guide: Guide) -> None:
     counts = np.array(
         list(executor.map(job, dates, _("Comparing with the guide"), size))
     )
-    place.save(MODEL, _fitted(place, np.array(dates), counts, factor, spread))
+    context.save(MODEL, _fitted(context, np.array(dates), counts, factor, spread))
     for date in dates:
-        (place.folder / f"guide.{date}").unlink()
+        (context.folder / _PAIR.of(date).name).unlink()
 
 
-def _store_pair(factor: int, spread: PointSpread, place: Workplace, date: int) -> Array:
+def _store_pair(
+    factor: int, spread: PointSpread, context: JobContext, date: int
+) -> Array:
     """A date's block means and the guide's image.
 
     Gives for each band of both how many coarse cells it shares with the other.
     """
-    assert place.guide
-    labels, side = list(place.archive.labels), spread.side
-    strips = Window.of(place.shape).strips(side * -(-TILE_SIZE // 2 // side))
+    assert context.guide
+    labels, side = list(context.archive.labels), spread.side
+    strips = Window.of(context.shape).strips(side * -(-TILE_SIZE // 2 // side))
     means = np.hstack(
         [
-            [block_means(band, side) for band in place.read(date, [strip])]
+            [block_means(band, side) for band in context.read(date, [strip])]
             for strip in strips
         ]
     )
     blocks = np.full((len(labels), *means.shape[1:]), np.nan, np.float32)
-    blocks[list(map(labels.index, place.archive.dates[date].labels))] = means
-    image = place.guide.image(place.archive.dates[date].time, factor)
-    place.save(f"guide.{date}", (blocks, image))
+    blocks[list(map(labels.index, context.archive.dates[date].labels))] = means
+    image = context.guide.image(context.archive.dates[date].time, factor)
+    context.save(_PAIR.of(date), (blocks, image))
     fine, coarse = np.isfinite(spread.degraded(blocks)), np.isfinite(image)
     return np.vstack([fine & coarse.any(axis=0), coarse & fine.any(axis=0)]).sum((1, 2))
 
 
 def _fitted(
-    place: Workplace, dates: Array, counts: Array, factor: int, spread: PointSpread
+    context: JobContext, dates: Array, counts: Array, factor: int, spread: PointSpread
 ) -> GuideModel | None:
     """On the clearest dates, and the bands that most of them have."""
     used = counts.sum(axis=0) >= counts.sum(axis=0).max() / 2
-    bands, others = np.split(used, [len(place.archive.labels)])
+    bands, others = np.split(used, [len(context.archive.labels)])
     common = counts[:, used].min(axis=1)
     room = max(_MOST_VALUES // (used.sum() * np.prod(spread.coarse.shape)), 4)
     order = np.argsort(-common, kind="stable")[:room]
@@ -111,9 +116,9 @@ def _fitted(
     if not dates.size:
         warn(_UNSEEN)
         return None
-    clearest = (place.load(f"guide.{date}") for date in dates[:3])
+    clearest = (context.load(_PAIR.of(date)) for date in dates[:3])
     spread = spread.fitted([(x[bands], y[others]) for x, y in clearest])
-    pairs = (place.load(f"guide.{date}") for date in dates)
+    pairs = (context.load(_PAIR.of(date)) for date in dates)
     images = [(spread.degraded(x[bands]), y[others]) for x, y in pairs]
     shared = [np.isfinite(x.sum(axis=0) + y.sum(axis=0)).any() for x, y in images]
     if not any(shared):
@@ -121,7 +126,7 @@ def _fitted(
         return None
     land, guide = (np.array(each)[shared] for each in zip(*images, strict=True))
     fine, coarse = Standard.fit(bands, land), Standard.fit(others, guide)
-    days = np.array([place.archive.dates[date].time.day for date in dates[shared]])
+    days = np.array([context.archive.dates[date].time.day for date in dates[shared]])
     observation = Observation.fit(days, fine.of(land), coarse.of(guide))
     if not observation.weights.any():
         warn(_UNRELATED)
