@@ -13,6 +13,7 @@ from grass_gapfill.core.errors import InputError, listed, option
 from grass_gapfill.derive.coverage import unwrapped
 from grass_gapfill.derive.zones import Shape, zone_names
 from grass_gapfill.io.gdal import DEGREE, address
+from grass_gapfill.io.points import read_points
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
@@ -21,9 +22,6 @@ _EXACT = 2**53
 _EDGE_METRES = 1000
 """A longer edge is a curve in another projection."""
 _TABLES = ".csv", ".tsv"
-_EASTS, _NORTHS = "x,lon*,lng,east*,xcoord", "y,lat*,north*,ycoord"
-_COLUMNS = {"X_POSSIBLE_NAMES": _EASTS, "Y_POSSIBLE_NAMES": _NORTHS}
-"""Of the coordinates in a table of points."""
 
 
 def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Shape]:
@@ -32,6 +30,12 @@ def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Sh
     Without one, that called `name` serves, or else the features are numbered. A name
     that several layers have gets the layer's before it.
     """
+    if (
+        _is_table(path)
+        and path.is_file()
+        and (points := read_points(path, crs, column))
+    ):
+        return points
     layers = _layers(path, "zones", scratch)
     if column and not (layers := [x for x in layers if x.column(column)]):
         fields = _layers(path, "zones", scratch)[0].info["fields"]
@@ -69,8 +73,6 @@ class _Layer:
     given: str
     """The file's option, for messages."""
     info: dict[str, Any]
-    options: dict[str, str]
-    """With which it is opened."""
 
     def column(self, name: str) -> str | None:
         return next((x for x in self.info["fields"] if x.lower() == name.lower()), None)
@@ -107,15 +109,10 @@ class _Layer:
         if len(bad := np.flatnonzero(shapely.is_missing(shapes) & blobs.astype(bool))):
             message = _("{} has features without a valid geometry: number {}")
             raise InputError(message.format(self.given, listed([*map(str, bad + 1)])))
-        if self.options and len(bad := np.flatnonzero(shapely.is_missing(shapes))):
-            message = _("{} has rows whose coordinates are no numbers: number {}")
-            raise InputError(message.format(self.given, listed([*map(str, bad + 1)])))
         if not crs:
             return shapes
         source = pyproj.CRS(self.info["crs"]) if self.info["crs"] else None
         are_degrees = (abs(shapely.get_coordinates(shapes)) <= (360, 90)).all()
-        if self.options and not source:
-            source = pyproj.CRS("EPSG:4326" if are_degrees else crs)
         if not source or (source.is_geographic and not are_degrees):
             message = _(
                 "{} has no coordinate system, or not that of its numbers: give it one"
@@ -136,9 +133,7 @@ class _Layer:
         import pyogrio
 
         with _faults(self.given):
-            return pyogrio.raw.read(
-                self.address, layer=self.name, **options, **self.options
-            )
+            return pyogrio.raw.read(self.address, layer=self.name, **options)
 
 
 def _layers(path: Path, key: str, scratch: Path) -> list[_Layer]:
@@ -146,21 +141,22 @@ def _layers(path: Path, key: str, scratch: Path) -> list[_Layer]:
     import pyogrio
 
     file, given, layers = address(path, scratch), option(key, path), []
-    options = _COLUMNS if path.suffix.lower() in _TABLES else {}
     with _faults(given):
         for name, kind in pyogrio.list_layers(file):
-            if kind or options:
-                info = pyogrio.read_info(
-                    file, name, force_feature_count=True, **options
-                )
-                if info["features"] and info["geometry_type"]:
-                    layers.append(_Layer(file, name, given, info, options))
-    if options and not layers:
+            if kind:
+                info = pyogrio.read_info(file, name, force_feature_count=True)
+                if info["features"]:
+                    layers.append(_Layer(file, name, given, info))
+    if _is_table(path) and not layers:
         message = _("{} has no points: head its columns name,lon,lat or name,x,y")
         raise InputError(message.format(given))
     if not layers:
         raise InputError(_("{} has no features").format(given))
     return layers
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() in _TABLES
 
 
 @contextmanager

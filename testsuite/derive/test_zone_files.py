@@ -199,12 +199,25 @@ def test_a_table_of_points(results, tmp_path, head):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("name,a,b\np,1,2", "name,lon,lat"), ("name,x,y\np,1,2\nq,,2", "number 2")],
+    [
+        ("name,a,b\np,1,2", "name,lon,lat"),
+        ("name,x,y\np,1,2\nq,,2", "line 3"),
+        ("name,lon,lat\np,22,45\nq,22,46\nTotal,44,91", "line 4"),
+    ],
 )
 def test_a_table_without_points(tmp_path, text, words):
     (file := tmp_path / "plots.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         vectors.read_zones(file, "EPSG:32633", tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_points_as_a_spreadsheet_saves_them(tmp_path, encoding):
+    text = "Plots of 2021;;\n\nName;Longitude;Latitude\nMühle;15,0;0,0\n;;\n \n"
+    (file := tmp_path / "plots.csv").write_text(text, encoding)
+    ((name, point),) = vectors.read_zones(file, "EPSG:32633", tmp_path)
+    assert name == "Mühle"
+    assert_allclose([point.x, point.y], [500_000, 0], atol=1e-3)
 
 
 POINTS = st.tuples(*[st.integers(-12, 60).map(lambda x: x / 4)] * 2)

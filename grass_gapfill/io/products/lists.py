@@ -2,8 +2,6 @@
 it.
 """
 
-import csv
-import json
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -20,6 +18,7 @@ from grass_gapfill.core.times import in_utc
 from grass_gapfill.io.products.dated import Sheet, read_headers
 from grass_gapfill.io.products.dates import date_in
 from grass_gapfill.io.products.listing import Complaint, plain_file
+from grass_gapfill.io.tables import read_tables
 from grass_gapfill.translation import _
 
 _COLUMNS = {
@@ -28,7 +27,6 @@ _COLUMNS = {
     "band": "band",
 }
 _IMAGE = re.compile(r"\.(tiff?|jp2)$", re.IGNORECASE)
-_BLANKS = " \t\0\x1a\xa0\u200b\ufeff"
 _ORDERS = ("%d", "%m", "%Y"), ("%m", "%d", "%Y")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([AP]M)?$", re.IGNORECASE)
 
@@ -75,13 +73,8 @@ def listed_sheets(
 
 def _rows(path: Path) -> list[_Row]:
     """Without a header, the columns are those of the file, the date and the band."""
-    lines = _text(path).splitlines()
-    tables = (
-        [[x.strip(_BLANKS) for x in row] for row in _split(lines, mark)]
-        for mark in ",;\t|"
-    )
     table = max(
-        tables,
+        read_tables(path),
         key=lambda candidate: sum(
             len(x) > 1 and any(map(_IMAGE.search, x)) for x in candidate
         ),
@@ -126,23 +119,8 @@ def _rows(path: Path) -> list[_Row]:
     return [row for row in rows if row.date or _IMAGE.search(row.file)]
 
 
-def _text(path: Path) -> str:
-    """In any encoding of Unicode, or else in that of Windows."""
-    content = path.read_bytes()
-    try:
-        return content.decode(json.detect_encoding(content))
-    except UnicodeError:
-        return content.decode("cp1252", "replace")
-
-
 def _plain(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-
-
-def _split(lines: Sequence[str], mark: str) -> list[list[str]]:
-    return [
-        next(csv.reader([x], delimiter=mark, skipinitialspace=True), []) for x in lines
-    ]
 
 
 def _times(path: Path, rows: Sequence[_Row], pattern: str) -> list[datetime]:
