@@ -96,13 +96,14 @@ def test_labelled_arguments_are_aligned(expected):
     )
 
 
-def test_a_dataset_keeps_its_nodata_and_its_quality_band_masks(expected):
+def test_a_dataset_keeps_its_nodata_and_its_quality_band_masks():
     bands = WHOLE.where(~MARKS | (WHOLE.x < 20), 0).astype("u2").to_dataset("band")
     for band in bands.values():
         band.attrs = {"nodata": 0, "units": "1"}
     scl = xr.where(MARKS & (MARKS.x < 20), 9, 4).astype("u1")
 
     filled, source = fill_series(bands.assign(scl=scl), source=True)
+    expected = fill_series(CUBE, scale=1e-4, offset=0)
 
     assert (list(filled), filled.red.attrs) == (["red", "nir"], {"units": "1"})
     assert_allclose(

@@ -146,7 +146,7 @@ def test_planted_clouds_are_those_of_planting_them_by_hand(tmp_path):
 
 def test_clouds_under_the_gaps_of_a_dataset_are_planted(grass, tmp_path):
     cube, gaps, dates = cloudy_archive(tmp_path)
-    register(grass, "scenes", zip(dates, cube[:, :1], strict=True))
+    register(grass, "scenes", zip(dates, cube[:, :1], strict=True), ["red"])
     register(grass, "masks", zip(dates, gaps[:, None].astype("i4"), strict=True))
     process = grass.run(
         "r.gapfill.compare", strds="scenes", gaps="masks", format="json"

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from dev.archives import seasons
-from dev.landscape import clouds
+from dev.landscape import clouds, stripes
 from grass_gapfill import OptionError, fill_series
 from grass_gapfill.core.band_encoding import Meaning
 from grass_gapfill.core.categories import Suspicion
@@ -284,6 +284,23 @@ def test_probabilities_follow_no_unit_and_are_0_in_gaps(seed, share, unit):
     found = chances(cube, scale=None)
     assert ((found >= 0) & (found <= ~gaps)).all()
     assert_allclose(chances(cube * unit, scale=None), found, atol=0.01)
+
+
+@pytest.mark.parametrize("dates", [6, 10])
+def test_a_field_that_brightens_steadily_is_kept(dates):
+    days = 16 * np.arange(dates)
+    truth = np.array(list(seasons(32, 40, days)), "f4")
+    gaps = np.array([[stripes(32, 40, shift=0.7 * day)] for day in days])
+    cube = np.where(gaps, np.nan, truth)
+    assert_array_equal(np.where(gaps, np.nan, fill_series(cube, days)), cube)
+
+
+def test_a_slight_drop_of_an_index_is_kept():
+    greenness = np.array([0.55, 0.62, 0.68, 0.72, 0.74, 0.75])[:, None, None, None]
+    truth = greenness * np.linspace(0.15, 1, SIZE)[:, None] * (1 + 0.1 * np.sin(COLUMN))
+    truth += np.random.default_rng(0).normal(0, 0.003, truth.shape)
+    cube = xr.DataArray(truth, {"band": ["ndvi"]}, ("time", "band", "y", "x"))
+    assert_array_equal(fill_series(cube, DAYS[:6]), truth)
 
 
 def test_a_patch_on_the_last_date_is_flagged_and_kept():

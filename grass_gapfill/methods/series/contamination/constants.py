@@ -78,3 +78,5 @@ MIXED, ANY_COLOUR, OFF_COLOUR = -5, 11.5, -17
 most by which a growing patch's odds exceed them; and the mean odds of a land patch."""
 LAND_SCORE, TEXTURE_ODDS = 0.5, 20
 """Fitted. The score at which a patch is as likely land as not; and its weight."""
+USUAL_DROP = 0.04
+"""Without colour, a patch of this depth is as likely land as not: 0.07 of an NDVI."""

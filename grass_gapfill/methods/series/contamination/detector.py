@@ -21,6 +21,8 @@ from grass_gapfill.numerics.types import Array, Floats
 
 HALO = 16
 """The cells along the edge of a window that lack some of their surroundings."""
+_TRUSTED = 0.25
+"""The trust in a cell that is as likely clear as not."""
 
 
 class Detection(NamedTuple):
@@ -47,7 +49,7 @@ class Detector:
             found = probabilities(evidence, shape, self.priors)
             if distrust(evidence, found) < SETTLED:
                 break
-        spare_land(found, evidence, shape, by_outlines=len(self.spectra.bands) == 1)
+        spare_land(found, evidence, shape, by_outlines=not self.spectra.has_colour)
         found *= np.float32(self.spectra.certainty)
         suspicion = self._reasons(found, evidence, shape)
         return Detection(found.reshape(-1, *shape), suspicion.reshape(-1, *shape))
@@ -55,7 +57,11 @@ class Detector:
     def _reasons(
         self, found: Floats, evidence: Evidence, shape: tuple[int, ...]
     ) -> Array:
-        """A cell's last observation may begin a change, but for a thick cloud's."""
+        """A cell's last observation may begin a change, but for a thick cloud's.
+
+        Without colour, so may all those after its last trusted one.
+        """
+        witnesses = evidence.seen if self.spectra.has_colour else evidence.trust
         suspicion = np.zeros(found.shape, np.int8)
         is_followed = np.zeros(found.shape[1], bool)
         for date in reversed(range(len(found))):
@@ -66,12 +72,12 @@ class Detector:
                 )
                 kinds[excess[cells] < 0] = Suspicion.SHADOW
                 if not (is_sure := is_followed[cells]).all():
-                    if len(self.spectra.bands) > 1:
+                    if self.spectra.has_colour:
                         is_thick = (excess * found[date] > 2 * BRIGHT).reshape(shape)
                         is_sure |= box_sums(is_thick, HALO // 2).flat[cells] > 0
                     kinds[~is_sure] = Suspicion.UNCONFIRMED
                 suspicion[date, cells] = kinds
-            is_followed |= evidence.seen[date] > 0
+            is_followed |= witnesses[date] > _TRUSTED
         return suspicion
 
 

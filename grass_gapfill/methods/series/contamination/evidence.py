@@ -29,7 +29,7 @@ from grass_gapfill.methods.series.contamination.constants import (
 )
 from grass_gapfill.methods.series.contamination.expectation import (
     Baseline,
-    Run,
+    CellRun,
     compare,
     read_run,
     set_trust,
@@ -89,7 +89,7 @@ def weigh(
 ) -> None:
     """Fill in the evidence of (date, band, cell) values; at first, the trust too."""
     sizes = aligned_zeros((len(stack), 3))
-    _weigh(stack, spectra, baseline, evidence, is_first, Run.of(baseline), sizes)
+    _weigh(stack, spectra, baseline, evidence, is_first, CellRun.of(baseline), sizes)
 
 
 @lean_kernel
@@ -99,7 +99,7 @@ def _weigh(
     baseline: Baseline,
     evidence: Evidence,
     is_first: bool,
-    run: Run,
+    run: CellRun,
     sizes: Floats,
 ) -> None:
     bands = len(run.residual)
@@ -136,7 +136,7 @@ def _weigh(
 
 
 @subkernel
-def _whitened(whitening: Floats, darkest: Floats, run: Run) -> tuple[Lanes, Lanes]:
+def _whitened(whitening: Floats, darkest: Floats, run: CellRun) -> tuple[Lanes, Lanes]:
     """The residual's squared length, and its cosine to the way to a cloud or shadow."""
     square, to_cloud, to_shadow = spread(1e-12), spread(0), spread(0)
     cloud_square, shadow_square = spread(1e-12), spread(1e-12)
@@ -162,7 +162,7 @@ def _whitened(whitening: Floats, darkest: Floats, run: Run) -> tuple[Lanes, Lane
 def _describe(
     spectra: Spectra,
     noise: Floats,
-    run: Run,
+    run: CellRun,
     evidence: Evidence,
     place: tuple[int, int],
 ) -> None:
@@ -193,7 +193,7 @@ def _describe(
 
 
 @subkernel
-def _colour_odds(spectra: Spectra, noise: Floats, run: Run) -> Lanes:
+def _colour_odds(spectra: Spectra, noise: Floats, run: CellRun) -> Lanes:
     """A cloud adds no more to any band than to blue, and may lie over its shadow.
 
     A shadow takes about the same share from all bands, but for the light of the path.

@@ -44,7 +44,7 @@ class Baseline(NamedTuple):
     """By date, a factor on the squares of whitened residuals."""
 
 
-class Run(NamedTuple):
+class CellRun(NamedTuple):
     """For the cells in the lanes, which are the last axis."""
 
     values: Floats
@@ -63,7 +63,7 @@ class Run(NamedTuple):
     """(side, reference), of one date."""
 
     @classmethod
-    def of(cls, baseline: Baseline) -> "Run":
+    def of(cls, baseline: Baseline) -> "CellRun":
         dates, bands = baseline.levels.shape
         shapes = (dates, bands), *[(dates,)] * 4, *[(bands,)] * 3
         return cls(*map(aligned_zeros, (*shapes, baseline.weights.shape[1:])))
@@ -71,7 +71,7 @@ class Run(NamedTuple):
 
 @subkernel
 def read_run(
-    stack: Floats, start: int, spectra: Spectra, levels: Floats, run: Run
+    stack: Floats, start: int, spectra: Spectra, levels: Floats, run: CellRun
 ) -> None:
     """From (date, band, cell) values."""
     bands = len(spectra.bands)
@@ -93,7 +93,9 @@ def read_run(
 
 
 @subkernel
-def set_trust(trust: Floats, start: int, is_first: bool, blue: int, run: Run) -> None:
+def set_trust(
+    trust: Floats, start: int, is_first: bool, blue: int, run: CellRun
+) -> None:
     """Clouds only add, so a cell's low values are clear even where most are not.
 
     That is the first trust, and the last resort where all dates are suspect.
@@ -126,18 +128,21 @@ def set_trust(trust: Floats, start: int, is_first: bool, blue: int, run: Run) ->
 
 
 @subkernel
-def trust_lasting(run: Run) -> None:
-    """An anomaly that is alike on several observations in a row is changed land."""
-    length, last = spread(0), spread(0)
+def trust_lasting(run: CellRun) -> None:
+    """An anomaly that stays, or goes on at its pace, through several observations in a
+    row is changed land.
+    """
+    length, last, pace = spread(0), spread(0), spread(0)
     for date in range(len(run.whole)):
         excess, is_gap = spread(0), 1 - load(run.whole, (date,))
         for band in range(len(run.typical)):
             excess += load(run.values, (date, band)) - load(run.typical, (band,))
-        longer = if_below(abs(excess - last), STEADY * abs(excess), length + 1, 1)
-        length, last = (
-            if_below(0, is_gap, length, longer),
-            if_below(0, is_gap, last, excess),
-        )
+        step = excess - last
+        surprise = min(abs(step), abs(step - pace))
+        longer = if_below(surprise, STEADY * abs(excess), length + 1, 1)
+        length = if_below(0, is_gap, length, longer)
+        pace = if_below(0, is_gap, pace, step)
+        last = if_below(0, is_gap, last, excess)
         store(run.lengths, (date,), length * (1 - is_gap))
     longest = spread(0)
     for date in range(len(run.whole) - 1, -1, -1):
@@ -151,7 +156,7 @@ def trust_lasting(run: Run) -> None:
 
 
 @subkernel
-def compare(baseline: Baseline, date: int, run: Run) -> tuple[Lanes, Lanes]:
+def compare(baseline: Baseline, date: int, run: CellRun) -> tuple[Lanes, Lanes]:
     """Store a date's expected values and residuals.
 
     Gives the share of their square that counts, which lies outside the range from one
@@ -197,7 +202,7 @@ def compare(baseline: Baseline, date: int, run: Run) -> tuple[Lanes, Lanes]:
 
 
 @subkernel
-def _weigh_side(baseline: Baseline, date: int, side: int, run: Run) -> Lanes:
+def _weigh_side(baseline: Baseline, date: int, side: int, run: CellRun) -> Lanes:
     """Store the weights of its references, and give their sum."""
     total = spread(0)
     for number in range(run.weights.shape[1]):

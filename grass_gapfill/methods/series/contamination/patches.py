@@ -16,6 +16,7 @@ from grass_gapfill.methods.series.contamination.constants import (
     LAND_SCORE,
     OFF_COLOUR,
     TEXTURE_ODDS,
+    USUAL_DROP,
     WORTH,
 )
 from grass_gapfill.methods.series.contamination.evidence import Evidence
@@ -60,6 +61,10 @@ def spare_land(
         colour = np.bincount(labels[cells], colours) / (sizes + _FEW_CELLS / 5)
         odds = np.exp(TEXTURE_ODDS * (score - LAND_SCORE))
         odds += np.exp(WORTH * (OFF_COLOUR - colour))
+        if by_outlines:
+            # Without colour, only its depth tells a drop from the land's usual ones.
+            depths = np.bincount(labels[cells], abs(evidence.excess[date, cells]))
+            odds += (USUAL_DROP * sizes / (depths + 1e-6)) ** 4
         plane[cells] /= 1 + odds[labels[cells]]
 
 

@@ -31,8 +31,10 @@ def likeness(values: Floats, trust: Floats) -> Floats:
     differences.
     """
     weighted = (values * trust[:, None]).reshape(len(values), -1)
-    own, counts = (np.square(values).sum(axis=1) * trust) @ trust.T, trust @ trust.T
-    sums = np.maximum(own + own.T - 2 * weighted @ weighted.T, 0) / values.shape[1]
+    energy, counts = (np.square(values).sum(axis=1) * trust) @ trust.T, trust @ trust.T
+    sums = (
+        np.maximum(energy + energy.T - 2 * weighted @ weighted.T, 0) / values.shape[1]
+    )
     pairs = (counts > 20) & ~np.eye(len(counts), dtype=bool)
     usual = (np.median(sums[pairs] / counts[pairs]) if pairs.any() else 0) + 1e-3
     squares = (sums + 60 * usual) / (counts + 30)

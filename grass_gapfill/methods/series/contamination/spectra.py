@@ -41,6 +41,11 @@ class Spectra(NamedTuple):
     certainty: float
     """The highest probability that these bands can give."""
 
+    @property
+    def has_colour(self) -> bool:
+        """Whether the bands are enough to tell haze from brighter land."""
+        return len(self.bands) > 2
+
     def reflectance(self, values: Floats) -> Floats:
         """Of (..., judged band, cell) values."""
         return (values - self.zero[:, None]) * self.gain[:, None]
