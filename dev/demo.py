@@ -144,7 +144,7 @@ def _fill_series(maps: Maps, folder: Path, archive: Path) -> list[dict[str, Any]
     _run(maps, "g.region", region="scenes")
     region = maps.figures("g.region", "-cg")
     report = _run(
-        maps, "r.gapfill.series", "-er", "--overwrite", input="scenes", output="filled",
+        maps, "r.gapfill.series", "-e", "--overwrite", input="scenes", output="filled",
         uncertainty="errors", plot=folder / "series.png", format="json",
         coordinates=(region["center_easting"], region["center_northing"]),
     )  # fmt: skip

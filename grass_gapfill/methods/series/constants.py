@@ -54,7 +54,7 @@ RIM = 8
 FAR_PRIOR = 6
 """Fitted. In each level of the far field, so many of 81 blocks have no residual."""
 LEAST_GAIN = 0.06
-"""Limit. The share of the variance beside an observed cell that is worth kriging."""
+"""Fitted. The share of the variance beside an observed cell that is worth kriging."""
 SIGNATURE_PLANES, FEW_BANDS = 10, 6
 """Fitted. With fewer bands than the second, scores also tell how cells look."""
 NEIGHBOURS = 96
