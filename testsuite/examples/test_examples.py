@@ -67,6 +67,8 @@ def write_downloads(folder):
 def write_tutorial_data(folder):
     days = outcomes.TUTORIAL_DAYS.tolist()
     cloudy = np.array([clouds(32, 32, share=0.1, seed=day) for day in days])
+    # With their buffer, they hide most of a date.
+    cloudy[::2] = False
     cube = Cube(outcomes.TUTORIAL, np.where(cloudy, 9, 4), calendar(days))
     write_demo_data(folder, cube)
 

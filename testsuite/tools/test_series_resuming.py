@@ -207,7 +207,7 @@ def test_workers_with_grass_make_whole_dates_though_one_stalls_or_dies(
 ):
     with cluster(tmp_path / "cluster", path=fresh.env["PATH"]) as (client, workers):
         with start(fresh, scheduler=client.scheduler.address) as process:
-            while not list(fresh.path.glob(".tmp/**/sample.0")):
+            while not list(fresh.path.glob(".tmp/**/0.sample")):
                 assert process.poll() is None
                 time.sleep(0.01)
             workers[0].send_signal(signal.SIGSTOP)
@@ -255,7 +255,7 @@ def test_another_option_is_named_and_refused(finished):
 
 def test_the_second_of_two_runs_at_once_waits(fresh, models):
     with start(fresh) as first:
-        while not list(fresh.path.glob(".tmp/**/sample.0")):
+        while not list(fresh.path.glob(".tmp/**/0.sample")):
             assert first.poll() is None
             time.sleep(0.01)
         first.send_signal(signal.SIGSTOP)
