@@ -20,7 +20,7 @@ export PYTHONDONTWRITEBYTECODE := 1
 # File names reach the scripts through their environment, so that they stay text.
 export ARCHIVE DOWNLOADS TARGET BASE NODATA OUTPUT UPSTREAM
 
-DEBIAN_PACKAGES = $(addprefix python3-,distributed filelock h5py hdf4 matplotlib netcdf4 numba \
+DEBIAN_PACKAGES = $(addprefix python3-,dateutil distributed filelock h5py hdf4 matplotlib netcdf4 numba \
 	pyproj rasterio requests scipy skimage sklearn threadpoolctl tifffile xarray zarr)
 QUICK_TESTS = $(addprefix testsuite/,core engine numerics prepare quality methods/test_kriging.py \
 	methods/test_screening.py tools/test_gapfill.py test_interfaces.py test_layout.py)

@@ -12,5 +12,5 @@ python3 -m dev.wheel_job make "$work"
 
 /usr/bin/python3 -m venv --clear "$1"
 "$1/bin/python3" -m pip install --quiet "$work"/*.whl
-(cd "$work" && env -u PYTHONPATH PATH="$1/bin" gapfill series downloads results --uncertainty)
+(cd "$work" && env -u PYTHONPATH PATH="$1/bin" gapfill series downloads results --uncertainty --keep)
 python3 -m dev.wheel_job check "$work"

@@ -71,7 +71,8 @@ def test_it_builds_runs_its_smoke_test_and_cleans(grass, tmp_path):
     modules = {
         str(path.relative_to(ROOT)) for path in ROOT.glob("grass_gapfill/**/*.py")
     }
-    assert files(built / "etc" / "r.gapfill") == modules
+    installed = files(built / "etc" / "r.gapfill")
+    assert {name for name in installed if not name.endswith(".pyc")} == modules
     run(*make, "clean")
     assert files(family) == source
 
