@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.core.errors import inform, option, warn
-from grass_gapfill.numerics.types import Floats
+from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.prepare.codes import holds_codes
 from grass_gapfill.translation import _
 
@@ -19,6 +19,8 @@ _SATURATED = {255}
 """Such cells may be a bright roof or snow, and so are never plainly fill."""
 _FREQUENT, _ABUNDANT = 0.002, 0.02
 """Shares of the cells."""
+_UNUSUAL = 0.05
+"""The share of a band's values at each end of its range."""
 _FEWEST_RIM_CELLS = 5
 _PAIRS = 4000
 _FEWEST_VALUES = 50
@@ -52,7 +54,12 @@ def fill_values(pairs: Floats, lows: Floats, highs: Floats) -> list[FillValues]:
             distance = np.abs(rest - value).min() / np.ptp(rest)
             if distance > 1 / 2 or (distance > 1 / 50 if value else is_shared):
                 plain.append(value)
-        found.append(FillValues(plain, [x for x in suspects if x not in plain]))
+        likely = [
+            value
+            for value in suspects
+            if value not in plain and not _is_surface(band == value, pairs)
+        ]
+        found.append(FillValues(plain, likely))
     return found
 
 
@@ -125,6 +132,19 @@ def suspected_fill_values(pairs: Floats, low: float, high: float) -> list[float]
 def as_option(value: float) -> str:
     """The shortest text that reads as exactly this value."""
     return repr(float(value)).removesuffix(".0")
+
+
+def _is_surface(cells: Mask, pairs: Floats) -> bool:
+    """Whether another band has unusual measurements in these cells, as over water
+    where an index is clipped. Under fill it has ordinary ones, or none.
+    """
+    for band in pairs:
+        inside, outside = (band[x & np.isfinite(band)] for x in (cells, ~cells))
+        if inside.size and outside.size and np.mean(inside == np.median(inside)) < 0.9:
+            low, high = np.quantile(outside, [_UNUSUAL, 1 - _UNUSUAL])
+            if not low <= np.median(inside) <= high:
+                return True
+    return False
 
 
 def _customary(candidates: Sequence[float], values: Floats) -> list[float]:

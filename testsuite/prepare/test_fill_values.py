@@ -18,7 +18,7 @@ def suspected(band, caplog):
     """The values that are taken as missing, and those that a warning names."""
     with warnings.catch_warnings(record=True) as said, caplog.at_level(logging.INFO):
         warnings.simplefilter("always")
-        scene_of_arrays(band[None])
+        scene_of_arrays(np.array(band, ndmin=3))
     texts = [*caplog.messages, *(str(each.message) for each in said)]
     found = (re.search("nodata=(.*)", text) for text in texts)
     return tuple(float(each[1]) for each in found if each)
@@ -58,3 +58,12 @@ def test_gaps_stored_as_a_value_are_noticed(gaps, gain, offset, fill, caplog):
 )
 def test_data_are_not_taken_for_fill(band, caplog):
     assert not suspected(band, caplog)
+
+
+@pytest.mark.parametrize("is_water", [True, False], ids=["river", "dead detector"])
+def test_an_index_that_is_clipped_over_water_is_not_fill(is_water, caplog):
+    rows = stripes(200, 200, width=2)
+    index = np.where(rows, 0, BAND)
+    infrared = BAND[::-1] * np.where(rows & is_water, 0.1, 1)
+    index[0, :40] = np.arange(40)  # Its values reach down to 0.
+    assert suspected([index, infrared], caplog) == (() if is_water else (0,))
