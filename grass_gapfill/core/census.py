@@ -70,11 +70,9 @@ def _add_between_rows(lines: Floats, cells: Floats) -> None:
         for row in range(cells.shape[1]):
             above, steps = divmod(row + BLOCK // 2, BLOCK)
             share = np.float32((steps + 0.5) / BLOCK)
-            first, second, centre = (
-                lines[band, above],
-                lines[band, above + 1],
-                cells[band, row],
-            )
+            first = lines[band, above]
+            second = lines[band, above + 1]
+            centre = cells[band, row]
             for column in range(len(centre)):
                 centre[column] += first[column] + share * (
                     second[column] - first[column]
@@ -106,10 +104,8 @@ class Census:
     @classmethod
     def blank(cls, bands: int, shape: tuple[int, int]) -> "Census":
         """That of an image without observed cells."""
-        none, blocks = (
-            np.full(bands, np.nan),
-            (bands, *(-(-size // BLOCK) for size in shape)),
-        )
+        none = np.full(bands, np.nan)
+        blocks = (bands, *(-(-size // BLOCK) for size in shape))
         means, counts = np.full(blocks, np.nan, np.float32), np.zeros(blocks, np.uint16)
         sample, pairs = np.empty((bands, 0), np.float32), np.empty((bands, 2, 0))
         return cls(
@@ -181,15 +177,11 @@ def take_census(
 
     bands = len(readers)
     coarse = (bands, -(-shape[0] // BLOCK), -(-shape[1] // BLOCK))
-    block_means, block_counts = (
-        np.empty(coarse, np.float32),
-        np.empty(coarse, np.uint16),
-    )
-    sums, low, high = (
-        np.zeros((bands, 3)),
-        np.full(bands, np.inf),
-        np.full(bands, -np.inf),
-    )
+    block_means = np.empty(coarse, np.float32)
+    block_counts = np.empty(coarse, np.uint16)
+    sums = np.zeros((bands, 3))
+    low = np.full(bands, np.inf)
+    high = np.full(bands, -np.inf)
     spans, runs, samples, pairs = Spans.empty(shape[0]), np.zeros((2, 2)), [], []
     for window, tally in zip(windows, tallies, strict=True):
         rows, columns = (
@@ -245,9 +237,8 @@ def _tally(readers: Sequence[Reader], window: Window, scene: Window) -> _Tally:
         band = reader(window)
         observed |= is_known(band)
         blocks.append(_summarise(band))
-        sample[number], pairs[number] = (
-            as_floats(band.ravel()[at]) for at in (cells, couples)
-        )
+        sample[number] = as_floats(band.ravel()[cells])
+        pairs[number] = as_floats(band.ravel()[couples])
     runs = np.array([_inner_runs(observed[::4]), _inner_runs(observed.T[::4].copy())])
     return _Tally(
         np.array(blocks), sample, pairs, Spans.of(observed, window.left), runs

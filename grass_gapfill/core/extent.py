@@ -44,12 +44,10 @@ class Extent:
         if window == Window.of(self.shape):
             return self
         height, width = self.cell
-        north, south = (
-            self.north - height * row for row in (window.top, window.bottom)
-        )
-        east, west = (
-            self.west + width * column for column in (window.right, window.left)
-        )
+        north = self.north - height * window.top
+        south = self.north - height * window.bottom
+        east = self.west + width * window.right
+        west = self.west + width * window.left
         return Extent(north, south, east, west, *window.shape)
 
     def covering(self, other: "Extent") -> Window:

@@ -31,10 +31,8 @@ class Spans:
         """The spans of the true cells in a window that starts at column `left`."""
         spans, first = cls.empty(len(cells)), cells.argmax(axis=1)
         rows = cells[np.arange(len(cells)), first]
-        spans.first[rows], spans.last[rows] = (
-            left + first[rows],
-            left + cells.shape[1] - 1,
-        )
+        spans.first[rows] = left + first[rows]
+        spans.last[rows] = left + cells.shape[1] - 1
         rows &= ~cells[:, -1]
         spans.last[rows] -= cells[rows, ::-1].argmax(axis=1)
         return spans
@@ -51,9 +49,8 @@ class Spans:
         ).all():
             return np.ones((len(self.first[rows]), columns.stop - columns.start), bool)
         column = np.arange(columns.start, columns.stop, dtype=np.int32)
-        first, last = (
-            ends[rows, None].astype(np.int32) for ends in (self.first, self.last)
-        )
+        first = self.first[rows, None].astype(np.int32)
+        last = self.last[rows, None].astype(np.int32)
         return (first <= column) & (column <= last)
 
     @classmethod
@@ -67,10 +64,8 @@ class Spans:
         rows, columns = other.nearest(extent)
         first = np.searchsorted(columns, self.first.take(rows, mode="clip"))
         last = np.searchsorted(columns, self.last.take(rows, mode="clip"), "right") - 1
-        spans, met = (
-            Spans.empty(other.rows),
-            (rows >= 0) & (rows < extent.rows) & (first <= last),
-        )
+        spans = Spans.empty(other.rows)
+        met = (rows >= 0) & (rows < extent.rows) & (first <= last)
         spans.first[met], spans.last[met] = first[met], last[met]
         return spans
 

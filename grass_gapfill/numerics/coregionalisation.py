@@ -108,10 +108,8 @@ def _products(image: Floats) -> tuple[Floats, Floats]:
             (values.swapaxes(-1, -2), known.swapaxes(-1, -2)),
         ):
             width = max(seen.shape[-1] - lag, 0)
-            first, second = (
-                x.reshape(len(image), -1)
-                for x in (planes[..., :width], planes[..., lag:])
-            )
+            first = planes[..., :width].reshape(len(image), -1)
+            second = planes[..., lag:].reshape(len(image), -1)
             sums = sums + first @ second.T
             number = number + int(np.sum(seen[..., :width] & seen[..., lag:]))
         products.append((sums + sums.T) / 2)

@@ -34,16 +34,12 @@ def combine(
     last = len(steps)
     for bundle in range(len(weights)):
         bundle_weights = weights[bundle]
-        a, b, c = (
-            spread(bundle_weights[last, 0]),
-            spread(bundle_weights[last, 1]),
-            spread(bundle_weights[last, 2]),
-        )
-        d, e, f = (
-            spread(bundle_weights[last, 3]),
-            spread(bundle_weights[last, 4]),
-            spread(bundle_weights[last, 5]),
-        )
+        a = spread(bundle_weights[last, 0])
+        b = spread(bundle_weights[last, 1])
+        c = spread(bundle_weights[last, 2])
+        d = spread(bundle_weights[last, 3])
+        e = spread(bundle_weights[last, 4])
+        f = spread(bundle_weights[last, 5])
         for term in range(last):
             run = load(cells, (start + steps[term],))
             a = a + bundle_weights[term, 0] * run

@@ -23,9 +23,8 @@ def standardised(
     """
     flat = np.ascontiguousarray(values, np.float32).reshape(*values.shape[:2], -1)
     result, seen = np.empty_like(flat), np.empty((len(flat), flat.shape[2]), np.float32)
-    middles, factors = (
-        np.nan_to_num(x).astype(np.float32, order="C") for x in (centre, 1 / scale)
-    )
+    middles = np.nan_to_num(centre).astype(np.float32, order="C")
+    factors = np.nan_to_num(1 / scale).astype(np.float32, order="C")
     _standardise(flat, middles, factors, result, seen)
     return result, seen
 

@@ -96,10 +96,8 @@ def suspected_fill_values(pairs: Floats, low: float, high: float) -> list[float]
     """
     pairs = np.atleast_2d(pairs)
     values, counts = np.unique(pairs[np.isfinite(pairs)], return_counts=True)
-    frequent, abundant = (
-        values[counts > max(share * counts.sum(), 4)].tolist()
-        for share in (_FREQUENT, _ABUNDANT)
-    )
+    frequent = values[counts > max(_FREQUENT * counts.sum(), 4)].tolist()
+    abundant = values[counts > max(_ABUNDANT * counts.sum(), 4)].tolist()
     candidates = {
         *_customary([*{low, high} - _SATURATED, *frequent], values),
         *{low, high}.intersection(abundant if len(values) >= _FEWEST_VALUES else ()),

@@ -89,9 +89,8 @@ class Simulation:
         for octave in range(_OCTAVES):
             size = self.cloud_size / 2**octave
             (y, down), (x, across) = _spline(rows / size), _spline(columns / size)
-            (ys, y), (xs, x) = (
-                np.unique(knots, return_inverse=True) for knots in (y, x)
-            )
+            ys, y = np.unique(y, return_inverse=True)
+            xs, x = np.unique(x, return_inverse=True)
             lattice = self._uniform(ys[:, None], xs, stream=3 + octave)
             lines = (lattice[:, x.reshape(3, -1)] * across).sum(axis=1)
             height += (lines[y.reshape(3, -1)] * down[..., None]).sum(

@@ -54,9 +54,8 @@ class Relation:
         corners = np.random.default_rng(0).permutation(blocks)[:_SAMPLE_BLOCKS].tolist()
         windows = [Window(y, x, y + BLOCK, x + BLOCK).grown(radius) for y, x in corners]
         sample = np.concatenate([image.read(window) for window in windows], axis=1)
-        mean, scale = (
-            f(sample, axis=(1, 2), dtype=float) for f in (np.nanmean, np.nanstd)
-        )
+        mean = np.nanmean(sample, axis=(1, 2), dtype=float)
+        scale = np.nanstd(sample, axis=(1, 2), dtype=float)
         scale[scale == 0] = 1
         sample = ((sample - mean[:, None, None]) / scale[:, None, None]).astype(
             np.float32

@@ -106,9 +106,8 @@ def measure(
     random : optional
         Draws the sample for the plots. Without it there is none.
     """
-    result, truth = (
-        np.ascontiguousarray(image, dtype=float) for image in (result, truth)
-    )
+    result = np.ascontiguousarray(result, dtype=float)
+    truth = np.ascontiguousarray(truth, dtype=float)
     counts, sums, samples = [], [], []
     for restored, true, weight, scale in zip(
         result, truth, weights, scales, strict=True

@@ -59,10 +59,8 @@ def fill_from_bases(batch: FittedBatch, task: Task, date: int) -> Draft:
     )
 
     # A band without gaps gets the error of knowing nothing.
-    labels, rmse = (
-        context.archive.dates[date].labels,
-        target.kept(made.findings[ESTIMATED_RMSE]),
-    )
+    labels = context.archive.dates[date].labels
+    rmse = target.kept(made.findings[ESTIMATED_RMSE])
     rmse = np.where(rmse, rmse, target.census.deviation * target.units).tolist()
     by_label = dict.fromkeys((labels[n] for n in target.quality), 0.0)
     by_label.update(zip(target.kept(labels), rmse, strict=True))

@@ -69,11 +69,9 @@ class Series:
         """A few batches at a time, whose tasks can be finished until the next are asked
         for.
         """
-        context, executor, step = (
-            self.context,
-            self.executor,
-            self.executor.size // _JOBS_PER_BATCH + 1,
-        )
+        context = self.context
+        executor = self.executor
+        step = self.executor.size // _JOBS_PER_BATCH + 1
         for start in range(0, len(batches), step):
             # Later, the progress is that of the results.
             stage = "" if start else _("Going through the archive")

@@ -103,10 +103,8 @@ class Draft:
         """For a date that is skipped, or whose bands no date around it has."""
         values = {label: band.cells for label, band in bands.items()}
         rows, columns = shape = next(iter(values.values())).shape
-        errors, nothing = (
-            dict.fromkeys(bands, Void(shape, np.float32)),
-            Void(shape, np.int8),
-        )
+        errors = dict.fromkeys(bands, Void(shape, np.float32))
+        nothing = Void(shape, np.int8)
         return cls(Tally(0, rows * columns, 0, 0, {}), values, errors, nothing, nothing)
 
     def told(self, **figures: object) -> "Draft":

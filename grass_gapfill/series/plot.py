@@ -40,10 +40,8 @@ def line_with_errors(trace: Trace) -> tuple[list[Any], Floats, Floats]:
     line misses of each observation, if that is left out.
     """
     times, values, errors = zip(*trace.result, strict=True)
-    days, starts = (
-        np.array([time.day for time in times]),
-        [time.start for time in times],
-    )
+    days = np.array([time.day for time in times])
+    starts = [time.start for time in times]
     known = np.flatnonzero(np.equal(errors, 0))
     spans, steps = np.diff(days[known]), np.diff(np.take(values, known))
     rates = steps**2 / spans
@@ -59,9 +57,8 @@ def line_with_errors(trace: Trace) -> tuple[list[Any], Floats, Floats]:
         * share
         * (1 - share)
     )
-    values, errors = (
-        np.interp(places, range(len(days)), each) for each in (values, errors)
-    )
+    values = np.interp(places, range(len(days)), values)
+    errors = np.interp(places, range(len(days)), errors)
     moments = [
         starts[a] + (starts[b] - starts[a]) * x
         for a, b, x in zip(before, after, share, strict=True)

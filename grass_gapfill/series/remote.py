@@ -45,10 +45,8 @@ class ClusterExecutor:
         _item_bytes: int | None,
     ) -> Iterator[Result]:
         # A thread here only waits for its job, and two for each worker keep that busy.
-        runner, name = (
-            replace(self._runner, workers=2 * self.size),
-            f"job.{os.urandom(8).hex()}",
-        )
+        runner = replace(self._runner, workers=2 * self.size)
+        name = f"job.{os.urandom(8).hex()}"
         (self._hosted.folder / name).write_bytes(pickle.dumps(job))
         # As bytes, since the worker's own process may have the package without `gis`.
         messages = [(name, pickle.dumps(item)) for item in items]

@@ -60,10 +60,8 @@ def make_requests(
     has_ends = all(each.time.end is not None for each in selected)
     for number, start in enumerate(starts, 1):
         end = step.after(starts[0], number) if step and has_ends else None
-        time, members = (
-            Time(start, end, dates[0].time.unit),
-            falling_on[midnight(start) if times.are_days else start],
-        )
+        time = Time(start, end, dates[0].time.unit)
+        members = falling_on[midnight(start) if times.are_days else start]
         wanted = selected[
             abs(days - (dates[members[0]].time if members else time).day).argmin()
         ].labels

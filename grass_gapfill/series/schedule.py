@@ -100,10 +100,8 @@ def make_batches(
 
     batches: list[Batch] = []
     for epoch, group in groupby(tasks, epoch_of):
-        group_tasks, panel = (
-            tuple(group),
-            _panel(epochs[epoch].tolist(), usable, covers, size),
-        )
+        group_tasks = tuple(group)
+        panel = _panel(epochs[epoch].tolist(), usable, covers, size)
         for start in range(0, len(group_tasks), _BATCH):
             batches.append(
                 Batch(

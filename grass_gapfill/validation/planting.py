@@ -53,10 +53,8 @@ def plant_clouds(bench: Bench, unmasked: Unmasked) -> PlantedClouds:
     replaced = observed & (filled != given).any(axis=1)
     suspect = replaced | (load(SUSPECT, 1)[:, 0] > 0)
     units = np.nanstd(truth, axis=(0, 2, 3), keepdims=True) + 1e-30
-    before, after = (
-        np.square((x - truth) / units).sum(axis=1)[planted].sum()
-        for x in (given, filled)
-    )
+    before = np.square((given - truth) / units).sum(axis=1)[planted].sum()
+    after = np.square((filled - truth) / units).sum(axis=1)[planted].sum()
     clear = observed & ~planted
     has_clouds = planted.any()
     return PlantedClouds(

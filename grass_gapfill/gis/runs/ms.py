@@ -127,9 +127,8 @@ class _Date:
     @classmethod
     def claim(cls, space: Workspace, filling: Filling, prefix: str) -> "_Date":
         smoothed = filling.claim(f"{prefix}smoothed", per_band=True)
-        edges, clumps = (
-            filling.claim(prefix + option) for option in ("edges", "clumps")
-        )
+        edges = filling.claim(prefix + "edges")
+        clumps = filling.claim(prefix + "clumps")
         return cls(
             space, filling.outputs, filling.inputs.target, smoothed, edges, clumps
         )

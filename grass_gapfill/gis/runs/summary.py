@@ -112,11 +112,9 @@ def _zones(options: Options, space: Workspace) -> Zones:
 
 def _features(options: Options, space: Workspace) -> Sequence[Shape]:
     """Those with one category, or one value in the column, are one zone."""
-    name, column, path = (
-        options.text("vector"),
-        options.text("column"),
-        space.temporary_file(),
-    )
+    name = options.text("vector")
+    column = options.text("column")
+    path = space.temporary_file()
     layout = {"format": "GeoJSON", "type": "area,point,line", "output": path}
     call("v.out.ogr", input=name, layer=options.text("layer"), **layout)  # type: ignore[arg-type]
     if not (features := json.loads(path.read_text("utf-8", "replace"))["features"]):

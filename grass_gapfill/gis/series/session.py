@@ -42,11 +42,9 @@ class GrassSession(Session):
         return super().is_possible() and _find_grass() is not None
 
     def enter(self, folder: Path, megabytes: int, cleanups: ExitStack) -> "Runner":
-        grass, gisrc, mapset = (
-            Path(_find_grass() or ""),
-            folder / f"gisrc.{os.urandom(8).hex()}",
-            self._mapset,
-        )
+        grass = Path(_find_grass() or "")
+        gisrc = folder / f"gisrc.{os.urandom(8).hex()}"
+        mapset = self._mapset
         place = {
             "GISDBASE": mapset.parents[1],
             "LOCATION_NAME": mapset.parent.name,

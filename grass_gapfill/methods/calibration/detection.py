@@ -72,9 +72,8 @@ def fit_period(steps: Steps, period: int) -> tuple[Floats, float]:
         size = size - np.average(size, weights=weight)
         total = np.bincount(phase, weight, period) + 1e-12
         pattern[channel] = np.bincount(phase, weight * size, period) / total
-        before, after = (
-            weight @ each**2 + 1 for each in (size, size - pattern[channel, phase])
-        )
+        before = weight @ size**2 + 1
+        after = weight @ (size - pattern[channel, phase]) ** 2 + 1
         evidence[channel] = count * np.log(before / after) - (period - 1) * np.log(
             count
         )

@@ -59,13 +59,11 @@ class Calibration:
         if self.slope:
             places = FINENESS * (lines[:, None] - self.slope * along + self.origin)
             knots = np.arange(len(self.gain))
-            gain, offset = (
-                np.interp(places, knots, x) for x in (self.gain, self.offset)
-            )
+            gain = np.interp(places, knots, self.gain)
+            offset = np.interp(places, knots, self.offset)
         else:
-            gain, offset = (
-                x.take(lines, mode="clip")[:, None] for x in (self.gain, self.offset)
-            )
+            gain = self.gain.take(lines, mode="clip")[:, None]
+            offset = self.offset.take(lines, mode="clip")[:, None]
         if len(self.segments):
             offset = offset + gain * self._broken(lines, along)
         return as_lines(gain, self.direction), as_lines(offset, self.direction)

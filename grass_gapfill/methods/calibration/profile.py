@@ -72,9 +72,8 @@ def estimate_profile(
                 * arm
             )
             mass = weights * arm**2
-            sums, total = (
-                np.bincount(at_line.ravel(), x.ravel(), padded) for x in (rest, mass)
-            )
+            sums = np.bincount(at_line.ravel(), rest.ravel(), padded)
+            total = np.bincount(at_line.ravel(), mass.ravel(), padded)
             left = (rest - changes[channel, at_line] * mass).ravel()
             chance = np.array(
                 [np.bincount(other.ravel(), left, padded) for other in others]

@@ -108,7 +108,6 @@ def _sums(values: Array, places: Array, slope: float) -> Floats:
     whole, part = np.divmod(shifts - shifts.min(), 1)
     lines = (np.arange(len(values))[:, None] + whole.astype(int)).ravel()
     size = len(values) + int(whole.max()) + 1
-    lower, upper = (
-        np.bincount(lines, (values * x).ravel(), size) for x in (1 - part, part)
-    )
+    lower = np.bincount(lines, (values * (1 - part)).ravel(), size)
+    upper = np.bincount(lines, (values * part).ravel(), size)
     return np.asarray(lower + np.roll(upper, 1))

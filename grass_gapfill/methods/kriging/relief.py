@@ -85,8 +85,7 @@ def _blur(size: int) -> Floats:
     """
     apart = np.arange(size) - np.arange(size)[:, None]
     weights = np.exp(-0.5 * np.minimum((apart / RELIEF_SPREAD) ** 2, 50))
-    first, second = (
-        (weights * apart**power).sum(axis=1, keepdims=True) for power in (1, 2)
-    )
+    first = (weights * apart).sum(axis=1, keepdims=True)
+    second = (weights * apart**2).sum(axis=1, keepdims=True)
     weights *= second + 1e-6 - first * apart
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

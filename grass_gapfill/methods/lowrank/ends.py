@@ -58,9 +58,8 @@ def find_ends(image: Floats, segments: Array, holes: Mask) -> list[End]:
     points, directions, gradients, coherence = _lines(image, ground, cells)
 
     steps = directions[:, None] * np.array([1.5, 2.5])
-    ahead, behind = (
-        at(holes, points[:, None] + s).sum(axis=1) for s in (steps, -steps)
-    )
+    ahead = at(holes, points[:, None] + steps).sum(axis=1)
+    behind = at(holes, points[:, None] - steps).sum(axis=1)
     directions = np.where(ahead > behind, directions, -directions)
     sides, clarity = _sides(image, ground, cells, points, directions)
     good = (

@@ -261,9 +261,8 @@ def _fade(core: Window, scene: Window) -> Floats:
 
     def along(start: int, stop: int, end: int) -> Floats:
         cells = np.arange(start - _FADE, stop + _FADE) + 0.5
-        rise, fall = (
-            np.clip((cells - at + _FADE) / (2 * _FADE), 0, 1) for at in (start, stop)
-        )
+        rise = np.clip((cells - start + _FADE) / (2 * _FADE), 0, 1)
+        fall = np.clip((cells - stop + _FADE) / (2 * _FADE), 0, 1)
         return (rise if start else np.ones_like(rise)) - fall * (stop < end)
 
     return np.outer(

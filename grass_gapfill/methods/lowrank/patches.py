@@ -78,10 +78,8 @@ def fill_band(
     for group in np.unique(groups[shares < 1]):
         holed = (groups == group) & (shares < 1)
         holed_corners, whole = corners[holed], corners[(groups == group) & ~holed]
-        matrix, beside = (
-            _take(values, steps, holed_corners),
-            _take(values, steps, whole),
-        )
+        matrix = _take(values, steps, holed_corners)
+        beside = _take(values, steps, whole)
         # Without their levels, patches that are little known shrink to flat, not to 0.
         levels = matrix.mean(axis=0)
         estimate = levels + complete(

@@ -42,10 +42,8 @@ class PoolMeans:
     reach: int
 
     def __call__(self, tile: Tile, wanted: Mask) -> Floats:
-        base, target = (
-            np.array([tile.extras[name] for name in names])
-            for names in (self.base_levels, self.target_levels)
-        )
+        base = np.array([tile.extras[name] for name in self.base_levels])
+        target = np.array([tile.extras[name] for name in self.target_levels])
         classed = have_levels(base)
         cells = np.flatnonzero(wanted & classed)
         totals, weights = _sum_nearby(
