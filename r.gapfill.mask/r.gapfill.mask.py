@@ -317,7 +317,7 @@ if TYPE_CHECKING:
 
 def main(options: Options, space: Workspace) -> None:
     if options.has("strds"):
-        from grass_gapfill.gis.runs.clouds import find_clouds
+        from grass_gapfill.gis.runs.series import find_clouds
 
         find_clouds(options, space)
     else:

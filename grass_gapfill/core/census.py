@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import astuple, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,12 @@ _LEAN_BANDS = 16
 
 Reader = Callable[[Window], Array]
 """Gives a window of a band in its own type."""
+
+
+def blocks_of(window: Window) -> tuple[slice, slice]:
+    """The slices of the blocks that it touches."""
+    whole = window.grown(0, BLOCK)
+    return Window(*(edge // BLOCK for edge in astuple(whole))).slices
 
 
 @dataclass(frozen=True)
@@ -184,9 +190,7 @@ def take_census(
     high = np.full(bands, -np.inf)
     spans, runs, samples, pairs = Spans.empty(shape[0]), np.zeros((2, 2)), [], []
     for window, tally in zip(windows, tallies, strict=True):
-        rows, columns = (
-            slice(s.start // BLOCK, -(-s.stop // BLOCK)) for s in window.slices
-        )
+        rows, columns = blocks_of(window)
         counts = tally.blocks[:, 0]
         block_counts[:, rows, columns] = counts
         block_means[:, rows, columns] = tally.blocks[:, 1] / np.where(

@@ -181,6 +181,14 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
         )
 
 
+def plot_format(path: Path) -> str:
+    """Refuse a file for `plot=` whose ending is none of a picture's."""
+    if (ending := path.suffix[1:].lower()) not in ("png", "svg", "pdf"):
+        message = _("{} must end in .png, .svg or .pdf")
+        raise OptionError(message.format(option("plot", path.name)))
+    return ending
+
+
 def check_odd(name: str, value: int, low: int, high: int) -> None:
     """Refuse the side of a window that has no centre cell, or is outside its limits."""
     check_range(name, value, low, high)

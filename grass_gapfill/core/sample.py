@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grass_gapfill.core.census import BLOCK
+from grass_gapfill.core.census import blocks_of
 from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.tile import Tile
 from grass_gapfill.core.window import Window
@@ -34,9 +34,7 @@ def sample_windows(scene: Scene, count: int = _WINDOWS) -> list[Window]:
     partial = 0
     for number in np.random.default_rng(0).permutation(len(windows)):
         window = windows[number]
-        down, across = (
-            slice(side.start // BLOCK, -(-side.stop // BLOCK)) for side in window.slices
-        )
+        down, across = blocks_of(window)
         known = scene.target.census.block_counts[:, down, across].sum(axis=(1, 2))
         empty = known <= 0.1 * (area := window.shape[0] * window.shape[1])
         if not empty.all():

@@ -3,12 +3,13 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
 from functools import cached_property, reduce
+from typing import Any
 
+import dateutil.parser
 import numpy as np
 
 from grass_gapfill.core.errors import GapfillError, InputError
@@ -28,21 +29,7 @@ from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
-_MONTHS = (
-    "Jan",
-    "Feb",
-    "Mar",
-    "Apr",
-    "May",
-    "Jun",
-    "Jul",
-    "Aug",
-    "Sep",
-    "Oct",
-    "Nov",
-    "Dec",
-)
-_TIMESTAMP = re.compile(rf"(\d+) ({'|'.join(_MONTHS)}) (\d+)( \d\d:\d\d(?::\d\d)?)?")
+_TIMESTAMP = re.compile(r"\d+ [A-Z][a-z]{2} \d{3,4}(?: \d\d:\d\d(?::\d\d)?)?")
 
 
 @dataclass(frozen=True)
@@ -71,6 +58,10 @@ class Export:
 
 Kinds = Mapping[str, Export]
 """An image, and what goes with it."""
+
+
+def maps_in(images: Iterable[Mapping[Any, Export]]) -> list[MapInfo]:
+    return [info for each in images for export in each.values() for info in export.maps]
 
 
 def stored_date(space: Workspace, kinds: Kinds, extent: Extent | None) -> StoredDate:
@@ -165,10 +156,7 @@ class Finder:
                     message = _("{}={} has no map for {}")
                     raise InputError(message.format(kind, names[kind], time.start))
                 date_bands[kind] = others[time.start]
-        maps = {
-            str(time.start): [info for each in kinds.values() for info in each.maps]
-            for time, kinds in dates.items()
-        }
+        maps = {str(time.start): maps_in([kinds]) for time, kinds in dates.items()}
         check_whole(self._space.mapset, self.database, name, maps, where)
         return dict(dates)
 
@@ -243,11 +231,5 @@ def _time_of(info: MapInfo) -> Time | None:
     """From an absolute timestamp that has a day."""
     with suppress(GapfillError, ValueError):
         stamps = _TIMESTAMP.findall(call("r.timestamp", map=info.full_name))
-        times = [
-            datetime.fromisoformat(
-                f"{year:0>4}-{_MONTHS.index(month) + 1:02}-{day:0>2}{clock}"
-            )
-            for day, month, year, clock in stamps
-        ]
-        return Time(times[0], times[1] if times[1:] else None) if times else None
+        return Time(*map(dateutil.parser.parse, stamps)) if stamps else None
     return None

@@ -10,7 +10,6 @@ from grass_gapfill.core.errors import EmptyBandError, InputError, OptionError, w
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.image import Image
-from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.scene import Scene, Scope, check_band_count
 from grass_gapfill.core.window import Window
 from grass_gapfill.engine.scratch import disposable
@@ -22,14 +21,14 @@ from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.prepare.buffer import check_buffer, widened
 from grass_gapfill.prepare.pairing import pair_images
 from grass_gapfill.prepare.registration import registered
-from grass_gapfill.prepare.scenes import band_of, make_scene, survey_image
+from grass_gapfill.prepare.scenes import band_of, make_scene
 from grass_gapfill.prepare.vetting import select
 from grass_gapfill.translation import _
 
 if TYPE_CHECKING:
     from grass_gapfill.gis.raster.library import Rasters
 
-EMPTY_REMEDY = _(
+_EMPTY_REMEDY = _(
     " in the region: leave it out, or check g.region, the mask, nodata= and gaps="
 )
 
@@ -169,7 +168,7 @@ def read_unbuffered(
             return select(base.given, places, runner)
         return base.part([base.places.index(place) for place in places])
 
-    with _advising():
+    with advising():
         scene = make_scene(
             target_bands, others, runner, scope=scope, nodata=nodata, pair=pair
         )
@@ -198,19 +197,10 @@ def covered_window(rasters: "Rasters", maps: Sequence[MapInfo]) -> Window:
     return Window.around(windows)
 
 
-def survey_maps(
-    maps: Sequence[MapInfo],
-    grids: Sequence[Grid],
-    nodata: Sequence[float],
-    runner: Runner,
-) -> Image:
-    with _advising():
-        return survey_image(list(map(band_of, maps, grids)), runner, nodata)
-
-
 @contextmanager
-def _advising() -> Iterator[None]:
+def advising() -> Iterator[None]:
+    """Add the remedy to the error of an empty map."""
     try:
         yield
     except EmptyBandError as error:
-        raise EmptyBandError(error.band, EMPTY_REMEDY) from None
+        raise EmptyBandError(error.band, _EMPTY_REMEDY) from None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grass_gapfill.core.census import BLOCK
+from grass_gapfill.core.census import BLOCK, blocks_of
 from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.tile import Tile
 from grass_gapfill.numerics.types import Floats
@@ -23,10 +23,7 @@ def coarsen(scene: Scene, summarise: Callable[[Tile], Floats], halo: int) -> Flo
     """The scene's (..., row, column) blocks, from those of each tile's window."""
 
     def of_core(tile: Tile) -> tuple[int, Floats]:
-        inside = tile.core.grown(0, BLOCK).within(tile.window)
-        rows, columns = (
-            slice(side.start // BLOCK, side.stop // BLOCK) for side in inside
-        )
+        rows, columns = blocks_of(tile.core.moved(-tile.window.top, -tile.window.left))
         return tile.core.top, summarise(tile)[..., rows, columns]
 
     strips: dict[int, list[Floats]] = {}

@@ -15,7 +15,7 @@ from grass_gapfill.methods.band_groups import plan_by_groups
 from grass_gapfill.methods.histogram import COMMON_CELLS, WINDOWS
 from grass_gapfill.methods.pairs import Pair, plan_in_order, survey_pairs
 from grass_gapfill.numerics.compiled import inlined, kernel
-from grass_gapfill.numerics.masks import is_whole
+from grass_gapfill.numerics.masks import by_cell, is_whole
 from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
@@ -59,8 +59,8 @@ class SimilarPixels:
         # The rescaled base has the target's deviations.
         threshold = float(np.mean(2 * pair.deviations[1] / self.classes)) or 1.0
         values = _interpolate(
-            _by_cell(base),
-            _by_cell(tile.target),
+            by_cell(base),
+            by_cell(tile.target),
             (is_whole(base) & is_whole(tile.target)).ravel(),
             np.flatnonzero(wanted),
             *neighbours(reach, wanted.shape[1], square=True),
@@ -76,10 +76,6 @@ class SimilarPixels:
                 tile, left, window=window, enough=COMMON_CELLS
             )
         return values
-
-
-def _by_cell(image: Floats) -> Floats:
-    return np.ascontiguousarray(image.reshape(len(image), -1).T)
 
 
 @kernel

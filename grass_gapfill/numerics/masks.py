@@ -27,6 +27,11 @@ def at_places(image: Array, places: Array) -> Array:
     return image.reshape(len(image), -1).take(places, axis=1)
 
 
+def by_cell(image: Array) -> Floats:
+    """(cell, band) float32 values, for kernels that compare spectra."""
+    return np.ascontiguousarray(image.reshape(len(image), -1).T, np.float32)
+
+
 def dilate(cells: Mask) -> Mask:
     """The cells and their four neighbours. scipy.ndimage takes seven times as long."""
     grown = cells.copy()

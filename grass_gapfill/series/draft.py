@@ -11,10 +11,7 @@ from grass_gapfill.core.categories import Source
 from grass_gapfill.core.correlation import CORRELATION
 from grass_gapfill.core.grid import Grid, Void
 from grass_gapfill.core.image import Band
-from grass_gapfill.core.result import (
-    SUSPECT,
-    UNCERTAINTY,
-)
+from grass_gapfill.core.result import SUSPECT, UNCERTAINTY
 from grass_gapfill.core.scene import Scene, Scope
 from grass_gapfill.core.tile import Range
 from grass_gapfill.engine.restore import Restoration

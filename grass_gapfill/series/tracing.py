@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from grass_gapfill.core.errors import OptionError, option
+from grass_gapfill.core.errors import OptionError, option, plot_format
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import as_floats
 from grass_gapfill.core.result import OUTPUT, SUSPECT, UNCERTAINTY, Request
@@ -21,7 +21,6 @@ from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.schedule import Task
 from grass_gapfill.translation import _
 
-_FORMATS = "png", "svg", "pdf"
 _MOST_CELLS, _MOST_BANDS = 6, 12
 
 Notes = dict[tuple[object, Window], list[float]]
@@ -57,10 +56,7 @@ class Tracer:
     def of(cls, path: Path | None, numbers: Sequence[float], grid: Extent) -> "Tracer":
         if path is None:
             return cls()
-        if (file_format := path.suffix[1:].lower()) not in _FORMATS:
-            raise OptionError(
-                _("{} must end in .png, .svg or .pdf").format(option("plot", path))
-            )
+        file_format = plot_format(path)
         if len(numbers) % 2 or not 0 < len(numbers) <= 2 * _MOST_CELLS:
             message = _("{} must be 1 to {} pairs of east,north")
             raise OptionError(message.format(option("coordinates"), _MOST_CELLS))

@@ -7,17 +7,12 @@ from pathlib import Path
 
 import grass.script as gs
 
-from grass_gapfill.core.errors import (
-    OptionError,
-    OutputError,
-    exists,
-    warn,
-)
+from grass_gapfill.core.errors import OptionError, OutputError, exists, warn
 from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.result import KINDS, OUTPUT
 from grass_gapfill.core.sink import edition_in, revision_in, series_marks
 from grass_gapfill.core.times import Time
-from grass_gapfill.gis.exports import Export, Finder, Kinds, stored_date
+from grass_gapfill.gis.exports import Export, Finder, Kinds, maps_in, stored_date
 from grass_gapfill.gis.inputs import covered_window
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.modules import projection
@@ -64,7 +59,8 @@ def export_files(options: Options, space: Workspace) -> None:
         {beside(path, key): x for key, x in exports.items()}
         for path, exports in images.items()
     ]
-    _check(space, dates, region)
+    check_files(paths := [path for files in dates for path in files])
+    _check_inputs(space, maps_in(dates), paths, region)
     _write_files(space, dates, region, is_dataset=kind == "strds")
     if kind == "strds":
         files_by_kind = (
@@ -72,7 +68,7 @@ def export_files(options: Options, space: Workspace) -> None:
             for path, exports in images.items()
         )
         write_catalogue(files_by_kind, space.runner, space.folder)
-    print(*(path for files in dates for path in files), sep="\n")
+    print(*paths, sep="\n")
 
 
 def _write_files(
@@ -137,19 +133,11 @@ def _is_revised(history: str, marks: Sequence[str]) -> bool:
 def _export_cube(
     space: Workspace, dates: list[Kinds], region: Extent | None, path: Path
 ) -> None:
-    maps = [
-        info
-        for date_exports in dates
-        for export in date_exports.values()
-        for info in export.maps
-    ]
+    maps = maps_in(dates)
     _check_inputs(space, maps, [path], region)
     check_cube(path, overwrite=gs.overwrite())
     extent = region or enclosing([info.extent for info in maps])
-    stored = [
-        stored_date(space, date_exports, None if region else extent)
-        for date_exports in dates
-    ]
+    stored = [stored_date(space, kinds, None if region else extent) for kinds in dates]
     grid = Placed(extent, projection())
     write_cube(
         path, stored, grid, space.folder, space.progress, overwrite=gs.overwrite()
@@ -181,15 +169,6 @@ def _dates(options: Options, finder: Finder) -> dict[Time, Kinds]:
     return finder.series(
         {OUTPUT: options.text("input"), **names}, options.text("where")
     )
-
-
-def _check(space: Workspace, dates: Sequence[Files], region: Extent | None) -> None:
-    """Before any file is written."""
-    maps = [
-        info for files in dates for export in files.values() for info in export.maps
-    ]
-    check_files(paths := [path for files in dates for path in files])
-    _check_inputs(space, maps, paths, region)
 
 
 def _check_inputs(

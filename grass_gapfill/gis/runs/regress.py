@@ -13,13 +13,14 @@ from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.scene import Method, Scene
 from grass_gapfill.engine.restore import Restoration
-from grass_gapfill.gis.inputs import band_names, read_maps, survey_maps
+from grass_gapfill.gis.inputs import advising, band_names, read_maps
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.runs.filling import Filling
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.methods.regression import TiledRegression
+from grass_gapfill.prepare.scenes import band_of, survey_image
 from grass_gapfill.prepare.transfer import Transfer
 from grass_gapfill.translation import _
 
@@ -86,7 +87,9 @@ def _train(
         (info.extent for info in maps), key=lambda extent: extent.rows * extent.columns
     )
     grids = read_maps(space, maps, nodata, finest)
-    return Transfer.learn(scene, survey_maps(maps, grids, nodata, space.runner), method)
+    with advising():
+        training = survey_image(list(map(band_of, maps, grids)), space.runner, nodata)
+    return Transfer.learn(scene, training, method)
 
 
 def detector_pattern(options: Options) -> DetectorPattern | None:

@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 
 from grass_gapfill.core.errors import (
-    EmptyBandError,
     InputError,
     OptionError,
     check_range,
+    plot_format,
     warn,
 )
 from grass_gapfill.core.grid import Grid
 from grass_gapfill.core.image import Band, Image
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.gis.inputs import (
-    EMPTY_REMEDY,
+    advising,
     band_names,
     covered_window,
     find_inputs,
@@ -54,7 +53,11 @@ def score_maps(options: Options, space: Workspace) -> None:
         )
     reference = space.rasters.describe(names)
     reference = [reference[place] for place in pair_bands(inputs.target, reference)]
-    if plot := _plot_file(options.text("plot"), len(names)):
+    if plot := output_file("plot", options.text("plot")):
+        file_format = plot_format(plot)
+        if len(names) > MAX_PLOTTED_BANDS:
+            message = _("plot= has a limit of {} bands, and there are {}: give fewer")
+            raise OptionError(message.format(MAX_PLOTTED_BANDS, len(names)))
         from grass_gapfill.quality import plots
 
     check_apart([plot], space.linked_files([*inputs.all, *reference]))
@@ -83,12 +86,8 @@ def score_maps(options: Options, space: Workspace) -> None:
             )
         )
     if plot:
-        write_file(
-            plot,
-            plots.render(
-                plots.error_plots(scores, tally.samples), plot.suffix[1:].lower()
-            ),
-        )
+        drawing = plots.error_plots(scores, tally.samples)
+        write_file(plot, plots.render(drawing, file_format))
     angle = tally.spectral_angle
     closing = "" if angle is None else f"\nMean spectral angle: {figure(angle)} degrees"
     figures = {"bands": [asdict(score) for score in scores], "spectral_angle": angle}
@@ -104,10 +103,8 @@ def _survey(
     bands = [
         Band(f"<{info.name}>", grid) for info, grid in zip(maps, grids, strict=True)
     ]
-    try:
+    with advising():
         image = Image.survey(bands, runner)
-    except EmptyBandError as error:
-        raise EmptyBandError(error.band, EMPTY_REMEDY) from None
     census = image.census
     figures = zip(bands, census.pairs, census.low, census.high, strict=True)
     tell_of_fill_values(
@@ -118,16 +115,3 @@ def _survey(
         nodata,
     )
     return image
-
-
-def _plot_file(name: str, bands: int) -> Path | None:
-    path = output_file("plot", name)
-    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise OptionError(_("plot={} must end in .png, .svg or .pdf").format(path.name))
-    if path and bands > MAX_PLOTTED_BANDS:
-        raise OptionError(
-            _("plot= has a limit of {} bands, and there are {}: give fewer").format(
-                MAX_PLOTTED_BANDS, bands
-            )
-        )
-    return path

@@ -15,7 +15,7 @@ from grass_gapfill.derive.analysis import Summary, Wanted
 from grass_gapfill.derive.seasons import Seasons
 from grass_gapfill.derive.zones import Georeference, Shape, Zones, points, zone_names
 from grass_gapfill.gis.composites import CompositeMaps
-from grass_gapfill.gis.exports import Finder, labels_of, stored_date
+from grass_gapfill.gis.exports import Finder, labels_of, maps_in, stored_date
 from grass_gapfill.gis.inputs import covered_window, read_maps
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.modules import call, projection
@@ -28,9 +28,7 @@ from grass_gapfill.translation import _
 
 def summarise_series(options: Options, space: Workspace) -> None:
     files = TableFiles.of("file", options.text("file"), options.text("plot"))
-    least = (
-        options.number("min_amplitude", float) if options.has("min_amplitude") else None
-    )
+    least = options.optional("min_amplitude", float)
     wanted = Wanted(
         options.names("index"),
         [text for text in options.text("expression").split(";") if text.strip()],
@@ -45,9 +43,7 @@ def summarise_series(options: Options, space: Workspace) -> None:
     dates = list(
         finder.series(_datasets(options, finder), options.text("where")).values()
     )
-    inputs = [
-        info for kinds in dates for export in kinds.values() for info in export.maps
-    ]
+    inputs = maps_in(dates)
     _check_files(options, space, files.paths, inputs)
     covered_window(space.rasters, dates[0][OUTPUT].maps)
     stored = [stored_date(space, kinds, None) for kinds in dates]

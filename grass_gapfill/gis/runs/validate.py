@@ -4,8 +4,7 @@ import os
 
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
-from grass_gapfill.gis.runs.datasets import read_dataset
-from grass_gapfill.gis.series.archive import dates_of
+from grass_gapfill.gis.runs.series import read_dataset
 from grass_gapfill.gis.series.database import open_database
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import output_file
@@ -23,13 +22,7 @@ def validate_series(options: Options, space: Workspace) -> None:
         nodata=tuple(options.numbers("nodata", float)),
         seed=options.number("seed", int),
     )
-    archive, names = read_dataset(space, database, options)
-    maps = [
-        info
-        for name in names.values()
-        for date in dates_of(space, database.entries(name))
-        for info in date.bands
-    ]
+    archive, _names, maps = read_dataset(space, database, options, "strds")
     check_apart([path], space.linked_files(maps))
     indices = options.names("quantity")
     validation = Validation.of(archive, settings, indices, space.runner, space.folder)

@@ -20,9 +20,8 @@ from grass_gapfill.methods.kriging.constants import (
     WILDEST_SCORE,
 )
 from grass_gapfill.methods.kriging.covariance import Covariance
-from grass_gapfill.methods.kriging.solver import Solution, krige
+from grass_gapfill.methods.kriging.solver import Problem, Solution, krige
 from grass_gapfill.methods.kriging.texture import Texture
-from grass_gapfill.methods.kriging.tuning import Trial
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _CATEGORIES = Source.FIRST_BASE + MAX_BANDS
@@ -91,15 +90,15 @@ def condition(
 
 
 def fit_errors(
-    trials: list[Trial], model: Covariance, source: Array, gaps: Mask, runner: Runner
+    trials: list[Problem], model: Covariance, source: Array, gaps: Mask, runner: Runner
 ) -> ErrorModel:
     """Scale the kriging variance so that 95% of hidden cells lie within 1.96 errors."""
     solve = partial(krige, model=model, overlap=False, errors=True)
-    solutions = list(runner.map(solve, [trial.problem for trial in trials]))
+    solutions = list(runner.map(solve, trials))
     hidden = Solution(
         *(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True))
     )
-    residual, bands = trials[0].problem.residual, len(trials[0].problem.residual)
+    residual, bands = trials[0].residual, len(trials[0].residual)
     some = _some_squares(residual.reshape(bands, *gaps.shape))
     if not hidden.cells.size:
         one = np.ones((bands, 1), np.float32)

@@ -27,7 +27,7 @@ from grass_gapfill.methods.kriging.families import Family
 from grass_gapfill.methods.kriging.holdout import holdouts
 from grass_gapfill.methods.kriging.solver import Problem, krige
 from grass_gapfill.methods.kriging.trend import Trend, fit_trend
-from grass_gapfill.methods.kriging.tuning import Trial, tune
+from grass_gapfill.methods.kriging.tuning import tune
 from grass_gapfill.numerics import pyramid
 from grass_gapfill.numerics.masks import in_any_band, is_whole, some_bands
 from grass_gapfill.numerics.types import Array, Floats, Mask
@@ -77,7 +77,7 @@ class Model:
         expected, seen = edges.leading(trend), edges.leading(target)
         del trend  # It is as large as the sample, and the trials need the room.
 
-        def trial(choice: tuple[int, Mask]) -> Trial:
+        def trial(choice: tuple[int, Mask]) -> Problem:
             seed, hidden = choice
             corners = np.random.default_rng(seed).permutation(
                 blocks.corners_of(hidden & eligible)
@@ -90,7 +90,7 @@ class Model:
             )
             known = np.where(hidden, np.float32(np.nan), seen)
             directions = edges.directions(expected, known, layout)
-            return Trial(Problem(residual, signature, hidden, layout, directions))
+            return Problem(residual, signature, hidden, layout, directions)
 
         trials = list(runner.map(trial, list(enumerate(choices))))
         covariance = tune(trials, bool(family.predictors), runner)

@@ -2,7 +2,7 @@
 hidden.
 """
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -24,35 +24,20 @@ _GUIDED = [
 _GUIDED += ["second_axis", "minor_axes"]
 
 
-@dataclass(frozen=True)
-class Trial:
-    """A problem whose answer is known: its wanted cells have a residual, but are no
-    neighbours.
-    """
-
-    problem: Problem
-
-    def errors(self, model: Covariance) -> Floats:
-        solution = krige(self.problem, model, overlap=False)
-        return (
-            self.problem.residual[:, solution.cells]
-            - solution.trust * solution.residual
-        )
-
-
-def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
+def tune(trials: list[Problem], guided: bool, runner: Runner) -> Covariance:
     """The covariance with the least error, by a Gauss-Newton step on each trial in
     turn.
 
-    The steps are on the logarithms of the settings. What earlier trials have shown
-    holds later steps back, as in an extended Kalman filter.
+    The wanted cells of a trial have a residual, but are no neighbours. The steps are
+    on the logarithms of the settings. What earlier trials have shown holds later steps
+    back, as in an extended Kalman filter.
     """
     names = _SPATIAL + _GUIDED * guided
     model = Covariance() if guided else UNGUIDED
     precision = PRIOR * np.eye(len(names))
     for done, trial in enumerate(trials, 1):
         nudged = [_scaled(model, names, STEP * row) for row in np.eye(len(names))]
-        errors, *others = runner.map(trial.errors, [model, *nudged])
+        errors, *others = runner.map(partial(_errors, trial), [model, *nudged])
         runner.progress(_("Tuning"), done, len(trials))
         if not errors.any():
             continue
@@ -67,6 +52,11 @@ def tune(trials: list[Trial], guided: bool, runner: Runner) -> Covariance:
             model, names, step * min(1, LONGEST_STEP / (np.abs(step).max() + 1e-9))
         )
     return model
+
+
+def _errors(trial: Problem, model: Covariance) -> Floats:
+    solution = krige(trial, model, overlap=False)
+    return trial.residual[:, solution.cells] - solution.trust * solution.residual
 
 
 def _scaled(model: Covariance, names: list[str], logarithms: Floats) -> Covariance:

@@ -15,7 +15,7 @@ from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.mumford_shah.pooling import LevelPools
 from grass_gapfill.methods.mumford_shah.segmentation import compose, have_levels
 from grass_gapfill.numerics.compiled import inlined, kernel
-from grass_gapfill.numerics.masks import is_whole
+from grass_gapfill.numerics.masks import by_cell, is_whole
 from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
@@ -50,8 +50,8 @@ class PoolMeans:
             cells,
             *neighbours(self.reach, wanted.shape[1], square=False),
             (classed & is_whole(tile.target)).ravel(),
-            _by_cell(base),
-            _by_cell(tile.target),
+            by_cell(base),
+            by_cell(tile.target),
             label_clumps(base).ravel(),
             label_clumps(target).ravel(),
             float(self.threshold),
@@ -99,10 +99,6 @@ def label_clumps(levels: Array) -> Array:
     joined[1::2, ::2] = classes[1:] == classes[:-1]
     joined[::2, 1::2] = classes[:, 1:] == classes[:, :-1]
     return ndimage.label(joined)[0][::2, ::2].copy()
-
-
-def _by_cell(image: Array) -> Floats:
-    return np.ascontiguousarray(image.reshape(len(image), -1).T, np.float32)
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grass_gapfill.core.categories import Source
-from grass_gapfill.core.census import BLOCK
+from grass_gapfill.core.census import blocks_of
 from grass_gapfill.core.detectors import check_detectors
 from grass_gapfill.core.errors import InputError, check_choice, check_odd, check_range
 from grass_gapfill.core.scene import Scene
@@ -208,10 +208,4 @@ def _damaged_tiles(scene: Scene, band: int, size: int) -> list[Window]:
     """The disjoint tiles in which a band may lack cells that another has."""
     counts = scene.target.census.block_counts
     lacking = counts[band] < counts.max(axis=0)
-    return [
-        window
-        for window in scene.window.tiles(size)
-        if lacking[
-            tuple(slice(s.start // BLOCK, -(-s.stop // BLOCK)) for s in window.slices)
-        ].any()
-    ]
+    return [tile for tile in scene.window.tiles(size) if lacking[blocks_of(tile)].any()]

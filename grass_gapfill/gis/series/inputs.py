@@ -1,6 +1,7 @@
-"""A space-time raster dataset as the guide, which is read at its own resolution."""
+"""The datasets that a series reads: its feed, and a guide at its own resolution."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import cast
 
 import numpy as np
@@ -16,8 +17,31 @@ from grass_gapfill.gis.series.database import Database
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.prepare.archive import PreparedArchive
+from grass_gapfill.prepare.overpasses import Overpass
 from grass_gapfill.series.guide.sensor import Guide, part_over
 from grass_gapfill.translation import _
+
+
+def required_dates(space: Workspace, database: Database, name: str) -> list[Date]:
+    if not (dates := dates_of(space, database.entries(database.require(name).name))):
+        raise InputError(_("<{}> has no maps: add them with t.register").format(name))
+    return dates
+
+
+class DatasetFeed:
+    """Its maps are read only when they are needed."""
+
+    def __init__(self, archive: PreparedArchive) -> None:
+        self._archive = archive
+        self.dates = archive.dates
+
+    def stamp(self, _date: Overpass) -> None:
+        """The checksum of a map is known while its files stay as they are."""
+
+    def read(self, dates: Sequence[Overpass]) -> PreparedArchive:
+        part = copy(self._archive)
+        part.dates = list(dates)
+        return part
 
 
 def dataset_guide(
@@ -25,8 +49,7 @@ def dataset_guide(
 ) -> Guide | None:
     if not name:
         return None
-    if not (dates := dates_of(space, database.entries(database.require(name).name))):
-        raise InputError(_("<{}> has no maps: add them with t.register").format(name))
+    dates = required_dates(space, database, name)
     return Guide.of(PreparedArchive(_CoarseArchive(space, dates)), archive)
 
 
