@@ -159,7 +159,7 @@ if TYPE_CHECKING:
 def main(options: Options, space: Workspace) -> None:
     import grass.script as gs
 
-    from grass_gapfill.gis.layers import Layer
+    from grass_gapfill.gis.maps import Layer
     from grass_gapfill.gis.runs.filling import fill_gaps
     from grass_gapfill.methods.exemplar import Exemplar
     from grass_gapfill.translation import _

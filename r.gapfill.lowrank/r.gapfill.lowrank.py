@@ -206,7 +206,7 @@ if TYPE_CHECKING:
 
 
 def main(options: Options, space: Workspace) -> None:
-    from grass_gapfill.gis.layers import Layer
+    from grass_gapfill.gis.maps import Layer
     from grass_gapfill.gis.runs.filling import fill_gaps
     from grass_gapfill.methods.lowrank import EdgeKind, LowRank
 

@@ -183,7 +183,7 @@ if TYPE_CHECKING:
 
 
 def main(options: Options, space: Workspace) -> None:
-    from grass_gapfill.gis.layers import STANDARD_ERROR, SUSPECTS
+    from grass_gapfill.gis.maps import STANDARD_ERROR, SUSPECTS
     from grass_gapfill.gis.runs.filling import fill_gaps
     from grass_gapfill.methods.kriging import GuidedKriging
 

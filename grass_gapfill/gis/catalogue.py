@@ -21,8 +21,7 @@ from grass_gapfill.engine.scratch import DiskGrid, disposable
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs
-from grass_gapfill.gis.series.database import open_database
-from grass_gapfill.gis.series.datasets import Dataset, dataset_name
+from grass_gapfill.gis.series.database import Dataset, dataset_name, open_database
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.guard import check_apart
 from grass_gapfill.io.products.decoding import Decoded

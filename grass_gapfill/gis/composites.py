@@ -16,8 +16,7 @@ from grass_gapfill.derive.statistics import Measure
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs
-from grass_gapfill.gis.series.database import Database
-from grass_gapfill.gis.series.datasets import Dataset, dataset_name
+from grass_gapfill.gis.series.database import Database, Dataset, dataset_name
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.translation import _
 

@@ -22,8 +22,7 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.gis.inputs import read_maps
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.modules import call
-from grass_gapfill.gis.series.database import Database, open_database
-from grass_gapfill.gis.series.datasets import Entry
+from grass_gapfill.gis.series.database import Database, Entry, open_database
 from grass_gapfill.gis.series.finished import check_whole, manifest_of
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.numerics.types import Array

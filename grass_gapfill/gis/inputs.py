@@ -16,13 +16,11 @@ from grass_gapfill.engine.scratch import disposable
 from grass_gapfill.gis.footprints import known_footprint, read_excluded
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.options import GivenImage, GivenScene
-from grass_gapfill.gis.workers import for_raster_io
-from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.gis.workspace import Workspace, for_raster_io
 from grass_gapfill.prepare.buffer import check_buffer, widened
 from grass_gapfill.prepare.pairing import pair_images
 from grass_gapfill.prepare.registration import registered
-from grass_gapfill.prepare.scenes import band_of, make_scene
-from grass_gapfill.prepare.vetting import select
+from grass_gapfill.prepare.scenes import band_of, make_scene, select
 from grass_gapfill.translation import _
 
 if TYPE_CHECKING:

@@ -16,8 +16,7 @@ from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.mapset import Mapset, remove
 from grass_gapfill.gis.renaming import rename_together
-from grass_gapfill.gis.workers import for_raster_io
-from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.gis.workspace import Workspace, for_raster_io
 from grass_gapfill.translation import _
 
 _ILLEGAL = re.compile(r"""^$|^\.|[^!-~]|[/\\"'@,=*~]""")

@@ -15,8 +15,7 @@ from grass_gapfill.methods.band_groups import plan_by_groups
 from grass_gapfill.methods.histogram import COMMON_CELLS, WINDOWS
 from grass_gapfill.methods.pairs import Pair, plan_in_order, survey_pairs
 from grass_gapfill.numerics.compiled import inlined, kernel
-from grass_gapfill.numerics.masks import by_cell, is_whole
-from grass_gapfill.numerics.rings import neighbours
+from grass_gapfill.numerics.masks import by_cell, is_whole, neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 _FIRST_WINDOW = 5

@@ -22,7 +22,7 @@ from grass_gapfill.methods.regression.method import TiledRegression
 from grass_gapfill.methods.regression.predictors import Neighbourhoods, can_bear
 from grass_gapfill.numerics.encoding import Encoding
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.prepare.vetting import select
+from grass_gapfill.prepare.scenes import select
 from grass_gapfill.translation import _
 
 _SAMPLE_BLOCKS = 400

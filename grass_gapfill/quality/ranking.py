@@ -23,8 +23,13 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.engine.restore import restore
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.quality.candidates import Candidate
-from grass_gapfill.quality.metrics import BandScore, ErrorSums, measure, total
-from grass_gapfill.quality.scoring import scales_of
+from grass_gapfill.quality.metrics import (
+    BandScore,
+    ErrorSums,
+    measure,
+    scales_of,
+    total,
+)
 from grass_gapfill.quality.tables import Table, figure
 from grass_gapfill.quality.trials import Holdout, Puzzle
 from grass_gapfill.translation import _

@@ -7,10 +7,9 @@ import numpy as np
 
 from grass_gapfill import __version__
 from grass_gapfill.quality import plots
-from grass_gapfill.quality.page import html_image, html_page, html_table
+from grass_gapfill.quality.metrics import MAX_PLOTTED_BANDS
 from grass_gapfill.quality.ranking import Comparison
-from grass_gapfill.quality.scoring import MAX_PLOTTED_BANDS
-from grass_gapfill.quality.tables import band_table
+from grass_gapfill.quality.tables import band_table, html_image, html_page, html_table
 
 _MOST_CROPS = 10
 

@@ -19,7 +19,7 @@ from grass_gapfill.methods.series.constants import SIDE
 from grass_gapfill.numerics.affinity import affinity
 from grass_gapfill.numerics.masks import is_whole
 from grass_gapfill.numerics.types import Floats
-from grass_gapfill.prepare.vetting import vet
+from grass_gapfill.prepare.scenes import vet
 from grass_gapfill.series.draft import Draft
 from grass_gapfill.series.images import FittedBatch, hidden
 from grass_gapfill.series.schedule import Task

@@ -17,7 +17,7 @@ from grass_gapfill.core.scene import Flagged, Scene, Scope
 from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.prepare.buffer import widened
-from grass_gapfill.prepare.shifts import Moved, whole_cells
+from grass_gapfill.prepare.registration import Moved, whole_cells
 from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.model import DOUBTFUL, MODEL

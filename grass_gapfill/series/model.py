@@ -15,7 +15,7 @@ from grass_gapfill.methods.series.estimator import Estimator, Fitted
 from grass_gapfill.methods.series.fitting import fit_estimator
 from grass_gapfill.methods.series.prediction import Target
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.prepare.shifts import align, find_shifts
+from grass_gapfill.prepare.registration import align, find_shifts
 from grass_gapfill.series.jobs import JobContext, Slot
 from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.panel import Panel, gather

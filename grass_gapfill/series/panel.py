@@ -16,8 +16,7 @@ from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.prepare.bands.calibration import is_bare, rescaling_of
 from grass_gapfill.prepare.bands.names import REFLECTANCES
 from grass_gapfill.prepare.buffer import within
-from grass_gapfill.prepare.scenes import band_of
-from grass_gapfill.prepare.vetting import vet
+from grass_gapfill.prepare.scenes import band_of, vet
 from grass_gapfill.series.jobs import JobContext
 from grass_gapfill.series.survey import Sample
 

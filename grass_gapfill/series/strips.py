@@ -15,8 +15,7 @@ from grass_gapfill.methods.series import contamination
 from grass_gapfill.methods.series.residuals import block_residuals
 from grass_gapfill.numerics.lanes import LANES
 from grass_gapfill.numerics.types import Array, Floats, Mask
-from grass_gapfill.prepare.registration import MAX_SHIFT
-from grass_gapfill.prepare.shifts import whole_cells
+from grass_gapfill.prepare.registration import MAX_SHIFT, whole_cells
 from grass_gapfill.series.jobs import JobContext, Slot
 from grass_gapfill.series.layers import Content, ScratchLayer
 from grass_gapfill.series.model import MODEL, FittedModel, clean

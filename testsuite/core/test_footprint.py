@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import spatial
 
 from dev.landscape import stripes
-from grass_gapfill.methods.kriging.holdout import holdouts
+from grass_gapfill.methods.kriging.tuning import holdouts
 from grass_gapfill.prepare.fill_values import suspected_fill_values
 from grass_gapfill.prepare.scenes import scene_of_arrays
 

@@ -11,9 +11,9 @@ from skimage.measure import label
 from dev.landscape import landscape, stripes
 from grass_gapfill import GapfillError
 from grass_gapfill.engine.restore import restore
+from grass_gapfill.methods.calibration.matching import match_histogram
 from grass_gapfill.methods.mumford_shah import RegionReconstruction
 from grass_gapfill.methods.mumford_shah.sampling import PoolSampling, yeo_johnson
-from grass_gapfill.numerics.matching import match_histogram
 from grass_gapfill.numerics.pools import Pools
 from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage, fill_with, read_scene, rmse

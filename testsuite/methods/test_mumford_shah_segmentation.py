@@ -12,8 +12,7 @@ from dev.landscape import landscape, stripes
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.methods.mumford_shah import Segmentation
 from grass_gapfill.methods.mumford_shah.functional import minimise
-from grass_gapfill.methods.mumford_shah.scale import measure_scale
-from grass_gapfill.methods.mumford_shah.segmentation import compose
+from grass_gapfill.methods.mumford_shah.segmentation import compose, measure_scale
 from grass_gapfill.prepare.scenes import scene_of_arrays
 from support.arrays import damage
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import rankdata
 
-from grass_gapfill.numerics.matching import match_histogram
+from grass_gapfill.methods.calibration.matching import match_histogram
 from grass_gapfill.numerics.pools import NO_POOL, KeyedPools, PoolMatching
 
 samples = st.lists(st.integers(-20, 20), min_size=1, max_size=40).map(

@@ -215,7 +215,7 @@ def test_a_rename_that_fails_is_taken_back(pair, tmp_path):
     [
         (CTRL_C, "import", "grass.script", "Interrupted"),
         (CTRL_C, "subprocess.Popen", "g.parser", "Interrupted"),
-        (CTRL_C, "import", "grass_gapfill.gis.workers", "Interrupted"),
+        (CTRL_C, "import", "grass_gapfill.gis.workspace", "Interrupted"),
         (CTRL_C, "subprocess.Popen", "serve", "Interrupted"),
         (CTRL_C, "import", "^..numba", "Interrupted"),
         (

@@ -11,8 +11,12 @@ from dev.landscape import landscape, stripes
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.engine.threads import Threads
 from grass_gapfill.quality import metrics
-from grass_gapfill.quality.metrics import ValueRange, gradient_angles, measure
-from grass_gapfill.quality.scoring import score_grids
+from grass_gapfill.quality.metrics import (
+    ValueRange,
+    gradient_angles,
+    measure,
+    score_grids,
+)
 
 
 def scores(result, truth, gaps, data_range=255):

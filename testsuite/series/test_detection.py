@@ -16,7 +16,7 @@ from grass_gapfill import OptionError, fill_series
 from grass_gapfill.core.band_encoding import Meaning
 from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.methods.series.contamination import fit_detector
-from grass_gapfill.prepare.shifts import find_shifts
+from grass_gapfill.prepare.registration import find_shifts
 
 SIZE, DAYS = 64, np.arange(0, 480, 20)
 LABELS = ["blue", "green", "red", "nir", "swir1", "swir2"]

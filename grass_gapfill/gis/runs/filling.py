@@ -11,8 +11,7 @@ from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.engine.closing import closing_message
 from grass_gapfill.engine.restore import Restoration, restore
 from grass_gapfill.gis.inputs import find_inputs, read_scene
-from grass_gapfill.gis.layers import SOURCES, Layer
-from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.maps import SOURCES, Layer, MapInfo, Metadata
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.workspace import Workspace

@@ -32,7 +32,7 @@ from grass_gapfill.prepare.fill_values import (
     tell_of_fill_values,
 )
 from grass_gapfill.prepare.pairing import pair_bands
-from grass_gapfill.quality.scoring import MAX_PLOTTED_BANDS, scales_of, score_grids
+from grass_gapfill.quality.metrics import MAX_PLOTTED_BANDS, scales_of, score_grids
 from grass_gapfill.quality.tables import as_text, band_table, figure
 from grass_gapfill.translation import _
 

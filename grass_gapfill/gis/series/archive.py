@@ -24,9 +24,8 @@ from grass_gapfill.gis.footprints import known_footprint, read_excluded
 from grass_gapfill.gis.inputs import warn_of_resampling
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.mapset import Mapset, stamp
-from grass_gapfill.gis.series.datasets import Entry
-from grass_gapfill.gis.workers import for_raster_io
-from grass_gapfill.gis.workspace import Workspace
+from grass_gapfill.gis.series.database import Entry
+from grass_gapfill.gis.workspace import Workspace, for_raster_io
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 

@@ -5,19 +5,54 @@ maps of its dataset. Here a date costs the same few milliseconds however many th
 """
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
 from grass.exceptions import FatalError
 
-from grass_gapfill.core.errors import GapfillError, InputError, ResourceError, printable
+from grass_gapfill.core.errors import (
+    GapfillError,
+    InputError,
+    OptionError,
+    ResourceError,
+    printable,
+)
 from grass_gapfill.core.times import Time
 from grass_gapfill.engine.service import Proxy, Service
-from grass_gapfill.gis.series.datasets import Dataset, Entry
+from grass_gapfill.gis.mapset import Mapset
 from grass_gapfill.translation import _
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    unit: str
+    """Of relative time; empty for absolute time."""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A registered map."""
+
+    name: str
+    """With its mapset."""
+    time: Time
+    label: str
+
+
+def dataset_name(mapset: Mapset, given: str) -> str:
+    """That of an output, without the mapset."""
+    if not re.fullmatch(r"[A-Za-z]\w{0,199}", name := mapset.local(given), re.ASCII):
+        raise OptionError(
+            _("<{}> cannot name a dataset: use letters, digits and _").format(name)
+        )
+    return name
 
 
 class Database:

@@ -7,8 +7,7 @@ from grass_gapfill.core.errors import OptionError
 from grass_gapfill.core.sink import Manifest, edition_in
 from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.mapset import Mapset
-from grass_gapfill.gis.series.database import Database
-from grass_gapfill.gis.series.datasets import Dataset
+from grass_gapfill.gis.series.database import Database, Dataset
 from grass_gapfill.series.selection import not_whole, rows_where
 from grass_gapfill.translation import _
 

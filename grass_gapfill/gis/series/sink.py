@@ -26,12 +26,10 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.sink import Manifest, Stamp
 from grass_gapfill.core.times import ResultTimes
 from grass_gapfill.core.window import Window
-from grass_gapfill.gis.layers import SOURCES, STANDARD_ERROR, SUSPECTS
-from grass_gapfill.gis.maps import MapInfo, Metadata
+from grass_gapfill.gis.maps import SOURCES, STANDARD_ERROR, SUSPECTS, MapInfo, Metadata
 from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.series import migration
-from grass_gapfill.gis.series.database import Database
-from grass_gapfill.gis.series.datasets import Dataset, dataset_name
+from grass_gapfill.gis.series.database import Database, Dataset, dataset_name
 from grass_gapfill.gis.series.finished import DESCRIPTION, UNFINISHED, manifest_file
 from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.files import write_file

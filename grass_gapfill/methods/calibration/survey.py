@@ -9,8 +9,6 @@ from grass_gapfill.core.image import Band
 from grass_gapfill.core.scene import Scene
 from grass_gapfill.core.window import Window
 from grass_gapfill.methods.calibration import segments, tilt
-from grass_gapfill.methods.calibration.banding import Banding
-from grass_gapfill.methods.calibration.detection import StripeEvidence, weigh_evidence
 from grass_gapfill.methods.calibration.lines import (
     DIRECTIONS,
     as_lines,
@@ -21,8 +19,12 @@ from grass_gapfill.methods.calibration.lines import (
 from grass_gapfill.methods.calibration.matching import match_histograms, match_moments
 from grass_gapfill.methods.calibration.model import Calibration
 from grass_gapfill.methods.calibration.profile import estimate_profile, origin
-from grass_gapfill.methods.calibration.robust import estimate_errors
-from grass_gapfill.methods.calibration.steps import Steps
+from grass_gapfill.methods.calibration.robust import Banding, estimate_errors
+from grass_gapfill.methods.calibration.steps import (
+    Steps,
+    StripeEvidence,
+    weigh_evidence,
+)
 from grass_gapfill.numerics.robust import median_and_spread
 from grass_gapfill.numerics.types import Floats
 from grass_gapfill.translation import _

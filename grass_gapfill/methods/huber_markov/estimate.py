@@ -21,9 +21,9 @@ from grass_gapfill.methods.calibration import (
 )
 from grass_gapfill.methods.huber_markov.energy import RIM, Energy
 from grass_gapfill.methods.huber_markov.solver import minimise
-from grass_gapfill.methods.huber_markov.weights import beyond_reach, confidence
 from grass_gapfill.numerics import pyramid
-from grass_gapfill.numerics.types import Floats, Mask
+from grass_gapfill.numerics.smoothing import box_sums
+from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.translation import _
 
 _TIES = (4, 0.03), (8, 0.3)
@@ -35,6 +35,11 @@ _NARROW_REACH = 8
 """Gaps no deeper than this need only the narrow halo."""
 _THRESHOLD = 0.5
 """The default of mu, as a share of the band's spread."""
+_ACTIVITY_RADIUS = 2
+_LOWEST_Q = 0.25
+_FULL_ACTIVITY = 0.25
+"""The local deviation, as a share of the band's, from which Q is 1."""
+_BLOCK = 4
 
 
 @dataclass(frozen=True)
@@ -212,3 +217,44 @@ def _fill(bands: list[_BandModel], overview: Overview, tile: Tile) -> Estimate:
             restored = band.restore(cells[part], gaps[part], window, coarse)
             values[number] = restored[tile.core.within(window)]
     return Estimate(values, Source.NEIGHBOURS)
+
+
+def confidence(values: Floats) -> Floats:
+    """Q for striped cells: linear in the deviation of the standardised values
+    around.
+    """
+    activity = _local_deviation(values) / _FULL_ACTIVITY
+    return _LOWEST_Q + (1 - _LOWEST_Q) * np.minimum(activity, 1)
+
+
+def beyond_reach(observed: Mask, reach: int) -> Mask:
+    """The cells whose block of 4 x 4 has no observed cell within `reach` rows and
+    columns.
+    """
+    # Four cells of a row at a time, as one number.
+    words = np.ascontiguousarray(observed).view(np.uint32)
+    near: Array = (
+        np.bitwise_or.reduce(words.reshape(-1, _BLOCK, words.shape[1]), axis=1) > 0
+    )
+    for _axis in range(2):
+        blocks, near = near, near.copy()
+        for shift in range(1, reach // _BLOCK + 1):
+            near[shift:] |= blocks[:-shift]
+            near[:-shift] |= blocks[shift:]
+        near = near.T
+    return (
+        np.where(near, np.uint32(0), np.uint32(0x01010101))
+        .repeat(_BLOCK, axis=0)
+        .view(bool)
+    )
+
+
+def _local_deviation(values: Floats) -> Floats:
+    """Of the known cells in the window around each known cell; 0 elsewhere."""
+    known = ~np.isnan(values)
+    cells = np.where(known, values, np.float32(0))
+    count, total, squares = box_sums(
+        np.array([known, cells, cells**2]), _ACTIVITY_RADIUS
+    )
+    count = np.maximum(count, 1)
+    return known * np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))

@@ -5,17 +5,17 @@ which is kriged from the observed cells around it. All is learnt from the scene 
 
 On a sample of the scene (`method`):
 
-1. Bases of many bands are condensed to `components`. Those that tell nothing of the
+1. Bases of many bands are condensed to components. Those that tell nothing of the
    target are dropped, and the rest become standardised `predictors`.
-2. The bands are divided into `part`s of bounded size. In each, `methods.screening`
+2. The bands are divided into parts of bounded size. In each, `methods.screening`
    learns which observed cells are contaminated.
 3. Bands that share their gaps form `families`; one family can predict another.
-4. The scene is divided into `landscapes`. A family has a `mixture` of one `model` for
+4. The scene is divided into `landscapes`. A family has a mixture of one `model` for
    each.
 5. A model's `trend` is a ridge regression on 3 x 3 neighbourhoods, corrected in a few
    soft classes. It also gives each cell a signature: a short vector of its spectrum.
    Without predictors, the image's own `relief` is the trend.
-6. Observed cells are hidden in copies of the gaps (`holdout`). On these, `tuning` fits
+6. Observed cells are hidden in copies of the gaps. On these, `tuning` fits
    the `covariance` of the residual, under which cells are alike if they are near and
    have like signatures. What is still missed there scales the standard `errors`.
 

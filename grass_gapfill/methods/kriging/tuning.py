@@ -1,16 +1,27 @@
-"""Fitting the covariance and the size of the errors, on observed cells that are
-hidden.
-"""
+"""Hiding observed cells in gaps like the real ones, to fit the covariance there."""
 
 from functools import partial
 
 import numpy as np
 
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.methods.kriging.constants import LONGEST_STEP, OUTLIER, PRIOR, STEP
+from grass_gapfill.methods.kriging.constants import (
+    DEPTHS,
+    LEAST_HIDDEN,
+    LONGEST_STEP,
+    OUTLIER,
+    PRIOR,
+    SCATTERED,
+    SHIFTS,
+    STAND_IN,
+    STAND_IN_PERIOD,
+    STEP,
+    WORSE_FIT,
+)
 from grass_gapfill.methods.kriging.covariance import UNGUIDED, Covariance
 from grass_gapfill.methods.kriging.solver import Problem, krige
-from grass_gapfill.numerics.types import Floats
+from grass_gapfill.numerics.masks import dilate
+from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.translation import _
 
 _SPATIAL = ["smooth", "smooth_range", "field_range", "cover", "nugget", "stretch"]
@@ -22,6 +33,58 @@ _GUIDED = [
     "slope_range",
 ]
 _GUIDED += ["second_axis", "minor_axes"]
+
+
+def holdouts(
+    observed: Mask, gaps: Mask, count: int, eligible: Mask | bool = True
+) -> list[Mask]:
+    """`count` choices of observed cells to hide, the most like the gaps first.
+
+    The choices are shifted copies of the gaps, and scattered cells. A copy that
+    touches a real gap makes a wider one, which is harder to fill; so they are ranked
+    by how far their cells lie from the remaining observed ones, beside the real gaps.
+    Only a landscape's `own` cells count in that.
+    Without any gap, squares stand in for the clouds that may be found elsewhere.
+    """
+    if not gaps.any():
+        gaps = np.logical_and.outer(
+            *(np.arange(size) % STAND_IN_PERIOD < STAND_IN for size in gaps.shape)
+        )
+    scattered = observed & (np.random.default_rng(0).random(observed.shape) < SCATTERED)
+    copies = [observed & np.roll(gaps, shift, axis=(0, 1)) for shift in SHIFTS]
+    enough = max(
+        min((observed & eligible).sum(), (gaps & eligible).sum()) * LEAST_HIDDEN, 1
+    )
+    choices = [
+        scattered,
+        *(hidden for hidden in copies if (hidden & eligible).sum() >= enough),
+    ]
+
+    real = _depth_profile(
+        observed, gaps & eligible if (gaps & eligible).any() else gaps
+    )
+    misfits = [
+        np.abs(_depth_profile(observed & ~h, h & eligible) - real).sum()
+        for h in choices
+    ]
+    # Rather the best choice again than one that is much worse.
+    good = [
+        n
+        for n in np.argsort(misfits, kind="stable")
+        if misfits[n] <= min(misfits) + WORSE_FIT
+    ]
+    return [choices[good[number % len(good)]] for number in range(count)]
+
+
+def _depth_profile(observed: Mask, cells: Mask) -> Floats:
+    """The share of the cells that lie more than 1, 2, ... steps from an observed
+    one.
+    """
+    counts, reached = np.zeros(DEPTHS), observed
+    for depth in range(DEPTHS):
+        reached = dilate(reached)
+        counts[depth] = np.count_nonzero(cells > reached)
+    return counts / max(int(cells.sum()), 1)
 
 
 def tune(trials: list[Problem], guided: bool, runner: Runner) -> Covariance:

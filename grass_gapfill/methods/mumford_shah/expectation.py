@@ -15,8 +15,7 @@ from grass_gapfill.core.tile import Tile
 from grass_gapfill.methods.mumford_shah.pooling import LevelPools
 from grass_gapfill.methods.mumford_shah.segmentation import compose, have_levels
 from grass_gapfill.numerics.compiled import inlined, kernel
-from grass_gapfill.numerics.masks import by_cell, is_whole
-from grass_gapfill.numerics.rings import neighbours
+from grass_gapfill.numerics.masks import by_cell, is_whole, neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
 
 REACH = 24

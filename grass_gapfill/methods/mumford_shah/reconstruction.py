@@ -33,9 +33,8 @@ from grass_gapfill.methods.pairs import (
     sample_pair,
     survey_pairs,
 )
-from grass_gapfill.numerics.masks import at_places
+from grass_gapfill.numerics.masks import at_places, neighbours
 from grass_gapfill.numerics.pools import PoolMatching, Pools
-from grass_gapfill.numerics.rings import neighbours
 from grass_gapfill.numerics.types import Array, Floats, Mask
 from grass_gapfill.translation import _
 
