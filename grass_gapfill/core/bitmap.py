@@ -44,9 +44,8 @@ def without(
             else is_marked(mask[strip.slices])
         )
         for bits, bits_extent in unpacked:
-            cells = cells & ~_sampled(
-                bits.reshape(bits_extent.rows, -1), bits_extent, grid.part(strip)
-            )
+            rows = bits.reshape(bits_extent.rows, -1)
+            cells = cells & ~_sampled(rows, bits_extent, grid.part(strip))
         rest[strip.slices] = cells
     return rest
 

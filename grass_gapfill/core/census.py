@@ -80,9 +80,8 @@ def _add_between_rows(lines: Floats, cells: Floats) -> None:
             second = lines[band, above + 1]
             centre = cells[band, row]
             for column in range(len(centre)):
-                centre[column] += first[column] + share * (
-                    second[column] - first[column]
-                )
+                step = second[column] - first[column]
+                centre[column] += first[column] + share * step
 
 
 @dataclass(frozen=True)
@@ -193,9 +192,8 @@ def take_census(
         rows, columns = blocks_of(window)
         counts = tally.blocks[:, 0]
         block_counts[:, rows, columns] = counts
-        block_means[:, rows, columns] = tally.blocks[:, 1] / np.where(
-            counts, counts, np.nan
-        )
+        divisors = np.where(counts, counts, np.nan)
+        block_means[:, rows, columns] = tally.blocks[:, 1] / divisors
         sums += tally.blocks[:, :3].sum(axis=(2, 3))
         low = np.minimum(low, tally.blocks[:, 3].min(axis=(1, 2)))
         high = np.maximum(high, tally.blocks[:, 4].max(axis=(1, 2)))
@@ -267,9 +265,8 @@ def _inner_runs(observed: Mask) -> tuple[int, int]:
     spans = Spans.of(observed)
     lengths = np.maximum(spans.last - spans.first + 1, 0)
     starts = np.count_nonzero(observed[:, 1:] > observed[:, :-1]) + observed[:, 0].sum()
-    return int(lengths.sum() - np.count_nonzero(observed)), int(
-        starts - np.count_nonzero(lengths)
-    )
+    cells = lengths.sum() - np.count_nonzero(observed)
+    return int(cells), int(starts - np.count_nonzero(lengths))
 
 
 def _summarise(cells: Array) -> Floats:

@@ -87,9 +87,8 @@ class Coding:
     def codes(self, values: Array, known: Mask, source: str) -> Array:
         """The values as integers, with the fill value where they are not `known`."""
         codes = np.where(known, values, np.int32(self.fill or 0))
-        foreign = (codes < self.lowest) | (
-            (codes > self.highest) & (codes != (self.fill or 0))
-        )
+        is_above = (codes > self.highest) & (codes != (self.fill or 0))
+        foreign = (codes < self.lowest) | is_above
         if codes.dtype.kind == "f":
             foreign |= codes % 1 != 0
         if foreign.any() and self == BINARY_MASK:

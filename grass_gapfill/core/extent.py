@@ -35,9 +35,8 @@ class Extent:
     @property
     def cell(self) -> tuple[float, float]:
         """Its height and width."""
-        return (self.north - self.south) / self.rows, (
-            self.east - self.west
-        ) / self.columns
+        height = (self.north - self.south) / self.rows
+        return height, (self.east - self.west) / self.columns
 
     def part(self, window: Window) -> "Extent":
         """That of a window of these cells, which may reach beyond them."""
@@ -73,9 +72,8 @@ class Extent:
         """
         top, left, bottom, right = other.place_in(self)
         rows = (np.arange(self.rows) + 0.5 - top) * (other.rows / (bottom - top))
-        columns = (np.arange(self.columns) + 0.5 - left) * (
-            other.columns / (right - left)
-        )
+        across = other.columns / (right - left)
+        columns = (np.arange(self.columns) + 0.5 - left) * across
         return np.floor(rows + 1e-9).astype(int), np.floor(columns + 1e-9).astype(int)
 
     def cell_at(self, east: float, north: float) -> Window:

@@ -84,9 +84,8 @@ def footprint(observed: Spans, domain: Spans, gap_width: float) -> Spans:
     the other gaps, whose mean width is `gap_width`. A frame all round is a collar.
     """
     points, border = observed.ends(), domain.ends()
-    framed = (points.min(axis=0) > border.min(axis=0)).all() and (
-        points.max(axis=0) < border.max(axis=0)
-    ).all()
+    framed = (points.min(axis=0) > border.min(axis=0)).all()
+    framed &= (points.max(axis=0) < border.max(axis=0)).all()
     deepest = 0.0 if framed else min(_WIDEST_STRIPE, 3 * gap_width)
 
     first, last = domain.first.astype(float), domain.last.astype(float)

@@ -62,9 +62,8 @@ def discard(cells: Array, nodata: Sequence[float]) -> Array:
     null = null_of(cells.dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         for value in nodata:
-            cells[
-                cells == (cells.dtype.type(value) if cells.dtype.kind == "f" else value)
-            ] = null
+            stored = cells.dtype.type(value) if cells.dtype.kind == "f" else value
+            cells[cells == stored] = null
         if cells.dtype == np.float32:
             cells[np.isinf(cells)] = null
         elif cells.dtype.kind == "f":
@@ -161,9 +160,8 @@ class Void(View):
     """A grid of missing cells, which takes no room."""
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        super().__init__(
-            np.copy, np.dtype(dtype), [np.broadcast_to(null_of(np.dtype(dtype)), shape)]
-        )
+        cells = np.broadcast_to(null_of(np.dtype(dtype)), shape)
+        super().__init__(np.copy, np.dtype(dtype), [cells])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Void, (self.shape, self.dtype)

@@ -63,9 +63,8 @@ class Host:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     def is_able(self) -> bool:
-        return (self._folder / INVITATION).exists() and self._load(INVITATION)[
-            0
-        ].is_possible()
+        is_invited = (self._folder / INVITATION).exists()
+        return is_invited and self._load(INVITATION)[0].is_possible()
 
     def run(self, message: tuple[str, bytes]) -> bytes:
         """The result and the warnings of a job, which is given by its file, and of an

@@ -26,9 +26,8 @@ def limits_of(image: Image, number: int, other: Range | None) -> Range:
         if (dtype := band.original.cells.dtype).kind != "f":
             wider = np.trunc(wider).clip(int(null_of(dtype)) + 1, np.iinfo(dtype).max)
         ends = np.append(ends, wider.astype(dtype))
-    ends = ends[
-        np.isfinite(ends) & (census.count[number] > 0 or np.arange(len(ends)) > 1)
-    ]
+    is_used = census.count[number] > 0 or np.arange(len(ends)) > 1
+    ends = ends[np.isfinite(ends) & is_used]
     return float(ends.min()), float(ends.max())
 
 
@@ -52,9 +51,8 @@ def write_values(
         nearest = classes[np.searchsorted((classes[1:] + classes[:-1]) / 2, values)]
         values = np.where(np.isfinite(values), nearest, np.nan)
     # Single precision is much faster, where it holds the limits.
-    is_single = values.itemsize == 4 and (
-        cells.itemsize <= 2 or cells.dtype == np.float32
-    )
+    is_narrow = cells.itemsize <= 2 or cells.dtype == np.float32
+    is_single = values.itemsize == 4 and is_narrow
     ends = np.array(limits, np.float32 if is_single else float)
     _write_clipped(
         cells.flatten(), values.ravel(), where.ravel(), ends, whole, cells.ravel()

@@ -31,9 +31,8 @@ class Mapset:
         """The current region, as GRASS_REGION takes it."""
         saved = os.environ.get("WIND_OVERRIDE")
         fields = _fields(self.path / "windows" / saved if saved else self.path / "WIND")
-        return os.environ.get("GRASS_REGION") or ";".join(
-            map(": ".join, fields.items())
-        )
+        region = ";".join(map(": ".join, fields.items()))
+        return os.environ.get("GRASS_REGION") or region
 
     def mask_name(self) -> str:
         return self.local(os.environ.get("GRASS_MASK", "MASK"))
@@ -110,9 +109,8 @@ class Mapset:
         """
         folder = self.path / "group" / name
         folder.mkdir(parents=True)
-        (folder / "REF").write_text(
-            "".join(f"{each} {self.name}\n" for each in members)
-        )
+        lines = (f"{each} {self.name}\n" for each in members)
+        (folder / "REF").write_text("".join(lines))
 
     def prepare_map(self, temporary: str, name: str, aside: str) -> list[Move]:
         """The moves that put an old map aside, and give a temporary one its name.

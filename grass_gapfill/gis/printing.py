@@ -17,9 +17,8 @@ class Progress:
 
     def __init__(self) -> None:
         self._stage, self._percent = "", 0
-        self._quiet_until = time.monotonic() + (
-            _QUIET_SECONDS if gs.verbosity() > 0 else math.inf
-        )
+        seconds = _QUIET_SECONDS if gs.verbosity() > 0 else math.inf
+        self._quiet_until = time.monotonic() + seconds
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         percent = 5 * (20 * done // total)

@@ -13,9 +13,8 @@ from grass_gapfill.numerics.types import Floats
 def block_sums(planes: Floats) -> Floats:
     """Of (..., row, column) values that cover whole blocks."""
     *before, rows, columns = planes.shape
-    strips = planes.reshape(*before, rows // BLOCK, BLOCK, columns).sum(
-        axis=-2, dtype=np.float32
-    )
+    strips = planes.reshape(*before, rows // BLOCK, BLOCK, columns)
+    strips = strips.sum(axis=-2, dtype=np.float32)
     return strips.reshape(*before, rows // BLOCK, columns // BLOCK, BLOCK).sum(axis=-1)
 
 

@@ -107,9 +107,8 @@ class Pair:
             - float(weights @ medians) / len(cells)
             for cells, medians, weights in dates
         ]
-        return (np.maximum(*brightness) > _BRIGHT) & (
-            np.minimum(*brightness) < _ORDINARY
-        )
+        brighter, darker = np.maximum(*brightness), np.minimum(*brightness)
+        return (brighter > _BRIGHT) & (darker < _ORDINARY)
 
     def poolable(self, tile: Tile) -> Mask:
         """The cells of a tile's window that are whole and clear on both dates."""
@@ -131,9 +130,8 @@ class Pair:
             limits = highest if enough else (np.inf, np.inf)
             common = (dates[0] < limits[0]) & (dates[1] < limits[1])
             scale = self.deviations[1, band, 0] or 1.0
-            base = (dates[0] - np.float32(means[0])) * np.float32(
-                self.gains[band] / scale
-            )
+            gain = np.float32(self.gains[band] / scale)
+            base = (dates[0] - np.float32(means[0])) * gain
             target = (dates[1] - np.float32(means[1])) * np.float32(1 / scale)
             matched = match_locally(base, target, common, wanted, window // 2, enough)
             values.append(means[1] + scale * matched.astype(float))

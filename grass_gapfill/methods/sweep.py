@@ -79,13 +79,10 @@ def sweep(
         scene.runner.progress(stage, finished, len(cores))
 
     for turn in np.ndindex(2, 2):
+        due = [x for x in cores if (x.top // size % 2, x.left // size % 2) == turn]
         yield from replace(scene.runner, progress=progress).map(
             lambda core: function(scene.read(core, halo, extras)),
-            [
-                core
-                for core in cores
-                if (core.top // size % 2, core.left // size % 2) == turn
-            ],
+            due,
             stage=stage,
             item_bytes=copies * scene.tile_bytes(size, halo),
         )

@@ -67,9 +67,8 @@ def best_shift(target: Floats, base: Floats, reach: int) -> tuple[int, int]:
 def _contrasts(image: Floats, cells: Array, lag: int) -> Floats:
     """(band, pair), between -1 and 1, and 0 where either cell is missing."""
     flat = image.reshape(len(image), -1)
-    steps = flat.take(cells + lag, axis=1, mode="wrap") - flat.take(
-        cells, axis=1, mode="wrap"
-    )
+    steps = flat.take(cells + lag, axis=1, mode="wrap")
+    steps = steps - flat.take(cells, axis=1, mode="wrap")
     steps = np.nan_to_num(steps).astype(float)
     typical = np.abs(steps).sum(axis=1) / np.maximum(np.count_nonzero(steps, axis=1), 1)
     return steps / np.maximum(np.abs(steps) + typical[:, None], 1e-300)

@@ -75,9 +75,8 @@ def substitute(factor: Floats, pivots: Floats, size: int, sides: Floats) -> None
             solved = load(sides, (side, row)) * load(pivots, (row,))
             store(sides, (side, row), solved)
             for column in range(row):
-                rest = load(sides, (side, column)) - solved * load(
-                    factor, (row, column)
-                )
+                entry = load(factor, (row, column))
+                rest = load(sides, (side, column)) - solved * entry
                 store(sides, (side, column), rest)
 
 

@@ -20,9 +20,8 @@ def k_means(points: Floats, count: int, seed: int = 0) -> Floats:
         membership = np.float32(
             nearness(points, centres).argmax(1) == np.arange(count)[:, None]
         )
-        centres = (membership @ points + centres) / (
-            membership.sum(axis=1, keepdims=True) + 1
-        )
+        sizes = membership.sum(axis=1, keepdims=True)
+        centres = (membership @ points + centres) / (sizes + 1)
     return centres
 
 

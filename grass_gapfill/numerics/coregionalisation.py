@@ -77,9 +77,8 @@ class Coregionalisation(NamedTuple):
 
     def with_smooth_part(self, variance: float) -> "Coregionalisation":
         """With that much more of it, in equal parts at the three widest scales."""
-        shares = self.shares + variance / 3 * (
-            np.arange(len(RANGES)) >= len(RANGES) - 3
-        )
+        is_wide = np.arange(len(RANGES)) >= len(RANGES) - 3
+        shares = self.shares + variance / 3 * is_wide
         return self._replace(shares=shares / (1 + variance))
 
 
@@ -95,9 +94,8 @@ def _products(image: Floats) -> tuple[Floats, Floats]:
     bands = np.isfinite(image).any(axis=(1, 2, 3))
     known = np.asarray(np.isfinite(image[bands]).all(axis=0) & bands.any())
     values, count = np.nan_to_num(image * known).astype(float), max(int(known.sum()), 1)
-    limit = _WILDEST * np.sqrt(
-        np.square(values).sum(axis=(1, 2, 3), keepdims=True) / count
-    )
+    squares = np.square(values).sum(axis=(1, 2, 3), keepdims=True)
+    limit = _WILDEST * np.sqrt(squares / count)
     values = values.clip(-limit, limit)
     mean = values.sum(axis=(1, 2, 3), keepdims=True) / count
     values, products, pairs = (values - mean) * known, [], []
@@ -114,6 +112,5 @@ def _products(image: Floats) -> tuple[Floats, Floats]:
             number = number + int(np.sum(seen[..., :width] & seen[..., lag:]))
         products.append((sums + sums.T) / 2)
         pairs.append(number)
-    return np.array([*products, np.outer(mean, mean) * known.sum()]), np.array(
-        [*pairs, known.sum()]
-    )
+    level = np.outer(mean, mean) * known.sum()
+    return np.array([*products, level]), np.array([*pairs, known.sum()])

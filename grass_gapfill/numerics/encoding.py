@@ -59,9 +59,8 @@ class Encoding:
 
     def decode(self, values: Array) -> Floats:
         values = np.asarray(values, float)
-        return (
-            np.sinh(values) if self.logarithmic else values
-        ) * self.scale + self.level
+        scaled = np.sinh(values) if self.logarithmic else values
+        return scaled * self.scale + self.level
 
     def decode_errors(self, values: Floats, errors: Floats) -> Floats:
         """Standard errors that give the 95% intervals around encoded values their
@@ -149,9 +148,8 @@ def _powers(spreads: Sequence[float]) -> Array:
     if not extreme.any():
         return np.zeros(len(powers))
     common = np.quantile(powers[extreme], 0.5, method="lower")
-    return np.where(abs(powers - common) <= _ALIKE, common, powers * extreme).astype(
-        float
-    )
+    is_alike = abs(powers - common) <= _ALIKE
+    return np.where(is_alike, common, powers * extreme).astype(float)
 
 
 def _is_multiplicative(pairs: Floats, high: float) -> bool:

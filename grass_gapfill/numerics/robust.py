@@ -34,9 +34,8 @@ def ridge(design: Floats, wanted: Floats, weights: Floats, penalty: float) -> Fl
 def weighted_quantile(values: Floats, weights: Floats, share: float = 0.5) -> Floats:
     """Along the last axis."""
     order = np.argsort(values, axis=-1)
-    sums = np.take_along_axis(np.broadcast_to(weights, values.shape), order, -1).cumsum(
-        axis=-1
-    )
+    weights = np.broadcast_to(weights, values.shape)
+    sums = np.take_along_axis(weights, order, -1).cumsum(axis=-1)
     middle = np.argmax(sums >= share * sums[..., -1:], axis=-1)[..., None]
     return np.take_along_axis(values, np.take_along_axis(order, middle, -1), -1)[..., 0]
 

@@ -130,9 +130,8 @@ def _grouped(dates: Sequence[Date]) -> list[list[Date]]:
             bursts.append([date])
     groups: list[list[Date]] = []
     for first, *others in bursts:
-        is_pass = len(bursts) > 1 and _are_within(
-            _LONGEST_PASS, first, [first, *others][-1]
-        )
+        last = others[-1] if others else first
+        is_pass = len(bursts) > 1 and _are_within(_LONGEST_PASS, first, last)
         groups.append([first])
         for date in others:
             seen = {_edges(info) for each in groups[-1] for info in each.bands}

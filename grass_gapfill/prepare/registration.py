@@ -149,9 +149,7 @@ class Moved:
         rows, columns = (
             (np.arange(size)[part] - by).clip(0, size - 1) for part, size, by in axes
         )
-        cells = self.grid[
-            slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-        ]
+        cells = self.grid[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         return cells[np.ix_(rows - rows[0], columns - columns[0])]
 
     def __setitem__(self, index: tuple[slice, slice], values: Array) -> None:
@@ -168,9 +166,8 @@ def _contrasts(squares: Floats) -> Floats:
     )
     steps = np.nan_to_num(steps, copy=False)
     axes = 1, 2, 3, 4
-    usual = abs(steps).sum(axis=axes, keepdims=True) / np.count_nonzero(
-        steps, axes, keepdims=True
-    ).clip(1)
+    counts = np.count_nonzero(steps, axes, keepdims=True).clip(1)
+    usual = abs(steps).sum(axis=axes, keepdims=True) / counts
     return steps / (abs(steps) + usual.astype(np.float32) + np.float32(1e-30))
 
 

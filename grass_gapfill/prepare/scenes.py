@@ -222,13 +222,11 @@ def _quality_bands(bands: Sequence[Band], census: Census, runner: Runner) -> lis
         band, band_census, number = bands[place], census, place
         if band.damage is not None:
             band_census, number = census_of([replace(band, damage=None)], runner), 0
-        lacking = np.isnan(band_census.sample[number]) & ~np.isnan(
-            census.sample[others]
-        ).all(axis=0)
+        in_others = ~np.isnan(census.sample[others]).all(axis=0)
+        lacking = np.isnan(band_census.sample[number]) & in_others
         fuller = band_census.count[number] > census.count[others].min()
-        return band_census.count[number] == np.prod(band.cells.shape) or (
-            fuller and not lacking.any()
-        )
+        is_full = band_census.count[number] == np.prod(band.cells.shape)
+        return is_full or (fuller and not lacking.any())
 
     return [
         place

@@ -93,9 +93,8 @@ class Simulation:
             xs, x = np.unique(x, return_inverse=True)
             lattice = self._uniform(ys[:, None], xs, stream=3 + octave)
             lines = (lattice[:, x.reshape(3, -1)] * across).sum(axis=1)
-            height += (lines[y.reshape(3, -1)] * down[..., None]).sum(
-                axis=0
-            ) / 2**octave
+            layer = (lines[y.reshape(3, -1)] * down[..., None]).sum(axis=0)
+            height += layer / 2**octave
         return height
 
     def _uniform(self, row: Array | int, column: Array | int, stream: int) -> Floats:

@@ -57,16 +57,14 @@ class Relation:
         mean = np.nanmean(sample, axis=(1, 2), dtype=float)
         scale = np.nanstd(sample, axis=(1, 2), dtype=float)
         scale[scale == 0] = 1
-        sample = ((sample - mean[:, None, None]) / scale[:, None, None]).astype(
-            np.float32
-        )
+        sample = (sample - mean[:, None, None]) / scale[:, None, None]
+        sample = sample.astype(np.float32)
 
         inner = np.tile(
             np.pad(np.ones((BLOCK, BLOCK), bool), radius), (len(windows), 1)
         )
-        usable = inner & ndimage.minimum_filter(
-            ~np.isnan(sample).any(axis=0), settings.window
-        )
+        whole = ~np.isnan(sample).any(axis=0)
+        usable = inner & ndimage.minimum_filter(whole, settings.window)
         near = np.arange(-radius, radius + 1)
         band, row, column = np.ix_(np.arange(-count, 0), near, near)
         terms = (band * usable.size + row * usable.shape[1] + column).ravel()
@@ -157,9 +155,8 @@ class Transfer:
             # nothing.
             dtype = dtype if dtype.kind == "f" else np.dtype(np.int32)
             given[place] = replace(given[place], cells=Void(scene.shape, dtype))
-            cells = Relation.learn(
-                _encoded_like(target, training, place), method
-            ).apply(scene, dtype)
+            relation = Relation.learn(_encoded_like(target, training, place), method)
+            cells = relation.apply(scene, dtype)
             whole[place] = replace(given[place], cells=cells, damage=None)
 
         # The predictions stand in for the empty bands in the census, which sets their
@@ -171,9 +168,8 @@ class Transfer:
             predicted[number] = image.bands[number].cells
             restored[number] = given[place].encoded(image.bands[number].encoding)
         image = replace(image, bands=tuple(restored), quality=target.quality)
-        return replace(scene, target=image, outline=scene.footprint), cls(
-            method, predicted
-        )
+        scene = replace(scene, target=image, outline=scene.footprint)
+        return scene, cls(method, predicted)
 
     def plan(self, scene: Scene) -> Plan:
         numbers = range(len(scene.target))

@@ -252,9 +252,8 @@ def _crop(puzzle: Puzzle) -> Window:
         max(min(middle - CROP_SIZE // 2, length - CROP_SIZE), 0)
         for middle, length in zip(middles.tolist(), puzzle.weights.shape, strict=True)
     )
-    return Window(top, left, top + CROP_SIZE, left + CROP_SIZE) & Window.of(
-        puzzle.weights.shape
-    )
+    square = Window(top, left, top + CROP_SIZE, left + CROP_SIZE)
+    return square & Window.of(puzzle.weights.shape)
 
 
 class _OnThisThread(Runner):

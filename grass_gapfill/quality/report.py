@@ -49,9 +49,8 @@ def html_report(
     """The page. `command` runs the winner, and `origin` made the comparison."""
     outcomes = comparison.outcomes
     scores = comparison.scores(outcomes[0], names)
-    plotted = [band for band, score in enumerate(scores) if score.cells][
-        :MAX_PLOTTED_BANDS
-    ]
+    scored = [band for band, score in enumerate(scores) if score.cells]
+    plotted = scored[:MAX_PLOTTED_BANDS]
     ranking = plots.ranking_plot(
         [outcome.candidate.label for outcome in outcomes],
         np.array([outcome.error for outcome in outcomes]),

@@ -75,9 +75,8 @@ def _stripe_power(lines: Floats, period: int | None) -> float:
     for start in range(0, lines.shape[1], _COLUMNS_AT_ONCE):
         part = lines[:, start : start + _COLUMNS_AT_ONCE].astype(float)
         mean = np.nansum(part, axis=0) / np.maximum(np.isfinite(part).sum(axis=0), 1)
-        power += (
-            np.abs(np.fft.rfft(np.nan_to_num(part - mean), axis=0)[region]) ** 2
-        ).sum()
+        spectrum = np.fft.rfft(np.nan_to_num(part - mean), axis=0)
+        power += (np.abs(spectrum[region]) ** 2).sum()
     return float(power)
 
 

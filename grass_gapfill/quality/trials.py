@@ -126,9 +126,8 @@ class Sampling:
 
         def count(window: Window) -> tuple[int, int]:
             missing = np.isnan(scene.target.read(window))
-            return int(scene.gaps(missing, window).any(axis=0).sum()), int(
-                (~missing.any(0)).sum()
-            )
+            gaps = scene.gaps(missing, window).any(axis=0)
+            return int(gaps.sum()), int((~missing.any(0)).sum())
 
         side = round(self.size * scene.sample_share**0.5)
         rows, columns = (_even_parts(length, side) for length in scene.shape)

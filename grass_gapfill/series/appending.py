@@ -254,9 +254,8 @@ class Upkeep:
         (date,) = (self.feed.dates[number] for number in request.dates)
         if str(request.time.start) in manifest.skipped:
             return False
-        return resumption.was_made(request) or self._is_usable(
-            manifest.seen.get(date.time.text)
-        )
+        seen = manifest.seen.get(date.time.text)
+        return resumption.was_made(request) or self._is_usable(seen)
 
     def _chosen(self, due: Sequence[Request], resumption: Resumption) -> list[Overpass]:
         """The dates that are read, which an interruption does not alter."""

@@ -62,7 +62,6 @@ def predictors(
     nearness = 4 * np.exp(-lags / _RECENT) + np.exp(-((in_year / _SEASON) ** 2)) + 0.3
     use = shares * nearness.max(axis=1)
     use[list(needed)] = np.inf
-    best = np.argsort(-use, kind="stable")[
-        : PREDICTORS + max(len(targets), len(needed))
-    ]
+    count = PREDICTORS + max(len(targets), len(needed))
+    best = np.argsort(-use, kind="stable")[:count]
     return sorted(best[use[best] > 0].tolist())

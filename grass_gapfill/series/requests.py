@@ -62,9 +62,8 @@ def make_requests(
         end = step.after(starts[0], number) if step and has_ends else None
         time = Time(start, end, dates[0].time.unit)
         members = falling_on[midnight(start) if times.are_days else start]
-        wanted = selected[
-            abs(days - (dates[members[0]].time if members else time).day).argmin()
-        ].labels
+        day = (dates[members[0]].time if members else time).day
+        wanted = selected[abs(days - day).argmin()].labels
         whole = (date for date in members if set(wanted) <= set(dates[date].labels))
         requests.append(Request(time, wanted, tuple(whole)))
     return requests

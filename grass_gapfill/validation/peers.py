@@ -44,8 +44,7 @@ def whittaker(days: Floats, values: Floats, penalty: float) -> Floats:
     columns = values.reshape(count, -1).T
     bands = np.array([np.pad(np.diagonal(roughness, k), (0, k)) for k in range(3)])
     bands = np.tile(bands, len(columns))
-    bands[0] += np.isfinite(columns).ravel() + 1e-9 * np.isnan(columns).all(
-        axis=1
-    ).repeat(count)
+    is_empty = np.isnan(columns).all(axis=1).repeat(count)
+    bands[0] += np.isfinite(columns).ravel() + 1e-9 * is_empty
     smooth = solveh_banded(bands, np.nan_to_num(columns).ravel(), lower=True)
     return smooth.reshape(-1, count).T.reshape(values.shape)

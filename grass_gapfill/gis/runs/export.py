@@ -109,9 +109,8 @@ def _write_files(
         image.write(space.runner, space.folder, path.name, draft)
 
     for number, files in enumerate(dates, 1):
-        extent = region or enclosing(
-            [info.extent for info in next(iter(files.values())).maps]
-        )
+        image = next(iter(files.values()))
+        extent = region or enclosing([info.extent for info in image.maps])
         if due := [
             path for path in files if found.get(path) is None or path in revised
         ]:

@@ -68,9 +68,8 @@ class GrassSession(Session):
         from grass_gapfill.gis.options import Resources
         from grass_gapfill.gis.workspace import Workspace
 
-        return cleanups.enter_context(
-            closing(Workspace(Resources(1, megabytes), self._mask))
-        ).runner
+        space = Workspace(Resources(1, megabytes), self._mask)
+        return cleanups.enter_context(closing(space)).runner
 
 
 def _find_grass() -> Path | None:

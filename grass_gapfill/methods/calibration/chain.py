@@ -70,9 +70,8 @@ def _pass_messages(
             step = index if sign > 0 else count - 1 - index
             source = step if sign > 0 else step + 1
             precision += site[0, channel, source]
-            mean = (weighted + site[1, channel, source]) / precision + sign * steps[
-                step
-            ]
+            mean = (weighted + site[1, channel, source]) / precision
+            mean += sign * steps[step]
             precision = 1 / (1 / precision + variance[step])
             weighted = precision * mean
             others[0, channel, source + sign] += precision

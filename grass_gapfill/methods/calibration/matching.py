@@ -15,17 +15,12 @@ def match_moments(sample: Floats, period: int | None) -> tuple[Floats, Floats]:
     """
     groups = _by_detector(sample, period)
     count = np.array([len(values) for values in groups])
-    mean, deviation = np.array(
-        [
-            (v.mean(dtype=float), v.std(dtype=float)) if len(v) else (0, 0)
-            for v in groups
-        ]
-    ).T
+    mean = np.array([v.mean(dtype=float) if len(v) else 0 for v in groups])
+    deviation = np.array([v.std(dtype=float) if len(v) else 0 for v in groups])
     gain, offset, varied = np.ones(len(groups)), np.zeros(len(groups)), deviation > 0
     if varied.any():
-        gain[varied] = deviation[varied] / np.average(
-            deviation[varied], weights=count[varied]
-        )
+        reference = np.average(deviation[varied], weights=count[varied])
+        gain[varied] = deviation[varied] / reference
     if count.any():
         offset = np.where(count, mean - gain * np.average(mean, weights=count), 0)
     return np.resize(gain, len(sample)), np.resize(offset, len(sample))
@@ -62,9 +57,8 @@ def _by_detector(sample: Floats, period: int | None) -> list[Floats]:
 def _quantiles(values: Floats, count: int) -> Floats:
     """At most `count` of the values, evenly spaced by rank."""
     count = min(count, len(values))
-    return np.sort(values)[
-        ((np.arange(count) + 0.5) * len(values) / max(count, 1)).astype(int)
-    ]
+    ranks = (np.arange(count) + 0.5) * len(values) / max(count, 1)
+    return np.sort(values)[ranks.astype(int)]
 
 
 def match_histogram(

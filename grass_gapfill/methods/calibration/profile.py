@@ -92,9 +92,8 @@ def _weights(misses: Floats) -> Floats:
     sizes = np.abs(misses).astype(np.float32)
     running = np.pad(sizes, ((0, 0), (5, 4)), "edge").cumsum(axis=1)
     local = (running[:, 9:] - running[:, :-9] - sizes) / 8
-    return 1 / (
-        3 * (local**2 + (0.3 * sizes.mean()) ** 2) + sizes**2 + np.float32(1e-12)
-    )
+    width = 3 * (local**2 + (0.3 * sizes.mean()) ** 2)
+    return 1 / (width + sizes**2 + np.float32(1e-12))
 
 
 def _filtered(sums: Array, total: Array, chance: Array, useful: Array) -> Floats:
@@ -108,9 +107,8 @@ def _filtered(sums: Array, total: Array, chance: Array, useful: Array) -> Floats
     broad = np.median(_around(power), axis=1) / np.log(2)
     shares = np.where(broad > _BROAD * noise, 1 - noise / (broad + 1e-30), 0)
     peaks = np.convolve(power > _PEAK * noise, np.ones(3), "same") > 0
-    shares = useful * np.where(
-        peaks, np.maximum(shares, 1 - noise / (power + noise)), shares
-    )
+    of_peaks = np.maximum(shares, 1 - noise / (power + noise))
+    shares = useful * np.where(peaks, of_peaks, shares)
     # Where cells are few, as in the corners, the pattern is continued from elsewhere.
     usual = np.maximum(total, np.quantile(total[total > 0], 0.5) if total.any() else 1)
     means = np.zeros(len(sums))

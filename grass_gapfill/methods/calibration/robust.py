@@ -99,9 +99,8 @@ def estimate_errors(
         rest = size[0] - np.diff(regular[0])
         if banding := Banding.find(steps, rest):
             regular[0] += banding.levels(steps, rest)
-        found = regular + infer_errors(
-            *detrend(size - np.diff(regular), steps.variance)
-        )
+        irregular = detrend(size - np.diff(regular), steps.variance)
+        found = regular + infer_errors(*irregular)
     errors[:, steps.lines] = found
     errors[:, np.hypot(*errors) < _NEGLIGIBLE * np.median(steps.texture)] = 0
     gain = np.exp(errors[1])

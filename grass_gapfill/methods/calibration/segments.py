@@ -84,9 +84,8 @@ def _descend(
             if stale[line]:
                 _departure(sample, offsets, line, floor, misses, weights)
                 _stretches(misses, weights, levels, proposals[line])
-                gain = _cost(misses, weights, offsets[line]) - _cost(
-                    misses, weights, proposals[line]
-                )
+                gain = _cost(misses, weights, offsets[line])
+                gain -= _cost(misses, weights, proposals[line])
                 moves[line] = (
                     np.abs(proposals[line] - offsets[line]).sum() if gain > 1 else 0
                 )

@@ -178,9 +178,8 @@ def _reweigh(residual: Floats, quantum: float, weight: Floats, pull: Floats) -> 
     floor = max(0.15 * running[count] / count, quantum / 2, 1e-4)
     for cell in range(count):
         start, stop = max(cell - _REACH, 0), min(cell + _REACH + 1, count)
-        local = (running[stop] - running[start] - abs(residual[cell])) / (
-            stop - start - 1
-        )
+        others = running[stop] - running[start] - abs(residual[cell])
+        local = others / (stop - start - 1)
         width, square = 3 * (local * local + floor * floor), residual[cell] ** 2
         weight[cell] = 1 / (width + square)
         pull[cell] = max(width - square, 0.0) * weight[cell] ** 2
@@ -241,7 +240,6 @@ def fit_period(steps: Steps, period: int) -> tuple[Floats, float]:
         pattern[channel] = np.bincount(phase, weight * size, period) / total
         before = weight @ size**2 + 1
         after = weight @ (size - pattern[channel, phase]) ** 2 + 1
-        evidence[channel] = count * np.log(before / after) - (period - 1) * np.log(
-            count
-        )
+        penalty = (period - 1) * np.log(count)
+        evidence[channel] = count * np.log(before / after) - penalty
     return pattern * (evidence > 0)[:, None], max(evidence.max(), evidence.sum())

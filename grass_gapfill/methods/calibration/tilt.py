@@ -38,12 +38,10 @@ def _rough_slope(window: Floats) -> float:
     power = (
         np.abs(np.fft.fft(np.fft.rfft(_bends(window), axis=0), 2 * length, axis=1)) ** 2
     )
-    sums = np.pad(
-        power, ((0, 0), (_BACKGROUND // 2 + 1, _BACKGROUND // 2)), "wrap"
-    ).cumsum(axis=1)
-    excess = power / (
-        sums[:, _BACKGROUND:] - sums[:, :-_BACKGROUND] + 1e-9 * power.mean() + 1e-30
-    )
+    margins = _BACKGROUND // 2 + 1, _BACKGROUND // 2
+    sums = np.pad(power, ((0, 0), margins), "wrap").cumsum(axis=1)
+    background = sums[:, _BACKGROUND:] - sums[:, :-_BACKGROUND]
+    excess = power / (background + 1e-9 * power.mean() + 1e-30)
     waves = np.arange(lines // _LONGEST_WAVE + 1, len(power))
     slopes = np.linspace(-1, 1, 4 * length + 1)
     along = np.rint(-2 * length * slopes[:, None] * waves / lines).astype(int)

@@ -118,9 +118,8 @@ def _fill(
                 ):
                     for feature in range(len(target)):
                         if np.isnan(target[feature, y, x]):
-                            target[feature, y, x] = sources.features[
-                                feature, from_y, from_x
-                            ]
+                            value = sources.features[feature, from_y, from_x]
+                            target[feature, y, x] = value
                     front.known[y, x], front.centres[y, x] = True, False
                     front.confidence[y, x] = confidence
                     origin[y, x], order[y, x] = from_y * columns + from_x, patches
@@ -150,9 +149,8 @@ def _enqueue(
                         east += x * (2 - abs(y))
             if neighbours:
                 data = _data_term(front, row, column, half, down, east)
-                priority = _confidence(front, row, column, half) * (
-                    data + _LEAST_DATA_TERM
-                )
+                confidence = _confidence(front, row, column, half)
+                priority = confidence * (data + _LEAST_DATA_TERM)
                 if priority != front.priority[row, column]:
                     front.priority[row, column] = priority
                     heapq.heappush(queue, (-priority, row, column))

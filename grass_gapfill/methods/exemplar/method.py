@@ -130,9 +130,8 @@ class _Painter:
         return Estimate(tile.crop(image), Source.NEIGHBOURS, layers)
 
     def _rings_with_gaps(self, tile: Tile) -> tuple[Window, set[int]]:
-        rings = tile.crop(self._rings_under(tile.window))[
-            tile.crop(tile.gaps).any(axis=0)
-        ]
+        gaps = tile.crop(tile.gaps).any(axis=0)
+        rings = tile.crop(self._rings_under(tile.window))[gaps]
         return tile.core, set(np.flatnonzero(np.bincount(rings)).tolist())
 
     def _rings_under(self, window: Window) -> Array:
@@ -182,9 +181,8 @@ class _Painter:
         known = is_whole(bands)
         classes = np.full((1, *known.shape), np.nan, np.float32)
         classes[0, known] = gain * self.mixture.classify(bands[:, known])
-        return np.concatenate([bands, classes]), np.concatenate(
-            [complete, _without_holes(classes)]
-        )
+        features = np.concatenate([bands, classes])
+        return features, np.concatenate([complete, _without_holes(classes)])
 
     def _standardise(self, image: Floats) -> Floats:
         return _standardised(image, self.mean, self.scale).astype(np.float32)

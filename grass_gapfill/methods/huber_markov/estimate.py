@@ -149,9 +149,8 @@ def _standardise(sample: Floats, mean: float, deviation: float) -> tuple[float, 
     lower, centre, upper = (
         np.percentile(values, (25, 50, 75)) if values.size else [mean] * 3
     )
-    return float(centre), float(
-        np.clip((upper - lower) / 1.35, deviation / 10, deviation)
-    )
+    spread = np.clip((upper - lower) / 1.35, deviation / 10, deviation)
+    return float(centre), float(spread)
 
 
 @dataclass(frozen=True)

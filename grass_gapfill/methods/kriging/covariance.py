@@ -99,9 +99,8 @@ def covariances(
 @subkernel
 def variance(model: Covariance, norm: Lanes) -> Lanes:
     """Of a cell whose signature has this squared length."""
-    return model.slope * norm + (
-        model.smooth + 1 + model.cover + model.level + model.nugget
-    )
+    constant = model.smooth + 1 + model.cover + model.level + model.nugget
+    return model.slope * norm + constant
 
 
 @subkernel

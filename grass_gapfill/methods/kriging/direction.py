@@ -75,12 +75,9 @@ def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) 
             known = falling + rising == falling + rising
             falling, rising = (falling if known else zero), (rising if known else zero)
             products[0, column] = falling * rising
-            products[1, column] = (falling * falling - rising * rising) * np.float32(
-                0.5
-            )
-            products[2, column] = (falling * falling + rising * rising) * np.float32(
-                0.5
-            )
+            half = np.float32(0.5)
+            products[1, column] = (falling * falling - rising * rising) * half
+            products[2, column] = (falling * falling + rising * rising) * half
         for part in range(3 if row else 0):
             line, sums = products[part], tensor[part, (row - 1) // 2]
             for column in range(len(sums)):

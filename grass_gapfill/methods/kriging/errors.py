@@ -73,9 +73,8 @@ def condition(
     """
     known, (rows, columns) = np.isfinite(target), np.nonzero(cells)
     packed = np.ascontiguousarray(np.packbits(known[:, rows, columns], axis=0).T)
-    patterns = np.unique(
-        packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True
-    )[1]
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    patterns = np.unique(keys, return_inverse=True)[1]
     order = np.argsort(patterns, kind="stable")
     for alike in np.split(order, np.cumsum(np.bincount(patterns))[:-1]):
         place = slice(None), rows[alike], columns[alike]
@@ -83,9 +82,8 @@ def condition(
         gain = np.linalg.solve(covariance[np.ix_(given, given)], covariance[given]).T
         values[place] += gain @ (target[place] - values[place])[given]
         if variances is not None:
-            explained = (gain * covariance[:, given]).sum(
-                axis=1
-            ) / covariance.diagonal()
+            explained = (gain * covariance[:, given]).sum(axis=1)
+            explained /= covariance.diagonal()
             variances[place] *= np.maximum(1 - explained, 0)[:, None]
 
 
@@ -119,9 +117,8 @@ def fit_errors(
         squares[:, category] = np.mean(errors[:, categories == category] ** 2, axis=1)
     shares = np.bincount(source[gaps], minlength=_CATEGORIES) + 1e-9
 
-    scores = errors / np.sqrt(
-        factors[:, categories] * _raw_variances(hidden, typical) + 1e-12
-    )
+    variances = factors[:, categories] * _raw_variances(hidden, typical)
+    scores = errors / np.sqrt(variances + 1e-12)
     scores = scores.clip(-WILDEST_SCORE, WILDEST_SCORE)
     products = scores.astype(float) @ scores.T + np.eye(bands)
     sizes = np.sqrt(products.diagonal())
@@ -140,9 +137,8 @@ def fit_errors(
 
 def _some_squares(image: Floats) -> Floats:
     side = min(_SQUARE, *image.shape[1:])
-    view = np.lib.stride_tricks.sliding_window_view(image, (side, side), (1, 2))[
-        :, ::side, ::side
-    ]
+    view = np.lib.stride_tricks.sliding_window_view(image, (side, side), (1, 2))
+    view = view[:, ::side, ::side]
     rows, columns = np.nonzero(np.isfinite(view[0, :, :, ::4, ::4]).any(axis=(2, 3)))
     step = len(rows) // _SQUARES + 1
     return (

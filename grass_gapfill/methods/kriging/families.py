@@ -58,9 +58,8 @@ class Family:
         ):
             image = group.standardised(tile, planes[start : start + len(group.numbers)])
             if np.isnan(image.min()):
-                absence[:] = np.isnan(image).sum(axis=0, dtype=np.uint16) / np.float32(
-                    len(image)
-                )
+                lacking = np.isnan(image).sum(axis=0, dtype=np.uint16)
+                absence[:] = lacking / np.float32(len(image))
                 image[:] = group.overview.interpolate(image, tile.window)
             start += len(image)
         return planes

@@ -64,9 +64,8 @@ class Landscapes:
         near = _around(coarsen(scene, summarise, BLOCK))
         near = np.array([pyramid.interpolate(plane) for plane in near])
         near -= (centres**2).sum(axis=1)[:, None, None]
-        apart = np.maximum(_squared_distances(centres), UNLIKE**2)[
-            :, near.argmax(axis=0)
-        ]
+        between = np.maximum(_squared_distances(centres), UNLIKE**2)
+        apart = between[:, near.argmax(axis=0)]
         shares = np.maximum(1 + (near - near.max(axis=0)) / (BLEND * apart), 0)
         return cls(Overview(shares / shares.sum(axis=0)))
 
@@ -127,9 +126,8 @@ class _Contrasts:
                 np.concatenate([steps, [length]]) / length, copy=False
             )
             terms = terms.reshape(len(terms), rows, BLOCK // 2, columns, BLOCK // 2)
-            terms = terms.transpose(1, 3, 0, 2, 4).reshape(
-                rows, columns, len(terms), -1
-            )
+            terms = terms.transpose(1, 3, 0, 2, 4)
+            terms = terms.reshape(*terms.shape[:3], -1)
             sums.append(terms @ terms.swapaxes(2, 3))
         total = np.moveaxis(sums[0] + sums[1], (0, 1), (2, 3))
         return np.concatenate([total[np.triu_indices(len(total) - 1)], total[-1, -1:]])

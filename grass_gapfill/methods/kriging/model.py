@@ -79,9 +79,8 @@ class Model:
 
         def trial(choice: tuple[int, Mask]) -> Problem:
             seed, hidden = choice
-            corners = np.random.default_rng(seed).permutation(
-                blocks.corners_of(hidden & eligible)
-            )
+            corners = blocks.corners_of(hidden & eligible)
+            corners = np.random.default_rng(seed).permutation(corners)
             layout = blocks.find_blocks(
                 observed & ~hidden,
                 gaps | hidden,
@@ -131,9 +130,8 @@ class Model:
 
         kriged = solution.residual
         if (deep := np.flatnonzero(solution.trust < 1)).size:
-            far = self.far.enlarged(tile.window).reshape(len(trend), -1)[
-                :, solution.cells[deep]
-            ]
+            far = self.far.enlarged(tile.window).reshape(len(trend), -1)
+            far = far[:, solution.cells[deep]]
             kriged[:, deep] = far + solution.trust[deep] * (kriged[:, deep] - far)
         values, variances = trend, None
         solution.blend(kriged, into=values)
@@ -165,9 +163,8 @@ class Model:
         """
         gaps = self.family.gaps(tile)
         near = tile.core.grown(1, SIZE).within(tile.window)
-        corners = blocks.corners_of((gaps & eligible)[near]) + [
-            side.start for side in near
-        ]
+        start = [side.start for side in near]
+        corners = blocks.corners_of((gaps & eligible)[near]) + start
         layout = blocks.find_blocks(observed, gaps, corners)
         reach = blocks.reach(layout, tile.core, tile.window)
         window = tile.core.grown(reach + 1, BLOCK) & tile.window
@@ -255,6 +252,5 @@ def _box(cells: Mask, core: Window) -> Window | None:
     rows, columns = (np.flatnonzero(cells.any(axis=axis)).tolist() for axis in (1, 0))
     if not rows:
         return None
-    return Window(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1).moved(
-        core.top, core.left
-    )
+    box = Window(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
+    return box.moved(core.top, core.left)

@@ -84,9 +84,8 @@ class Bands:
         ):
             return self
         for other in others:
-            again = mosaic([other.standardised(tile).mean(axis=0) for tile in tiles])[
-                bright
-            ]
+            means = [other.standardised(tile).mean(axis=0) for tile in tiles]
+            again = mosaic(means)[bright]
             if np.mean(again > (middle + ceiling) / 2) > 0.5:
                 return self
         blocks = self.overview.blocks
@@ -180,9 +179,8 @@ def _components(image: Image, count: int, scene: Window, runner: Runner) -> Imag
         sums: Floats = np.zeros((count, *core.shape), np.float32)
         lacking = np.zeros(core.shape, np.int16)
         for number, weights in enumerate(axes):
-            band = (
-                image.read_band(number, core) - scale.centre[number]
-            ) / scale.spread[number]
+            band = image.read_band(number, core)
+            band = (band - scale.centre[number]) / scale.spread[number]
             lacking += np.isnan(band)
             sums += weights[:, None, None] * np.nan_to_num(band, copy=False)
         sums[:, 2 * lacking >= len(image)] = np.nan

@@ -66,9 +66,8 @@ class Trend(NamedTuple):
         (count, *shape), bands = planes.shape, len(self.linear)
         size = shape[0] * shape[1]
         if not count:
-            return np.zeros((bands, *shape), np.float32), np.zeros(
-                (size, SIGNATURE), np.float32
-            )
+            level = np.zeros((bands, *shape), np.float32)
+            return level, np.zeros((size, SIGNATURE), np.float32)
         trend = np.empty((bands, *shape), np.float32)
         signature = np.empty((size, SIGNATURE), np.float32)
         rim = shape[1] + 1
@@ -118,10 +117,8 @@ def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
         for step in _offsets(columns)
     ]
     design = _with_constant(centre, *around)
-    patches = np.unique(
-        cells // columns // PATCH * columns + cells % columns // PATCH,
-        return_inverse=True,
-    )[1]
+    squares = cells // columns // PATCH * columns + cells % columns // PATCH
+    patches = np.unique(squares, return_inverse=True)[1]
     linear, wanted, weights = _fit_linear(design, predictors, wanted, patches)
 
     features = _with_constant(centre, linear @ design)
@@ -271,9 +268,8 @@ def _apply(
         for band in range(bands):
             correction = spread(0)
             for number in range(len(shares)):
-                correction += load(shares, (number,)) * load(
-                    answers, (number * bands + band,)
-                )
+                answer = load(answers, (number * bands + band,))
+                correction += load(shares, (number,)) * answer
             value = load(features, (count + band,)) + correction / total
             store(features, (count + band,), value)
             store(trend, (band, start), value)

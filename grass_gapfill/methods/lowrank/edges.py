@@ -125,9 +125,8 @@ def _arc(start: End, stop: End) -> Array:
 def _converge(distance: float, first: float, second: float) -> bool:
     """Whether two ends, at these angles to the line between them, meet soon enough."""
     sines = np.abs(np.sin([first, second]))
-    return first * second < 0 and distance * sines.sum() < LONGEST * abs(
-        np.sin(first - second)
-    )
+    limit = LONGEST * abs(np.sin(first - second))
+    return first * second < 0 and distance * sines.sum() < limit
 
 
 def _corner(start: End, stop: End, first: float, second: float) -> Array:
@@ -148,9 +147,8 @@ def _single(
 ) -> Edge | None:
     """An end extended to another edge or the far rim, fading into the value there."""
     curve = _line(end.point, end.point + _LONGEST_SINGLE * end.direction)
-    blocked = (at(kinds, curve) > 0) | ~at(holes, curve) & (
-        np.abs(curve - end.point) > _RIM
-    )
+    is_past_rim = np.abs(curve - end.point) > _RIM
+    blocked = (at(kinds, curve) > 0) | ~at(holes, curve) & is_past_rim
     if blocked.any():
         curve = curve[: np.argmax(blocked) + 1]
     if abs(curve[-1] - end.point) <= _RIM:
@@ -169,16 +167,11 @@ def _draw(
     """
     cells = np.unique(np.rint(edge.curve[:, None]) + _AROUND)
     inside = (np.minimum(cells.real, cells.imag) >= 0) & (cells.real < holes.shape[0])
-    cells = cells[
-        inside
-        & (cells.imag < holes.shape[1])
-        & at(holes, cells)
-        & (at(kinds, cells) == 0)
-    ]
+    inside &= cells.imag < holes.shape[1]
+    cells = cells[inside & at(holes, cells) & (at(kinds, cells) == 0)]
     nearest = np.abs(cells[:, None] - edge.curve).argmin(axis=1)
-    offsets = (cells - edge.curve[nearest]) / np.exp(
-        1j * np.angle(np.gradient(edge.curve)[nearest])
-    )
+    tangents = np.exp(1j * np.angle(np.gradient(edge.curve)[nearest]))
+    offsets = (cells - edge.curve[nearest]) / tangents
     near = np.abs(offsets) <= _HALF_WIDTH
 
     along = (nearest[near] / (len(edge.curve) - 1))[:, None, None]

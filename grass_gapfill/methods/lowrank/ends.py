@@ -22,9 +22,8 @@ _LEAST_CLARITY = 2.0
 _SPACING = 3
 """Of ends that lie closer, only the strongest counts."""
 
-_OFFSETS = np.arange(-_RADIUS, _RADIUS + 1)[:, None] + 1j * np.arange(
-    -_RADIUS, _RADIUS + 1
-)
+_STEPS = np.arange(-_RADIUS, _RADIUS + 1)
+_OFFSETS = _STEPS[:, None] + 1j * _STEPS
 _DISC = _OFFSETS[np.abs(_OFFSETS) <= _RADIUS + 0.5]
 
 
@@ -96,9 +95,8 @@ def _lines(
         energy += np.abs(gradient) ** 2
         doubled += gradient**2  # Doubling the angle makes opposite gradients agree.
     disc = cells[:, None] + _DISC
-    weights = at(ndimage.minimum_filter(ground, 3), disc) * np.exp(
-        -(np.abs(_DISC / _RADIUS) ** 2)
-    )
+    bell = np.exp(-(np.abs(_DISC / _RADIUS) ** 2))
+    weights = at(ndimage.minimum_filter(ground, 3), disc) * bell
     energies = weights * at(energy, disc)
     total = energies.sum(axis=1) + 1e-12
     tensor = (weights * at(doubled, disc)).sum(axis=1)

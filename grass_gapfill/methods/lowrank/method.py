@@ -149,9 +149,8 @@ class _Segmentation:
         window = tile.core.grown(self._halo) & self._scene.window
         part = (..., *window.within(tile.window))
         scaled = self._contrast.scale(tile.target[part])
-        ground = segments.ground_of(scaled) & (
-            Canvas.under(tile, "labels")[0][part] == 0
-        )
+        is_free = Canvas.under(tile, "labels")[0][part] == 0
+        ground = segments.ground_of(scaled) & is_free
         image = segments.smooth(scaled, settings.smoothing)
         pieces = segments.find_superpixels(
             image, ground, settings.superpixel_size, settings.compactness

@@ -124,18 +124,16 @@ def _sum_nearby(
             if usable[cell]:
                 weight = _likeness(levels, gap, cell, threshold) / distances[step] ** 2
                 members[count] = cell
-                weights[count] = weight * (
-                    _SAME_CLUMP if base_clumps[cell] == base_clumps[gap] else 1
-                )
+                is_same = base_clumps[cell] == base_clumps[gap]
+                weights[count] = weight * (_SAME_CLUMP if is_same else 1)
                 count += 1
                 if count == _NEARBY_CELLS:
                     break
         side = target_clumps[members[weights[:count].argmax()]] if count else 0
         for member in range(count):
             cell = members[member]
-            weight = weights[member] * (
-                _SAME_CLUMP if target_clumps[cell] == side else 1
-            )
+            is_same = target_clumps[cell] == side
+            weight = weights[member] * (_SAME_CLUMP if is_same else 1)
             sums[index] += weight
             for band in range(target.shape[1]):
                 totals[index, band] += weight * target[cell, band]

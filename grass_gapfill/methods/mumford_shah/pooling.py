@@ -34,9 +34,8 @@ class LevelPools:
 
         keyed = KeyedPools.group(compose(levels), base, target)
         points = levels[:, keyed.firsts].T
-        spread = points[:: len(points) // _AXES_SAMPLE + 1] - points.sum(0) / max(
-            len(points), 1
-        )
+        centre = points.sum(0) / max(len(points), 1)
+        spread = points[:: len(points) // _AXES_SAMPLE + 1] - centre
         axes = np.linalg.eigh(spread.T @ spread)[1][:, ::-1]
         return cls(keyed, axes, KDTree(points @ axes, leafsize=32))
 
@@ -78,9 +77,8 @@ def pool_around(
     sizes, members = _gather(cells, steps, composite.ravel(), poolable.ravel())
     dates = (date.reshape(len(date), -1) for date in (base, target))
     found = sizes > 0
-    return Pools.of(sizes[found], members, *dates), np.where(
-        found, found.cumsum() - 1, NO_POOL
-    )
+    numbers = np.where(found, found.cumsum() - 1, NO_POOL)
+    return Pools.of(sizes[found], members, *dates), numbers
 
 
 @kernel

@@ -36,9 +36,8 @@ class PoolSampling:
         means = run_means(pools.target, pools.sizes)
         sampled = pools.sizes >= FEWEST_CELLS
         sizes = pools.sizes[sampled]
-        values = pools.target[:, sampled.repeat(pools.sizes)] - means[
-            :, sampled
-        ].repeat(sizes, 1)
+        members = pools.target[:, sampled.repeat(pools.sizes)]
+        values = members - means[:, sampled].repeat(sizes, 1)
         deviations, powers = np.ones((len(values), sizes.size)), None
         if transform:
             deviations = np.sqrt(run_means(values**2, sizes))

@@ -77,9 +77,8 @@ def less_background(
 def _blur(size: int) -> Floats:
     """(cell, block): Gaussian weights along one axis."""
     distance = np.arange(size)[:, None] - (np.arange(0, size, BLOCK) + (BLOCK - 1) / 2)
-    return np.exp(-0.5 * np.minimum((distance / _BACKGROUND) ** 2, 50)).astype(
-        np.float32
-    )
+    squares = np.minimum((distance / _BACKGROUND) ** 2, 50)
+    return np.exp(-0.5 * squares).astype(np.float32)
 
 
 def _design(bases: Sequence[Floats], shape: tuple[int, ...]) -> Floats:

@@ -103,9 +103,8 @@ class Patch:
     @cached_property
     def body(self) -> Mask:
         """The cells above half height."""
-        return (self.core | (self.rings > 0) & (self.rings <= _SKIRT)) & (
-            self.heights > 0.5
-        )
+        skirt = (self.rings > 0) & (self.rings <= _SKIRT)
+        return (self.core | skirt) & (self.heights > 0.5)
 
     @property
     def is_soft(self) -> bool:
@@ -121,9 +120,8 @@ class Patch:
         if not body.any():
             return False
         along = np.argwhere(seen) @ [np.cos(angles), np.sin(angles)]
-        between = (along > along[body].min(axis=0) - 0.1) & (
-            along < along[body].max(axis=0) + 0.1
-        )
+        first, last = along[body].min(axis=0), along[body].max(axis=0)
+        between = (along > first - 0.1) & (along < last + 0.1)
         inside = between.reshape(len(along), 2, -1).all(axis=1)
         return bool(body.sum() > _CORNERED * inside.sum(axis=0).min())
 

@@ -57,9 +57,8 @@ def along_rings(planes: Floats, rings: Array, cells: Array, deeper: int) -> Floa
     """
     rows, columns = rings.shape
     radius = _RADIUS + deeper
-    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / _SPREAD) ** 2).astype(
-        np.float32
-    )
+    distances = np.arange(-radius, radius + 1) / _SPREAD
+    window = np.exp(-0.5 * distances**2).astype(np.float32)
     means = np.zeros((len(planes), len(cells)), np.float32)
     for number in range(len(cells)):
         y, x = divmod(cells[number], columns)

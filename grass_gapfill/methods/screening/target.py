@@ -79,9 +79,8 @@ class Screening:
         holes = mosaic([_holes(tile) for tile in tiles])
         lacking = np.count_nonzero(missing & ~holes, axis=(1, 2)) / holes.size
         judged = np.flatnonzero(lacking <= lacking.min() + _INCOMPLETE).tolist()
-        sharing = replacing | (
-            2 * np.count_nonzero(missing & holes, axis=(1, 2)) > holes.sum()
-        )
+        in_holes = np.count_nonzero(missing & holes, axis=(1, 2))
+        sharing = replacing | (2 * in_holes > holes.sum())
         scale = Scale.of(scene.target.census, judged)
         references = dict(islice(bases.items(), _REFERENCES))
         if replacing:
@@ -138,9 +137,8 @@ class Screening:
         for number in self.bands:
             gaps[number][cells] |= np.isfinite(target[number][cells])
             target[number][cells] = np.nan
-        return replace(tile, target=target, gaps=gaps), Suspects(
-            suspicion, tuple(layers)
-        )
+        suspects = Suspects(suspicion, tuple(layers))
+        return replace(tile, target=target, gaps=gaps), suspects
 
     def _standardised(self, tile: Tile) -> list[Standardised]:
         """The target, then the references."""

@@ -28,9 +28,8 @@ def corrected(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
     """The draft's grids are changed in place."""
     context, tally = batch.context, draft.tally
     model = context.load(MODEL)
-    time = (
-        task.request if task.date is None else context.archive.dates[task.date]
-    ).time
+    dated = task.request if task.date is None else context.archive.dates[task.date]
+    time = dated.time
     if not (model and context.guide and tally.filled and context.guide.near(time)):
         return draft
     labels = list(compress(context.archive.labels, model.fine.used))

@@ -96,9 +96,8 @@ class Guide:
         """
         grid = self.archive.grid
         top, left = (max(side - TILE_SIZE, 0) // 2 for side in grid.shape)
-        middle = Window(top, left, top + TILE_SIZE, left + TILE_SIZE) & Window.of(
-            grid.shape
-        )
+        middle = Window(top, left, top + TILE_SIZE, left + TILE_SIZE)
+        middle &= Window.of(grid.shape)
         images = (
             as_floats(self.archive.read(self.near(x)[0], [middle])[0]) for x in times
         )
