@@ -1,26 +1,20 @@
 """Running tiles and other jobs on the workers of a dask.distributed cluster.
 
 Only bytes and a function sent by value pass through the scheduler, so that it needs
-nothing of this package, and can hand a task to another worker if one dies. A tile is
-float32, but mostly holds 8- or 16-bit numbers and NaN, and is packed without loss.
+nothing of this package, and can hand a task to another worker if one dies.
 """
 
-import io
 import logging
 import pickle
 import threading
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, TypeVar
-
-import numpy as np
 
 import grass_gapfill
 from grass_gapfill.core.errors import ResourceError
-from grass_gapfill.core.tile import Estimate, Tile
-from grass_gapfill.numerics.types import Array, Floats, Mask
+from grass_gapfill.engine.packing import pack
 from grass_gapfill.translation import _
 
 Item = TypeVar("Item")
@@ -150,53 +144,8 @@ def _task() -> Callable[[bytes | None, bytes | None], tuple[str | None, bytes | 
             return None, None
         if version != expected or function is None or item is None:
             return version, None
-        from grass_gapfill.engine.cluster import pack
+        from grass_gapfill.engine.packing import pack
 
         return version, pack(pickle.loads(function)(pickle.loads(item)))
 
     return fill_tile
-
-
-def pack(item: object) -> bytes:
-    """What `pickle.loads` turns into the item again."""
-    file = io.BytesIO()
-    _Packer(file, pickle.HIGHEST_PROTOCOL).dump(item)
-    return file.getvalue()
-
-
-def at_gaps_only(fill: Callable[[Tile], Estimate], tile: Tile) -> Estimate:
-    """A tile's estimate, with NaN for the values that nobody reads."""
-    gaps = tile.crop(tile.gaps).copy()
-    estimate = fill(tile)
-    return replace(estimate, values=np.where(gaps, estimate.values, np.float32(np.nan)))
-
-
-class _Packer(pickle.Pickler):
-    def reducer_override(self, item: Any) -> Any:
-        if not isinstance(item, np.ndarray) or item.ndim < 2:
-            return NotImplemented
-        if item.dtype == bool:
-            return _unpack_mask, (np.packbits(item), item.shape)
-        if item.dtype == np.float32:
-            known = ~np.isnan(item)
-            return _unpack_image, (known, _narrowed(item[known]))
-        return NotImplemented
-
-
-def _narrowed(values: Floats) -> Array:
-    for dtype in (np.uint8, np.uint16, np.int16):
-        with np.errstate(invalid="ignore"):
-            narrow = values.astype(dtype)
-        if np.array_equal(narrow, values):
-            return narrow
-    return values
-
-
-def _unpack_mask(bits: Array, shape: tuple[int, ...]) -> Mask:
-    return np.unpackbits(bits, count=np.prod(shape)).view(bool).reshape(shape)
-
-
-def _unpack_image(known: Mask, values: Array) -> Floats:
-    image = np.full(known.shape, np.nan, np.float32)
-    image[known] = values
-    return image

@@ -20,8 +20,8 @@ from grass_gapfill.core.image import Image
 from grass_gapfill.core.result import UNCERTAINTY
 from grass_gapfill.core.scene import Method, Scene
 from grass_gapfill.core.tile import ESTIMATED_RMSE, Plan, Range
-from grass_gapfill.engine.cluster import at_gaps_only
 from grass_gapfill.engine.output import Counts, Output
+from grass_gapfill.engine.packing import at_gaps_only
 from grass_gapfill.engine.threads import cluster_of
 from grass_gapfill.translation import _
 

@@ -1,4 +1,9 @@
-"""Finding the dates that lie a few cells off, and moving them onto the others."""
+"""Finding the dates that lie a few cells off, and moving them onto the others.
+
+Both searches compare local contrasts. A scene's base may have other bands, another
+season or coarser cells than the target, and so is regressed on it at each shift. The
+dates of an archive share a band, whose cross-correlation also gives parts of a cell.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +21,7 @@ from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.translation import _
 
 MAX_SHIFT = 6
+_LAGS = np.arange(-MAX_SHIFT, MAX_SHIFT + 1)
 _BANDS = 6
 """Of each date: more tell no more of where an edge lies."""
 _FEWEST_DATES = 5
@@ -75,42 +81,32 @@ def find_shifts(squares: Floats) -> Floats:
         return shifts
     contrasts = _contrasts(squares)
     spectra = np.fft.rfft2(contrasts, (side, side))
-    whole, lags = spectra.sum(axis=0), np.arange(-MAX_SHIFT, MAX_SHIFT + 1)
-    overlaps = np.outer(*[1 - abs(lags) / contrasts.shape[-1]] * 2)
+    whole = spectra.sum(axis=0)
+    overlaps = np.outer(*[1 - abs(_LAGS) / contrasts.shape[-1]] * 2)
     for date, (contrast, spectrum) in enumerate(zip(contrasts, spectra, strict=True)):
         others = whole - spectrum
-        products = np.fft.irfft2(
-            (spectrum * others.conj()).sum(axis=(0, 1)), (side, side)
-        )
-        products = products[np.ix_(lags, lags)] / overlaps
-        sizes = (
-            np.square(contrast).sum(axis=(2, 3)).ravel(),
-            np.square(abs(others)).mean(axis=(2, 3)).ravel(),
-        )
-        error = np.sqrt(sizes[0] @ sizes[1] / contrast[0, 0].size)
-        least = max(_CHANCE * error, _CORRELATION * np.sqrt(sizes[0] * sizes[1]).sum())
-        row, column = np.add(
-            np.unravel_index(
-                products[1:-1, 1:-1].argmax(), np.subtract(products.shape, 2)
-            ),
-            1,
-        )
-        lines = (
-            products[row - 1 : row + 2, column],
-            products[row, column - 1 : column + 2],
-        )
-        if (peak := products[row, column]) > max(
-            least, _BETTER * np.mean([x[::2] for x in lines])
-        ):
-            shifts[date] = [
-                lags[at] + _vertex(*line)
-                for at, line in zip((row, column), lines, strict=True)
-            ]
-            if peak < _BETTER * max(
-                products[MAX_SHIFT, MAX_SHIFT], products[-1 - row, -1 - column]
-            ):
-                shifts[date] = shifts[date].clip(-0.5, 0.5)
+        cross = (spectrum * others.conj()).sum(axis=(0, 1))
+        products = np.fft.irfft2(cross, (side, side))[np.ix_(_LAGS, _LAGS)] / overlaps
+        energy = np.square(contrast).sum(axis=(2, 3)).ravel()
+        of_others = np.square(abs(others)).mean(axis=(2, 3)).ravel()
+        error = np.sqrt(energy @ of_others / contrast[0, 0].size)
+        least = max(_CHANCE * error, _CORRELATION * np.sqrt(energy * of_others).sum())
+        shifts[date] = _peak(products, least)
     return shifts.round(1) + 0.0
+
+
+def _peak(products: Floats, least: float) -> Floats:
+    """The shift at which (lag, lag) products are clearly highest, or else 0."""
+    inner = products[1:-1, 1:-1]
+    row, column = np.add(np.unravel_index(inner.argmax(), inner.shape), 1)
+    peak = products[row, column]
+    down = products[row - 1 : row + 2, column]
+    across = products[row, column - 1 : column + 2]
+    if not peak > max(least, _BETTER * np.mean([down[::2], across[::2]])):
+        return np.zeros(2)
+    shift = _LAGS[[row, column]] + [_vertex(*down), _vertex(*across)]
+    rival = max(products[MAX_SHIFT, MAX_SHIFT], products[-1 - row, -1 - column])
+    return shift.clip(-0.5, 0.5) if peak < _BETTER * rival else shift
 
 
 def whole_cells(shift: Floats) -> tuple[int, int]:
@@ -173,8 +169,5 @@ def _contrasts(squares: Floats) -> Floats:
 
 def _vertex(before: float, peak: float, after: float) -> float:
     """Of the parabola through three values."""
-    return float(
-        np.clip(
-            (before - after) / (2 * min(before - 2 * peak + after, -1e-30)), -0.5, 0.5
-        )
-    )
+    curvature = min(before - 2 * peak + after, -1e-30)
+    return float(np.clip((before - after) / (2 * curvature), -0.5, 0.5))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
-from grass_gapfill.engine.cluster import pack
+from grass_gapfill.engine.packing import pack
 
 SHAPES = array_shapes(min_dims=1, max_dims=3, min_side=0)
 WHOLE = st.sampled_from([np.nan, 0, 1, 255, 256, -1, 32768, 65535, 65536, -32769])
