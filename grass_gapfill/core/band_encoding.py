@@ -54,11 +54,8 @@ class BandEncoding:
         return cls(match[1], None if math.isnan(fill) else fill, scale, offset)
 
     def __str__(self) -> str:
-        numbers = (
-            math.nan if self.fill is None else self.fill,
-            self.scale,
-            self.offset,
-        )
+        fill = math.nan if self.fill is None else self.fill
+        numbers = fill, self.scale, self.offset
         texts = (repr(float(number)).removesuffix(".0") for number in numbers)
         return "type={} fill={} scale={} offset={}".format(self.type, *texts)
 

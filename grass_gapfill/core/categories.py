@@ -5,6 +5,17 @@ suspect.
 from collections.abc import Iterable
 from enum import IntEnum
 
+_SOURCES = (
+    "observed",
+    "from neighbours",
+    "from other bands",
+    "corrected",
+    "replaced",
+    "from the archive",
+    "interpolated in time",
+    "with the guide",
+)
+
 
 class Source(IntEnum):
     """Where a cell's value came from: the categories of the `source=` map."""
@@ -24,16 +35,7 @@ class Source(IntEnum):
     def label(cls, category: int) -> str:
         if category >= cls.FIRST_BASE:
             return f"from base {category - cls.FIRST_BASE + 1}"
-        labels = (
-            "observed",
-            "from neighbours",
-            "from other bands",
-            "corrected",
-            "replaced",
-        )
-        return (*labels, "from the archive", "interpolated in time", "with the guide")[
-            category
-        ]
+        return _SOURCES[category]
 
     @classmethod
     def labels(cls, categories: Iterable[int]) -> dict[int, str]:

@@ -123,11 +123,8 @@ class Step:
                     option("step"), _MOST_STEPS
                 )
             )
-        return list(
-            takewhile(
-                lambda start: start <= last, (self.after(first, n) for n in count())
-            )
-        )
+        starts = (self.after(first, n) for n in count())
+        return list(takewhile(lambda start: start <= last, starts))
 
     def after(self, start: Any, steps: int) -> Any:
         if not self.unit:

@@ -51,12 +51,8 @@ class Window:
         )
 
     def moved(self, rows: int, columns: int) -> "Window":
-        return Window(
-            self.top + rows,
-            self.left + columns,
-            self.bottom + rows,
-            self.right + columns,
-        )
+        top, left = self.top + rows, self.left + columns
+        return Window(top, left, self.bottom + rows, self.right + columns)
 
     def __and__(self, other: "Window") -> "Window":
         top, left = max(self.top, other.top), max(self.left, other.left)

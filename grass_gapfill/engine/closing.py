@@ -27,11 +27,8 @@ def closing_message(result: Restoration, scope: Scope) -> str:
             sentence = _("Replaced {} suspect observed cells: {}.")
         sentences.append(sentence.format(result.suspect.total(), kinds))
     if not result.filled:
-        sentences.append(
-            _("The output is a copy of the input: see {} and {}.").format(
-                option("gaps"), option("nodata")
-            )
-        )
+        sentence = _("The output is a copy of the input: see {} and {}.")
+        sentences.append(sentence.format(option("gaps"), option("nodata")))
     if result.unfilled:
         reason = (
             _("{} does not mark them").format(option("gaps"))

@@ -92,11 +92,8 @@ class Service:
             code = self._process.wait()
             self._log.seek(0)
             lines = self._log.read().decode(errors="replace").strip().splitlines()
-            cause = (
-                lines[-1].removeprefix("ERROR: ")
-                if lines and code > 0
-                else f"code {code}"
-            )
+            is_told = lines and code > 0
+            cause = lines[-1].removeprefix("ERROR: ") if is_told else f"code {code}"
             raise ServiceEndedError(cause) from None
         if isinstance(result, Exception):
             raise result

@@ -43,11 +43,9 @@ def write_excluded(mapset: Mapset, name: str, cells: Bitmap) -> None:
 
 def read_excluded(mapset: Mapset, info: MapInfo) -> Bitmap | None:
     file = mapset.extra_file(info.full_name, _EXCLUDED)
-    return (
-        Bitmap(file.read_bytes(), info.extent)
-        if info.encoding and file.is_file()
-        else None
-    )
+    if not (info.encoding and file.is_file()):
+        return None
+    return Bitmap(file.read_bytes(), info.extent)
 
 
 def known_footprint(

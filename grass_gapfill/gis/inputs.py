@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from grass_gapfill.core.bitmap import without
@@ -44,11 +45,7 @@ class Inputs:
 
     @property
     def all(self) -> list[MapInfo]:
-        return [
-            *self.target,
-            *(info for base in self.bases for info in base),
-            *self.gaps,
-        ]
+        return [*self.target, *chain(*self.bases), *self.gaps]
 
 
 def find_inputs(

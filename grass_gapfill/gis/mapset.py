@@ -97,11 +97,8 @@ class Mapset:
         A third word on a line would be a colour.
         """
         lines = _text(self.path.parent / mapset / "group" / name / "REF").splitlines()
-        return list(
-            dict.fromkeys(
-                "@".join(each[:2]) for each in map(str.split, lines) if each[1:]
-            )
-        )
+        members = ("@".join(each[:2]) for each in map(str.split, lines) if each[1:])
+        return list(dict.fromkeys(members))
 
     def write_group(self, name: str, members: Sequence[str]) -> None:
         """Unlike i.group, this takes maps that do not exist yet, and reports a full
@@ -181,11 +178,8 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 def _dataset(file: Path, name: str) -> list[Path]:
     """A file, and the others that its format keeps under the same name."""
-    return [
-        each
-        for each in file.parent.glob(f"{name}*")
-        if re.match(rf"{name}(?!\d)", each.name)
-    ]
+    others = file.parent.glob(f"{name}*")
+    return [each for each in others if re.match(rf"{name}(?!\d)", each.name)]
 
 
 def _text(path: Path) -> str:

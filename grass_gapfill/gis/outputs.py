@@ -165,11 +165,8 @@ def _needed(
         user = f"<{needed.partition('@')[0]}>"
         for depth, full_name in enumerate(mapset.behind(needed)):
             if (name := mapset.local(full_name)) != full_name:
-                maps["cell", name] = (
-                    _("the map that {} is made of").format(user)
-                    if depth
-                    else _("an input")
-                )
+                part = _("the map that {} is made of").format(user)
+                maps["cell", name] = part if depth else _("an input")
             if file := mapset.linked_file(full_name):
                 files[file.resolve()] = _(
                     "to be written to the file that {} is linked to"

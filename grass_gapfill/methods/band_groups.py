@@ -153,16 +153,8 @@ def _fill(
             if k.startswith(prefix)
         }
         bases = tuple(base[used] for base in part.bases)
-        estimate = fill(
-            Tile(
-                part.window,
-                tile.core,
-                part.target[used],
-                part.gaps[used],
-                bases,
-                extras,
-            )
-        )
+        part = replace(part, target=part.target[used], gaps=part.gaps[used])
+        estimate = fill(replace(part, bases=bases, extras=extras))
         values[group.filled] = estimate.values[np.isin(used, group.filled)]
         untold = tile.crop(tile.gaps)[group.filled].any(axis=0) & (source == 0)
         np.copyto(source, estimate.source, where=untold, casting="unsafe")

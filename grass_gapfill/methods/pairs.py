@@ -68,11 +68,8 @@ class Pair:
             deviations[:, band, 0] = cells.std(axis=1)
         if pair._is_unrelated(sample[..., common.all(axis=0)]):
             name = f"Base {scene.base_number(number)}"
-            warn(
-                _("{} does not resemble the target: check it, or leave it out").format(
-                    name
-                )
-            )
+            message = _("{} does not resemble the target: check it, or leave it out")
+            warn(message.format(name))
         return pair
 
     def _is_unrelated(self, sample: Floats) -> bool:

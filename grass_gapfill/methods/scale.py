@@ -34,11 +34,8 @@ class Scale:
 
     def apply(self, image: Floats, into: Floats | None = None) -> Floats:
         """These bands of a (band, row, column) image, standardised."""
-        result = (
-            np.empty((len(self.numbers), *image.shape[1:]), "f4")
-            if into is None
-            else into
-        )
+        shape = len(self.numbers), *image.shape[1:]
+        result = np.empty(shape, "f4") if into is None else into
         for band, number, centre, spread in zip(
             result, self.numbers, self.centre.flat, self.spread.flat, strict=True
         ):

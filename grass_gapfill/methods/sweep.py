@@ -27,12 +27,8 @@ class Canvas:
 
     @classmethod
     def blank(cls, scene: Scene, name: str, bands: int, dtype: DTypeLike) -> "Canvas":
-        return cls(
-            {
-                f"{name}.{n}": scene.runner.scratch(scene.shape, dtype)
-                for n in range(bands)
-            }
-        )
+        names = (f"{name}.{n}" for n in range(bands))
+        return cls({key: scene.runner.scratch(scene.shape, dtype) for key in names})
 
     @staticmethod
     def under(tile: Tile, name: str) -> Array:

@@ -87,8 +87,5 @@ def _eliminate(
     """One step of the forward substitution, for a panel."""
     sums, pivot = products(rows, top, factor, column, column), load(pivots, (column,))
     for row in range(PANEL):
-        store(
-            rows,
-            (top + row, column),
-            (load(rows, (top + row, column)) - sums[row]) * pivot,
-        )
+        rest = load(rows, (top + row, column)) - sums[row]
+        store(rows, (top + row, column), rest * pivot)

@@ -98,11 +98,9 @@ class Encoding:
     @property
     def unit(self) -> float:
         """What an encoded difference of 1 amounts to in the data."""
-        return (
-            float(np.hypot(self.typical, self.scale))
-            if self.logarithmic
-            else self.scale
-        )
+        if self.logarithmic:
+            return float(np.hypot(self.typical, self.scale))
+        return self.scale
 
 
 PLAIN = Encoding()

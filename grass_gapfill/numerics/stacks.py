@@ -48,11 +48,8 @@ def _standardise(
             for band in range(bands):
                 value = load(values, (date, band, start)) - centre[date, band]
                 value = min(max(value * factors[date, band], -_FARTHEST), _FARTHEST)
-                store(
-                    result,
-                    (date, band, start),
-                    if_below(0, factors[date, band], value * known, 0),
-                )
+                value = if_below(0, factors[date, band], value * known, 0)
+                store(result, (date, band, start), value)
 
 
 @subkernel

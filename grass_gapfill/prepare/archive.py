@@ -108,11 +108,9 @@ class PreparedArchive:
         overpass = cast(Overpass, date)
         grids = self._on_scale(overpass, self._source.read(overpass.parts, windows))
         cells = {info: grid[:, :] for info, grid in grids.items()}
-        return (
-            _mosaics(overpass, cells)
-            if len(cells) > len(overpass.bands)
-            else [cells[x] for x in overpass.bands]
-        )
+        if len(cells) > len(overpass.bands):
+            return _mosaics(overpass, cells)
+        return [cells[x] for x in overpass.bands]
 
     def read_unmasked(self, date: Date, windows: Sequence[Window]) -> list[Array]:
         """The first tile of each band, whatever quality bands and gap maps say."""

@@ -43,11 +43,8 @@ def widened(scene: Scene, distance: int) -> Scene:
             )
 
     size = (4 * len(target) + 8) * (TILE_SIZE + 2 * distance) ** 2
-    list(
-        runner.map(
-            mark, scene.window.tiles(TILE_SIZE), stage=_("Widening"), item_bytes=size
-        )
-    )
+    cores = scene.window.tiles(TILE_SIZE)
+    list(runner.map(mark, cores, stage=_("Widening"), item_bytes=size))
     bands = [
         replace(band, damage=grid)
         for band, grid in zip(target.bands, marks, strict=True)

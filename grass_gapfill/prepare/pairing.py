@@ -106,8 +106,5 @@ def _varying_parts(names: list[str]) -> list[str]:
 
 
 def _shared_length(names: list[str]) -> int:
-    return len(
-        list(
-            takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-        )
-    )
+    columns = zip(*names, strict=False)
+    return len(list(takewhile(lambda letters: len(set(letters)) == 1, columns)))

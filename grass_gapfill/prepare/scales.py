@@ -47,22 +47,16 @@ def in_one_unit(dates: Sequence[Date], labels: Sequence[str]) -> list[Date]:
             )
             raise InputError(message.format(label, listed))
         if len(shifts) > 1:
-            inform(
-                _("{} has several units ({}), and is given in kelvin").format(
-                    label, listed
-                )
-            )
+            message = _("{} has several units ({}), and is given in kelvin")
+            inform(message.format(label, listed))
             mixed.add(label)
 
     def in_kelvin(band: BandInfo) -> BandInfo:
         if band.label not in mixed or (shift := _to_kelvin(band.units)) is None:
             return band
         encoding = band.encoding or BARE
-        return replace(
-            band,
-            encoding=replace(encoding, offset=encoding.offset + shift),
-            units=KELVIN,
-        )
+        encoding = replace(encoding, offset=encoding.offset + shift)
+        return replace(band, encoding=encoding, units=KELVIN)
 
     return [replace(date, bands=tuple(map(in_kelvin, date.bands))) for date in dates]
 

@@ -114,12 +114,8 @@ def vet(bands: Sequence[Band], runner: Runner, nodata: Sequence[float] = ()) -> 
         # A cube has some bad bands. So many are a mistake, in the region or in nodata=.
         raise EmptyBandError(_listed(bands, empty))
     if empty:
-        warn(
-            _("Left empty and not used, for lack of observed cells: {}").format(
-                _listed(bands, empty)
-            ),
-            EmptyBandWarning,
-        )
+        message = _("Left empty and not used, for lack of observed cells: {}")
+        warn(message.format(_listed(bands, empty)), EmptyBandWarning)
     if quality:
         warn(
             _(

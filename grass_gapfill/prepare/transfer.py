@@ -95,11 +95,8 @@ class Relation:
         radius = self.weights.shape[1] // 2
 
         def predict(tile: Tile) -> None:
-            bands = zip(
-                Neighbourhoods.of(tile.target.copy(), radius).values,
-                self.weights,
-                strict=True,
-            )
+            closed = Neighbourhoods.of(tile.target.copy(), radius).values
+            bands = zip(closed, self.weights, strict=True)
             total = np.sum(
                 [ndimage.correlate(band, kernel, float) for band, kernel in bands],
                 axis=0,

@@ -93,11 +93,8 @@ class Comparison:
                 ).format(1 - self.matched)
             )
         if self.cells < _ENOUGH_CELLS:
-            caveats.append(
-                _("The ranking is unsure: it rests on only {} hidden cells").format(
-                    self.cells
-                )
-            )
+            message = _("The ranking is unsure: it rests on only {} hidden cells")
+            caveats.append(message.format(self.cells))
         return caveats
 
     def wins(self) -> list[int]:
@@ -177,11 +174,8 @@ def _run(
             result, target.decode(puzzle.truth), weights, scales_of(target), random
         )
         shown = zip(target.bands, result[(..., *crop.slices)], strict=True)
-        return (
-            tally,
-            seconds,
-            None if number else np.array([b.encoding.encode(v) for b, v in shown]),
-        )
+        encoded = (band.encoding.encode(values) for band, values in shown)
+        return tally, seconds, None if number else np.array(list(encoded))
 
     def error(tally: ErrorSums) -> float:
         return float(np.nanmean(tally.rmse / (target.census.scale * target.units)))
@@ -193,14 +187,8 @@ def _run(
     )
     tallies, seconds, crops = zip(*attempts, strict=True)
     tally = total(tallies)
-    return Outcome(
-        candidate,
-        error(tally),
-        tuple(map(error, tallies)),
-        sum(seconds),
-        tally,
-        crops[0],
-    )
+    errors = tuple(map(error, tallies))
+    return Outcome(candidate, error(tally), errors, sum(seconds), tally, crops[0])
 
 
 def _solve(candidate: Candidate, scene: Scene, puzzle: Puzzle) -> Floats:

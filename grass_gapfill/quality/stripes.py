@@ -98,12 +98,7 @@ def homogeneous_windows(band: Band, direction: str) -> Sequence[Window]:
         for index in np.argsort(score, axis=None, kind="stable")[:_SAMPLES]:
             row, column = divmod(int(index), columns)
             if np.isfinite(score[row, column]):
-                best.append(
-                    (
-                        score[row, column],
-                        part.top + row * _SIDE,
-                        part.left + column * _SIDE,
-                    )
-                )
+                corner = part.top + row * _SIDE, part.left + column * _SIDE
+                best.append((score[row, column], *corner))
         best = sorted(best)[:_SAMPLES]
     return [Window(top, left, top + _SIDE, left + _SIDE) for _, top, left in best]

@@ -80,11 +80,8 @@ def html_image(png: bytes, description: str) -> str:
 
 def html_table(table: Table) -> str:
     def row(cells: list[str], tag: str) -> str:
-        return (
-            "<tr>"
-            + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
-            + "</tr>"
-        )
+        tagged = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+        return f"<tr>{tagged}</tr>"
 
     rows = [row(table[0], "th"), *(row(cells, "td") for cells in table[1:])]
     return "\n".join(['<div class="table"><table>', *rows, "</table></div>"])

@@ -182,12 +182,7 @@ def _clearest_site(scene: Scene, pattern: Window) -> Window:
     down, across = (
         int(shifts[index]) for index in np.unravel_index(merit.argmax(), merit.shape)
     )
-    return Window(
-        pattern.top + down,
-        pattern.left + across,
-        pattern.bottom + down,
-        pattern.right + across,
-    )
+    return pattern.moved(down, across)
 
 
 def _thinned(cells: Mask, most: float, random: np.random.Generator) -> Mask:

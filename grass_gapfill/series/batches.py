@@ -139,11 +139,8 @@ def _finish(
     if context.guide:
         draft = corrected(batch, task, draft)
     if task.date in batch.work.panel.dates:
-        draft = draft.told(
-            shift=tuple(
-                batch.work.shifts[batch.work.panel.dates.index(task.date)].tolist()
-            )
-        )
+        shift = batch.work.shifts[batch.work.panel.dates.index(task.date)]
+        draft = draft.told(shift=tuple(shift.tolist()))
         if batch.work.detector and PROBABILITY in context.settings.kinds:
             draft = replace(
                 draft, probability=batch.detected(Content.PROBABILITY, task.date)

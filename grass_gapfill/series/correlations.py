@@ -41,11 +41,8 @@ def set_clock(
 
 
 def with_correlations(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
-    time = (
-        task.request.time
-        if task.date is None
-        else batch.context.archive.dates[task.date].time
-    )
+    dates = batch.context.archive.dates
+    time = task.request.time if task.date is None else dates[task.date].time
     clock = float(np.interp(time.day, *batch.context.load(_CLOCK)))
     found = {k: ErrorCorrelation.parse(text) for k, text in draft.correlations.items()}
     found |= _of_archive(batch, task) if draft.tally.predicted else {}

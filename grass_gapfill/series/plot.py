@@ -50,13 +50,8 @@ def line_with_errors(trace: Trace) -> tuple[list[Any], Floats, Floats]:
     places = np.arange((len(days) - 1) * _PIECES + 1) / _PIECES
     before, share = np.minimum(places.astype(int), len(days) - 1), places % 1
     after = np.minimum(before + 1, len(days) - 1)
-    bridge = (
-        rates.sum()
-        / max(len(rates), 1)
-        * (days[after] - days[before])
-        * share
-        * (1 - share)
-    )
+    rate = rates.sum() / max(len(rates), 1)
+    bridge = rate * (days[after] - days[before]) * share * (1 - share)
     values = np.interp(places, range(len(days)), values)
     errors = np.interp(places, range(len(days)), errors)
     moments = [

@@ -103,11 +103,8 @@ def make_batches(
         group_tasks = tuple(group)
         panel = _panel(epochs[epoch].tolist(), usable, covers, size)
         for start in range(0, len(group_tasks), _BATCH):
-            batches.append(
-                Batch(
-                    f"batch{len(batches)}", panel, group_tasks[start : start + _BATCH]
-                )
-            )
+            some = group_tasks[start : start + _BATCH]
+            batches.append(Batch(f"batch{len(batches)}", panel, some))
     return batches
 
 

@@ -31,11 +31,8 @@ class Sample:
         places = [
             position for position, band in enumerate(self.bands) if is_known(band).any()
         ]
-        return (
-            places
-            if 2 * len(places) >= len(self.bands)
-            else list(range(len(self.bands)))
-        )
+        is_most = 2 * len(places) >= len(self.bands)
+        return places if is_most else list(range(len(self.bands)))
 
     @property
     def known(self) -> Mask:
@@ -59,11 +56,9 @@ def square_places(size: int) -> Array:
     Margins may overhang.
     """
     count = -(-size // _CORE)
-    starts = (
-        _CORE * np.arange(count)
-        if count <= _LATTICE
-        else np.linspace(0, size - _CORE, _LATTICE)
-    )
+    starts: Array = _CORE * np.arange(count)
+    if count > _LATTICE:
+        starts = np.linspace(0, size - _CORE, _LATTICE)
     return starts.astype(int)[:, None] + np.arange(-1, _CORE + 1)
 
 

@@ -87,11 +87,9 @@ def _pairs(inputs: Inputs, scene: Scene) -> list[list[int]] | None:
 
 def _command(options: Options, candidate: Candidate) -> str:
     """What fills the image as the candidate would."""
-    keys = [
-        "input",
-        "group",
-        *(["base", "base_group"] if candidate.kind.uses_bases else []),
-    ]
+    keys = ["input", "group"]
+    if candidate.kind.uses_bases:
+        keys += ["base", "base_group"]
     given = [
         f"{key}={value}"
         for key in (*keys, "gaps", "nodata")

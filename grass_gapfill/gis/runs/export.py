@@ -80,11 +80,8 @@ def _write_files(
     stamps = {
         path: _stamp(space, x, region) for path, x in exports.items() if is_dataset
     }
-    found = (
-        {}
-        if gs.overwrite()
-        else {path: history_of(path, space.folder) for path in exports}
-    )
+    guarded = () if gs.overwrite() else exports
+    found = {path: history_of(path, space.folder) for path in guarded}
     marks = {
         path: series_marks(space.mapset.history(exports[path].maps[0].full_name))
         for path in stamps

@@ -32,11 +32,8 @@ def import_products(options: Options, space: Workspace) -> None:
     """Import the products that are new, and print a line for each product."""
     reading = _reading(options)
     given, runner = options.text("input"), space.runner.quiet()
-    paths = (
-        [given]
-        if is_remote(given) or os.path.lexists(given)
-        else options.names("input")
-    )
+    is_one = is_remote(given) or os.path.lexists(given)
+    paths = [given] if is_one else options.names("input")
     downloads = Downloads(paths, reading, runner, space.folder)
     if not (crs := projection()):
         _check_no_projection(downloads)
@@ -75,11 +72,8 @@ def import_products(options: Options, space: Workspace) -> None:
     downloads.check_any(
         "g.region", has_any=bool(catalogue.maps.keys() & {*there, *newer.values()})
     )
-    advice = (
-        _(" Next: g.region region={}").format(catalogue.name)
-        if catalogue.close(keeps_region=appends)
-        else ""
-    )
+    has_region = catalogue.close(keeps_region=appends)
+    advice = _(" Next: g.region region={}").format(catalogue.name) if has_region else ""
     plain = "\n".join(_line(downloads, report) for report in downloads.reports)
     print_results({"products": downloads.reports}, plain, as_json=options.as_json)
     counts = Counter(report["status"] for report in downloads.reports)
@@ -139,11 +133,8 @@ def _completed(
 
 def _check_no_projection(downloads: Downloads) -> None:
     """A project without one takes only files without one."""
-    whole = (
-        copies
-        for copies in map(downloads.select, downloads.products)
-        if not isinstance(copies, str)
-    )
+    selections = map(downloads.select, downloads.products)
+    whole = (copies for copies in selections if not isinstance(copies, str))
     if crs := next(
         (copies[0].grid.crs for copies in whole if copies[0].grid.crs), None
     ):

@@ -70,11 +70,8 @@ def _describe(band: Mapping[str, Any]) -> Iterator[str]:
         yield f"{band['name']}: no stripes"
         return
     period = f"period {band['period']}" if band["period"] else "no period"
-    lines = (
-        band["direction"]
-        if band["angle"] % 90 == 0
-        else f"lines at {band['angle']:g} degrees"
-    )
+    angle = band["angle"]
+    lines = f"lines at {angle:g} degrees" if angle % 90 else band["direction"]
     broken = f", {band['broken_lines']} of them in part" if band["broken_lines"] else ""
     yield f"{band['name']}: {band['striped_lines']} striped {lines}{broken}, {period}"
     for key in ("gains", "offsets"):

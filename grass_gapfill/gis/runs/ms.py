@@ -92,11 +92,8 @@ def _warn_of_idle_settings(options: Options, method: RegionReconstruction) -> No
     ]
     if idle := [name.rstrip("_") + "=" for name in changed if not matters[name]]:
         rule = f" with method={method.method}" if fills else ""
-        warn(
-            _("No output that was asked for depends on {}{}").format(
-                ", ".join(idle), rule
-            )
-        )
+        message = _("No output that was asked for depends on {}{}")
+        warn(message.format(", ".join(idle), rule))
 
 
 @dataclass(frozen=True)

@@ -98,11 +98,9 @@ def detector_pattern(options: Options) -> DetectorPattern | None:
     detectors = options.optional("detectors", int) or 0
     if name := options.text("preset"):
         dead, detectors = PRESETS[name].dead + dead, PRESETS[name].detectors
-    return (
-        DetectorPattern(detectors, dead, not _is_trained(options))
-        if detectors or dead
-        else None
-    )
+    if not (detectors or dead):
+        return None
+    return DetectorPattern(detectors, dead, not _is_trained(options))
 
 
 def _lost_cells(
@@ -151,8 +149,5 @@ def _report(maps: Sequence[MapInfo], result: Restoration, *, as_json: bool) -> N
         "cells"
     )
     plain = "\n".join(line.format(**band) for band in bands)
-    print_results(
-        {"bands": bands},
-        plain or "No held-out error: no band was fitted on others",
-        as_json=as_json,
-    )
+    plain = plain or "No held-out error: no band was fitted on others"
+    print_results({"bands": bands}, plain, as_json=as_json)

@@ -80,11 +80,8 @@ def score_maps(options: Options, space: Workspace) -> None:
         )
     worst = max(scores, key=lambda score: score.unfilled)
     if worst.unfilled:
-        warn(
-            _("{} cells to score are NULL in <{}>, and are left out").format(
-                worst.unfilled, worst.name
-            )
-        )
+        message = _("{} cells to score are NULL in <{}>, and are left out")
+        warn(message.format(worst.unfilled, worst.name))
     if plot:
         drawing = plots.error_plots(scores, tally.samples)
         write_file(plot, plots.render(drawing, file_format))
@@ -107,11 +104,9 @@ def _survey(
         image = Image.survey(bands, runner)
     census = image.census
     figures = zip(bands, census.pairs, census.low, census.high, strict=True)
-    tell_of_fill_values(
-        {
-            band.name: FillValues(likely=suspected_fill_values(*band_figures))
-            for band, *band_figures in figures
-        },
-        nodata,
-    )
+    found = {
+        band.name: FillValues(likely=suspected_fill_values(*band_figures))
+        for band, *band_figures in figures
+    }
+    tell_of_fill_values(found, nodata)
     return image

@@ -216,11 +216,9 @@ class Database:
 
 
 def _unit(dataset: Any) -> str:
-    return (
-        (dataset.get_relative_time_unit() or "days")
-        if dataset.is_time_relative()
-        else ""
-    )
+    if not dataset.is_time_relative():
+        return ""
+    return dataset.get_relative_time_unit() or "days"
 
 
 def open_database(cleanups: ExitStack) -> Database:

@@ -39,17 +39,17 @@ def infer_errors(steps: Floats, variance: Floats) -> Floats:
         evidence = (
             np.log(share)[:, None] - (np.log(total) + guess**2 / total).sum(axis=1) / 2
         )
-        belief = np.exp(evidence - np.logaddexp(*evidence))[:, None] + _TINY
+        posterior = np.exp(evidence - np.logaddexp(*evidence))[:, None] + _TINY
         means = guess * sizes / total
         squares = means**2 + spread * sizes / total
-        mean = (belief * means).sum(axis=0)
-        uncertainty = np.maximum((belief * squares).sum(axis=0) - mean**2, _TINY)
+        mean = (posterior * means).sum(axis=0)
+        uncertainty = np.maximum((posterior * squares).sum(axis=0) - mean**2, _TINY)
 
-        share = belief.mean(axis=(1, 2))
+        share = posterior.mean(axis=(1, 2))
         # MacKay's update, which unlike EM takes a size quickly to 0 where it belongs
         # there.
-        informed = (belief * sizes / total).sum(axis=2, keepdims=True)
-        sizes = (belief * means**2).sum(axis=2, keepdims=True) / informed + _TINY
+        informed = (posterior * sizes / total).sum(axis=2, keepdims=True)
+        sizes = (posterior * means**2).sum(axis=2, keepdims=True) / informed + _TINY
         precision = np.maximum(1 / uncertainty - others[0], 0.1 / sizes.max(axis=0))
         update = np.array([precision, mean * (precision + others[0]) - others[1]])
         site = _DAMPING * site + (1 - _DAMPING) * update

@@ -55,9 +55,9 @@ def estimate_profile(
     useful = (frequencies > _LOWEST) & (frequencies < _HIGHEST)
     integral = useful / (2j * np.sin(np.pi * frequencies) + ~useful)
     changes, errors, level = np.zeros((2, padded)), np.zeros((2, padded)), 0.0
-    misses = steps
+    residuals = steps
     for done in range(_PASSES):
-        weights = known * _weights(misses)
+        weights = known * _weights(residuals)
         level = (
             level if done else float((weights * means).sum() / (weights.sum() + 1e-30))
         )
@@ -66,11 +66,8 @@ def estimate_profile(
             (means - level - errors[0, at_line]).astype(np.float32),
         )
         for channel, arm in enumerate(arms):
-            rest = (
-                (steps - changes[1 - channel, at_line] * arms[1 - channel])
-                * weights
-                * arm
-            )
+            explained = changes[1 - channel, at_line] * arms[1 - channel]
+            rest = (steps - explained) * weights * arm
             mass = weights * arm**2
             sums = np.bincount(at_line.ravel(), rest.ravel(), padded)
             total = np.bincount(at_line.ravel(), mass.ravel(), padded)
@@ -82,14 +79,14 @@ def estimate_profile(
             errors[channel] = np.fft.irfft(
                 np.fft.rfft(changes[channel]) * integral, padded
             )
-        misses = steps - changes[0, at_line] - changes[1, at_line] * arms[1]
+        residuals = steps - changes[0, at_line] - changes[1, at_line] * arms[1]
     gain = np.exp(errors[1, :size].clip(-1, 1))
     return gain, errors[0, :size] - (gain - 1) * level
 
 
-def _weights(misses: Floats) -> Floats:
+def _weights(residuals: Floats) -> Floats:
     """Student weights on the scale of the cells around each along its line."""
-    sizes = np.abs(misses).astype(np.float32)
+    sizes = np.abs(residuals).astype(np.float32)
     running = np.pad(sizes, ((0, 0), (5, 4)), "edge").cumsum(axis=1)
     local = (running[:, 9:] - running[:, :-9] - sizes) / 8
     width = 3 * (local**2 + (0.3 * sizes.mean()) ** 2)

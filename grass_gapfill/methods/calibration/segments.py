@@ -78,14 +78,14 @@ def _descend(
     lines, cells = sample.shape
     proposals, moves = np.zeros((lines, cells), np.float32), np.zeros(lines, np.float32)
     stale = np.ones(lines, np.bool_)
-    misses, weights = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    residuals, weights = np.empty(cells, np.float32), np.empty(cells, np.float32)
     for _ in range(rounds):
         for line in range(1, lines - 1):
             if stale[line]:
-                _departure(sample, offsets, line, floor, misses, weights)
-                _stretches(misses, weights, levels, proposals[line])
-                gain = _cost(misses, weights, offsets[line])
-                gain -= _cost(misses, weights, proposals[line])
+                _departure(sample, offsets, line, floor, residuals, weights)
+                _stretches(residuals, weights, levels, proposals[line])
+                gain = _cost(residuals, weights, offsets[line])
+                gain -= _cost(residuals, weights, proposals[line])
                 moves[line] = (
                     np.abs(proposals[line] - offsets[line]).sum() if gain > 1 else 0
                 )
@@ -102,44 +102,45 @@ def _departure(
     offsets: Floats,
     line: int,
     floor: float,
-    misses: Floats,
+    residuals: Floats,
     weights: Floats,
 ) -> None:
     """A line less the mean of its corrected neighbours, and the inverse of its local
     variance.
     """
-    cells = len(misses)
+    cells = len(residuals)
     for cell in range(cells):
         above = sample[line - 1, cell] - offsets[line - 1, cell]
         below = sample[line + 1, cell] - offsets[line + 1, cell]
-        misses[cell] = sample[line, cell] - (above + below) / 2
+        residuals[cell] = sample[line, cell] - (above + below) / 2
     for cell in range(cells):
         count = total = squares = 0.0
         for other in range(max(cell - _REACH, 0), min(cell + _REACH + 1, cells)):
-            if not np.isnan(misses[other]):
+            if not np.isnan(residuals[other]):
                 count = count + 1
-                total = total + misses[other]
-                squares = squares + misses[other] ** 2
-        known = count > 2 and not np.isnan(misses[cell])
+                total = total + residuals[other]
+                squares = squares + residuals[other] ** 2
+        known = count > 2 and not np.isnan(residuals[cell])
         # The last term allows for the distance to the nearest level.
         variance = (
             (squares - total**2 / count) / (count - 1)
             + floor**2
-            + (misses[cell] / 10) ** 2
+            + (residuals[cell] / 10) ** 2
         )
         weights[cell] = 1 / variance if known else 0
     for cell in range(cells):
-        misses[cell] = misses[cell] if weights[cell] else 0
+        residuals[cell] = residuals[cell] if weights[cell] else 0
 
 
 @kernel
 def _stretches(
-    misses: Floats, weights: Floats, levels: Floats, offsets: Floats
+    residuals: Floats, weights: Floats, levels: Floats, offsets: Floats
 ) -> None:
     """The cheapest offsets on the levels; then each stretch takes its own weighted
     mean.
     """
-    cells, costs = len(misses), np.where(levels != 0, _CHANGE, 0.0).astype(np.float32)
+    cells = len(residuals)
+    costs = np.where(levels != 0, _CHANGE, 0.0).astype(np.float32)
     cheapest = np.empty(cells, np.intp)
     changed = np.empty((cells, len(levels)), np.bool_)
     for cell in range(cells):
@@ -147,22 +148,23 @@ def _stretches(
         fresh = costs[cheapest[cell]] + np.float32(_CHANGE)
         for each in range(len(levels)):
             changed[cell, each] = fresh < costs[each]
-            misfit = min(weights[cell] * (misses[cell] - levels[each]) ** 2, _FARTHEST)
+            square = (residuals[cell] - levels[each]) ** 2
+            misfit = min(weights[cell] * square, _FARTHEST)
             costs[each] = min(costs[each], fresh) + misfit + _RENT * (each > 0)
     level, end, total, mass = int(costs.argmin()), cells, 0.0, 1e-30
     for cell in range(cells - 1, -1, -1):
-        if weights[cell] * (misses[cell] - levels[level]) ** 2 < _FARTHEST:
-            total, mass = total + weights[cell] * misses[cell], mass + weights[cell]
+        if weights[cell] * (residuals[cell] - levels[level]) ** 2 < _FARTHEST:
+            total, mass = total + weights[cell] * residuals[cell], mass + weights[cell]
         if changed[cell, level] or not cell:
             offsets[cell:end] = total / mass if level else 0
             level, end, total, mass = cheapest[cell], cell, 0.0, 1e-30
 
 
 @kernel
-def _cost(misses: Floats, weights: Floats, offsets: Floats) -> float:
+def _cost(residuals: Floats, weights: Floats, offsets: Floats) -> float:
     cost, last = 0.0, 0.0
-    for cell in range(len(misses)):
-        cost += min(weights[cell] * (misses[cell] - offsets[cell]) ** 2, _FARTHEST)
+    for cell in range(len(residuals)):
+        cost += min(weights[cell] * (residuals[cell] - offsets[cell]) ** 2, _FARTHEST)
         cost += _RENT * (offsets[cell] != 0) + _CHANGE * (offsets[cell] != last)
         last = offsets[cell]
     return cost

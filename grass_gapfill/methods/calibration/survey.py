@@ -114,16 +114,8 @@ class _Survey:
         saturated = tuple(
             end for end in (low, high) if np.sum(sample == np.float32(end)) > spike
         )
-        return cls(
-            scene.target.bands[number],
-            method,
-            low,
-            high,
-            saturated,
-            centre,
-            spread,
-            quantum,
-        )
+        band = scene.target.bands[number]
+        return cls(band, method, low, high, saturated, centre, spread, quantum)
 
     def find_tilt(self) -> tuple[str, float] | None:
         """The direction and slope of stripes that cross the grid, sought in its

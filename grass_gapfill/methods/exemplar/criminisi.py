@@ -243,12 +243,8 @@ def _square(cells: Mask, row: int, column: int, radius: int, inset: int) -> Rect
     """The square around a cell, cut to stay `inset` cells inside the array."""
     rows, columns = cells.shape
     top, bottom = max(row - radius, inset), min(row + radius + 1, rows - inset)
-    return (
-        top,
-        bottom,
-        max(column - radius, inset),
-        min(column + radius + 1, columns - inset),
-    )
+    left, right = max(column - radius, inset), min(column + radius + 1, columns - inset)
+    return top, bottom, left, right
 
 
 @kernel

@@ -135,12 +135,8 @@ class _Painter:
         return tile.core, set(np.flatnonzero(np.bincount(rings)).tolist())
 
     def _rings_under(self, window: Window) -> Array:
-        return (
-            Overview(self.rings[None])
-            .under(window)[0]
-            .repeat(BLOCK, 0)
-            .repeat(BLOCK, 1)
-        )
+        blocks = Overview(self.rings[None]).under(window)[0]
+        return blocks.repeat(BLOCK, 0).repeat(BLOCK, 1)
 
     def _paint(self, ring: int, tile: Tile) -> tuple[Window, Floats]:
         """Fill a tile's part of a ring; return what is to be added to the canvas."""

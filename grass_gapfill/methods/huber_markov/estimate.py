@@ -241,11 +241,8 @@ def beyond_reach(observed: Mask, reach: int) -> Mask:
             near[shift:] |= blocks[:-shift]
             near[:-shift] |= blocks[shift:]
         near = near.T
-    return (
-        np.where(near, np.uint32(0), np.uint32(0x01010101))
-        .repeat(_BLOCK, axis=0)
-        .view(bool)
-    )
+    words = np.where(near, np.uint32(0), np.uint32(0x01010101))
+    return words.repeat(_BLOCK, axis=0).view(bool)
 
 
 def _local_deviation(values: Floats) -> Floats:

@@ -89,11 +89,8 @@ def covariances(
         total = model.level + model.smooth / (blurred * blurred)
         total += 1 / _fourth(1 + field[0] * apart + field[1] * unlike)
         total += model.cover / _fourth(1 + cover[0] * apart + cover[1] * unlike)
-        store(
-            into,
-            (row, other),
-            total + model.slope * product / _fourth(1 + slope * apart),
-        )
+        total += model.slope * product / _fourth(1 + slope * apart)
+        store(into, (row, other), total)
 
 
 @subkernel

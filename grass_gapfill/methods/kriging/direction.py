@@ -57,7 +57,9 @@ def _window() -> Floats:
 
 
 @kernel
-def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) -> None:
+def _add_gradients(
+    seen: Floats, trend: Floats, residuals: Floats, tensor: Floats
+) -> None:
     """Add the products of the gradients at cell corners, in squares of 2 x 2."""
     (rows, columns), zero = seen.shape, np.float32(0)
     lines = np.empty((2, columns), np.float32)
@@ -65,9 +67,9 @@ def _add_gradients(seen: Floats, trend: Floats, misses: Floats, tensor: Floats) 
     for row in range(rows):
         below, above = lines[row % 2], lines[1 - row % 2]
         for column in range(columns):
-            # Without any known miss, the trend alone has edges.
-            value, miss = seen[row, column], misses[row, column]
-            guess = trend[row, column] + (miss if miss == miss else zero)
+            # Without any known residual, the trend alone has edges.
+            value, residual = seen[row, column], residuals[row, column]
+            guess = trend[row, column] + (residual if residual == residual else zero)
             below[column] = value if value == value else guess
         for column in range(columns - 1 if row else 0):
             falling = below[column + 1] - above[column]

@@ -95,11 +95,8 @@ class _Contrasts:
             steps = steps[:, np.isfinite(steps).all(axis=0)].astype(float)
             steps = steps.clip(-BOLDEST_CONTRAST, BOLDEST_CONTRAST)
             energy, vectors = np.linalg.eigh(steps @ steps.T / max(steps.shape[1], 1))
-            axes.append(
-                (
-                    vectors.T[-CONTRAST_COMPONENTS:] / np.sqrt(energy.sum() + 1e-12)
-                ).astype("f4")
-            )
+            leading = vectors.T[-CONTRAST_COMPONENTS:] / np.sqrt(energy.sum() + 1e-12)
+            axes.append(leading.astype("f4"))
         return cls(dates, axes)
 
     def moments(self, tile: Tile) -> Floats:
@@ -115,12 +112,8 @@ class _Contrasts:
             centre, *ahead = (
                 np.roll(image, -lag, axis)[:, ::2, ::2] for lag in (0, *CONTRAST_LAGS)
             )
-            steps = np.concatenate(
-                [
-                    (x - centre) / n**0.5
-                    for x, n in zip(ahead, CONTRAST_LAGS, strict=True)
-                ]
-            )
+            lagged = zip(ahead, CONTRAST_LAGS, strict=True)
+            steps = np.concatenate([(x - centre) / lag**0.5 for x, lag in lagged])
             length = np.sqrt((steps**2).sum(axis=0) + np.float32(FAINT_CONTRAST))
             terms = np.nan_to_num(
                 np.concatenate([steps, [length]]) / length, copy=False

@@ -153,12 +153,8 @@ def has_deep_holes(scene: Scene) -> bool:
     inside = [
         np.logical_or.accumulate(~side, axis=1) for side in (empty, empty[:, ::-1])
     ]
-    return bool(
-        (
-            empty
-            & (inside[0] & inside[1][:, ::-1] | (scene.scope is not Scope.FOOTPRINT))
-        ).any()
-    )
+    enclosed = inside[0] & inside[1][:, ::-1]
+    return bool((empty & (enclosed | (scene.scope is not Scope.FOOTPRINT))).any())
 
 
 def _cleaned_census(scene: Scene, screening: Screening) -> Census:

@@ -63,7 +63,7 @@ class Model:
     def fit(
         cls, family: Family, sample: FamilySample, eligible: Mask, runner: Runner
     ) -> "Model":
-        """On the landscape's `own` cells of the sample."""
+        """On the `eligible` cells of the sample: those of its landscape."""
         (target, planes, gaps), observed = sample, is_whole(sample.target)
         training = (
             target if eligible.all() else np.where(eligible, target, np.float32(np.nan))
@@ -104,8 +104,8 @@ class Model:
     def estimate(
         self, tile: Tile, eligible: Mask | bool, *, errors: bool, seed: int | None
     ) -> tuple[Floats, Floats | None, Array]:
-        """Standardised values and variances at its `own` gaps in the core, and their
-        source.
+        """Standardised values and variances at the `eligible` gaps in the core, and
+        their source.
 
         With a seed, texture is added.
         """
@@ -236,12 +236,8 @@ class Mixture:
                 )
                 # A model's values are NaN where it has no gap.
                 cells = part.crop(share > 0) & gaps[box.within(tile.core)]
-                np.add(
-                    values[place],
-                    part.crop(share) * mean,
-                    out=values[place],
-                    where=cells,
-                )
+                weighted = part.crop(share) * mean
+                np.add(values[place], weighted, out=values[place], where=cells)
                 if variance is not None:
                     variances[place] += part.crop(share) * variance
         return values, variances if errors else None, source

@@ -188,9 +188,6 @@ def _components(image: Image, count: int, scene: Window, runner: Runner) -> Imag
             grid[core.slices] = component
 
     size = 8 * (count + 2) * TILE_SIZE**2
-    list(
-        runner.map(
-            project, scene.tiles(TILE_SIZE), stage=_("Condensing"), item_bytes=size
-        )
-    )
+    cores = scene.tiles(TILE_SIZE)
+    list(runner.map(project, cores, stage=_("Condensing"), item_bytes=size))
     return Image.survey([Band(image.bands[0].name, grid) for grid in grids], runner)

@@ -44,8 +44,8 @@ class Relief:
         near = known
         for _ in range(round(2 * np.sqrt(shares.size / MOST_RELIEF_BLOCKS))):
             near = dilate(near)
-        misses = np.where(known, means - trend, np.where(near, np.nan, 0))
-        whole = trend + np.array([pyramid.interpolate(band) for band in misses])
+        residuals = np.where(known, means - trend, np.where(near, np.nan, 0))
+        whole = trend + np.array([pyramid.interpolate(band) for band in residuals])
         trend = _blur(len(shares)) @ whole @ _blur(shares.shape[1]).T
         return cls(Overview(trend), Overview(whole - trend))
 

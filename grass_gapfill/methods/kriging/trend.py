@@ -78,11 +78,8 @@ class Trend(NamedTuple):
         # The rows of the design, as steps in the flattened planes.
         starts = np.arange(count) * size
         steps = np.append(starts, _offsets(shape[1])[:, None] + starts[: self.wide])
-        stacked = (
-            self.linear,
-            self.nearness,
-            self.corrections.reshape(-1, count + bands + 1),
-        )
+        corrections = self.corrections.reshape(-1, count + bands + 1)
+        stacked = self.linear, self.nearness, corrections
         weights = tuple(map(in_bundles, (*stacked, self.projection)))
         needed = np.ones(size, bool) if needed is None else needed.ravel()
         rows = count + bands + 1, len(self.nearness), max(map(len, weights)) * BUNDLE
@@ -123,25 +120,17 @@ def fit_trend(planes: Floats, predictors: int, target: Floats) -> Trend:
 
     features = _with_constant(centre, linear @ design)
     absences = np.eye(len(features), dtype=np.float32)[predictors : len(planes)]
-    nearness = _find_classes(
-        np.vstack(
-            [_fit_projection(features, predictors, bands), ABSENCE_WEIGHT * absences]
-        ),
-        features,
-    )
-    misses = wanted - features[-1 - bands : -1]
+    projection = _fit_projection(features, predictors, bands)
+    axes = np.vstack([projection, ABSENCE_WEIGHT * absences])
+    nearness = _find_classes(axes, features)
+    residuals = wanted - features[-1 - bands : -1]
     shares = _memberships(nearness @ features)
     corrections = np.array(
-        [ridge(features, misses, weights * s, CLASS_RIDGE) for s in shares]
+        [ridge(features, residuals, weights * s, CLASS_RIDGE) for s in shares]
     )
     features[-1 - bands : -1] += np.einsum("kc,kbc->bc", shares, corrections @ features)
-    return Trend(
-        wide,
-        linear,
-        nearness,
-        corrections,
-        _fit_projection(features, predictors, bands),
-    )
+    projection = _fit_projection(features, predictors, bands)
+    return Trend(wide, linear, nearness, corrections, projection)
 
 
 def _offsets(columns: int) -> Array:
@@ -167,14 +156,15 @@ def _fit_linear(
     levelled = wanted
     sizes = np.bincount(patches)
     for _ in range(REFITS):
-        misses = wanted - ridge(design, levelled, weights * leverage, penalty) @ design
+        linear = ridge(design, levelled, weights * leverage, penalty)
+        residuals = wanted - linear @ design
         offsets = np.array(
-            [np.bincount(patches, band) / (sizes + PATCH_PRIOR) for band in misses],
+            [np.bincount(patches, band) / (sizes + PATCH_PRIOR) for band in residuals],
             "f4",
         )
         levelled = wanted - offsets[:, patches]
         weights = taper(
-            misses**2, FAR_MISS * np.median((misses**2).mean(axis=0)) + 1e-6
+            residuals**2, FAR_MISS * np.median((residuals**2).mean(axis=0)) + 1e-6
         )
     return ridge(design, levelled, weights * leverage, penalty), levelled, weights
 

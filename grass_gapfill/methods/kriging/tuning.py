@@ -43,7 +43,7 @@ def holdouts(
     The choices are shifted copies of the gaps, and scattered cells. A copy that
     touches a real gap makes a wider one, which is harder to fill; so they are ranked
     by how far their cells lie from the remaining observed ones, beside the real gaps.
-    Only a landscape's `own` cells count in that.
+    Only the `eligible` cells count in that.
     Without any gap, squares stand in for the clouds that may be found elsewhere.
     """
     if not gaps.any():
@@ -68,11 +68,8 @@ def holdouts(
         for h in choices
     ]
     # Rather the best choice again than one that is much worse.
-    good = [
-        n
-        for n in np.argsort(misfits, kind="stable")
-        if misfits[n] <= min(misfits) + WORSE_FIT
-    ]
+    order = np.argsort(misfits, kind="stable")
+    good = [n for n in order if misfits[n] <= min(misfits) + WORSE_FIT]
     return [choices[good[number % len(good)]] for number in range(count)]
 
 

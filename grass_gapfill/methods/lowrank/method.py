@@ -160,11 +160,9 @@ class _Segmentation:
         numbers = np.zeros(pieces.max() + 1, np.int64)
         numbers[core_pieces] = 1 + np.arange(len(core_pieces))
         superpixels = numbers[pieces]
-        merged = (
-            segments.find_segments(image, superpixels)
-            if len(core_pieces)
-            else superpixels
-        )
+        merged = superpixels
+        if len(core_pieces):
+            merged = segments.find_segments(image, superpixels)
         return window, np.array([superpixels, merged], np.int32)
 
 
@@ -215,11 +213,8 @@ class _Completion:
             scaled = self._as_one_matrix(tile, image)
         else:
             scaled = self._as_patches(tile, image, labels)
-        return (
-            tile.core,
-            scaled * self._contrast.span + self._contrast.low,
-            tile.crop(kinds),
-        )
+        filled = scaled * self._contrast.span + self._contrast.low
+        return tile.core, filled, tile.crop(kinds)
 
     def _as_one_matrix(self, tile: Tile, image: Floats) -> Floats:
         """The core and its overlap, from all of the tile that lies in the scene."""

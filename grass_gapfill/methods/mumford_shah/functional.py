@@ -64,14 +64,8 @@ def minimise(
     jacobi = 4 * lambda_ / (1 + 4 * lambda_)
     relaxation = 2 / (1 + np.sqrt(1 - jacobi**2))
     for done in range(0, sweeps, _TOGETHER):
-        _sweep(
-            board,
-            kinds,
-            width,
-            float(lambda_),
-            relaxation,
-            min(_TOGETHER, sweeps - done),
-        )
+        count = min(_TOGETHER, sweeps - done)
+        _sweep(board, kinds, width, float(lambda_), relaxation, count)
     smooth, continuity = np.empty_like(values), np.empty_like(values)
     _join(board.smooth, board.known, root, width, smooth)
     _join(board.continuity, board.known, np.float32(1), width, continuity)
@@ -155,14 +149,8 @@ def _sweep(
                 if kinds[colour, chunk] == _WHOLE:
                     _smooth(board, place, width, whole, lambda_, relaxation)
                 elif kinds[colour, chunk] == _MIXED:
-                    _smooth(
-                        board,
-                        place,
-                        width,
-                        _known(board, place, width),
-                        lambda_,
-                        relaxation,
-                    )
+                    known = _known(board, place, width)
+                    _smooth(board, place, width, known, lambda_, relaxation)
             for chunk in chunks:
                 place = colour, width + LANES * chunk
                 if kinds[colour, chunk] == _WHOLE:
@@ -187,11 +175,8 @@ def _smooth(
     steps = _plus(_around(board.smooth, place, width), -u)
     links = _times(present, _plus(_times(others, others), s * s))
     pull = load(board.data, place) - u + half_lambda * _total(_times(links, steps))
-    store(
-        board.smooth,
-        place,
-        u + here * relaxation * pull / (1 + half_lambda * _total(links)),
-    )
+    move = here * relaxation * pull / (1 + half_lambda * _total(links))
+    store(board.smooth, place, u + move)
 
 
 @subkernel

@@ -207,10 +207,6 @@ class _Reconstruction:
         base = at_places(tile.bases[self.pair.number], places)
         if self.settings.method == "hm":
             return base
-        seed = [
-            self.settings.seed % 2**32,
-            self.pair.number,
-            tile.core.top,
-            tile.core.left,
-        ]
+        core = tile.core
+        seed = [self.settings.seed % 2**32, self.pair.number, core.top, core.left]
         return np.random.default_rng(seed).standard_normal(base.shape, np.float32)

@@ -103,11 +103,8 @@ class Segmentation:
                 segments.edges[core.slices] = lowest
 
         size = 4 * 12 * (_TILE_SIZE + 2 * halo) ** 2
-        list(
-            runner.map(
-                segment, whole.tiles(_TILE_SIZE), stage=_("Segmenting"), item_bytes=size
-            )
-        )
+        cores = whole.tiles(_TILE_SIZE)
+        list(runner.map(segment, cores, stage=_("Segmenting"), item_bytes=size))
         return segments
 
     def _smooth(self, band: Floats, alpha: float) -> tuple[Floats, Floats]:

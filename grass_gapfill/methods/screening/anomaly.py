@@ -45,7 +45,7 @@ class BaseRegression:
             weights = taper(squares, 16 * np.median(squares.mean(axis=0)) + 1e-6)
         return cls(coefficients)
 
-    def misses(self, image: Floats, bases: Sequence[Floats], axes: Floats) -> Floats:
+    def residuals(self, image: Floats, bases: Sequence[Floats], axes: Floats) -> Floats:
         """The image less its regression, projected on (axis, band) weights."""
         regression = project(axes @ self.coefficients, _design(bases, image.shape[1:]))
         return project(axes, image) - regression

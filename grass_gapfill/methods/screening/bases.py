@@ -71,7 +71,7 @@ def _helps(layers: list[Contamination], base: Floats, target: Floats) -> bool:
     regression = BaseRegression.fit(target, [base], common & ~touched)
     axes = np.eye(len(target), dtype="f4")
     before, after = (
-        np.sum(regression.misses(target, [image], axes)[:, common & touched] ** 2)
+        np.sum(regression.residuals(target, [image], axes)[:, common & touched] ** 2)
         for image in (base, np.array([pyramid.interpolate(band) for band in cleaned]))
     )
     return bool(after < _BETTER * before)

@@ -75,10 +75,10 @@ def find_clouds(image: Standardised, bases: Sequence[Standardised]) -> Array:
     suspicion = np.zeros(image.given.shape[1:], np.int8)
     if not bases or not (clouds := _thick_clouds(image, bases)).any():
         return suspicion
-    misses = _misses(image.whole, [base.whole for base in bases], clouds)
-    if misses is not None:
-        clouds |= _thin_clouds(image, bases, misses, clouds)
-        suspicion[_shadows(image, bases, misses, clouds)] = Suspicion.SHADOW
+    residuals = _residuals(image.whole, [base.whole for base in bases], clouds)
+    if residuals is not None:
+        clouds |= _thin_clouds(image, bases, residuals, clouds)
+        suspicion[_shadows(image, bases, residuals, clouds)] = Suspicion.SHADOW
     suspicion[clouds] = Suspicion.CLOUD
     return suspicion
 
@@ -104,7 +104,7 @@ def _thick_clouds(image: Standardised, bases: Sequence[Standardised]) -> Mask:
     return clouds & ~np.isnan(brightness)
 
 
-def _misses(image: Floats, bases: Sequence[Floats], clouds: Mask) -> Floats | None:
+def _residuals(image: Floats, bases: Sequence[Floats], clouds: Mask) -> Floats | None:
     """What the bases fail to predict, in its own deviations.
 
     None if they share no clear cell.
@@ -114,24 +114,24 @@ def _misses(image: Floats, bases: Sequence[Floats], clouds: Mask) -> Floats | No
     if not (trusted & covered).any():
         return None
     bands = np.eye(len(image), dtype=np.float32)
-    misses = BaseRegression.fit(image, bases, trusted).misses(image, bases, bands)
-    misses[:, ~covered] = np.nan
-    usual = misses[:, trusted & covered][:, ::7]
-    misses = less_background(misses, trusted & covered, usual)
-    misses /= median_and_spread(usual.mean(axis=0))[1] + 1e-3
-    return misses
+    residuals = BaseRegression.fit(image, bases, trusted).residuals(image, bases, bands)
+    residuals[:, ~covered] = np.nan
+    usual = residuals[:, trusted & covered][:, ::7]
+    residuals = less_background(residuals, trusted & covered, usual)
+    residuals /= median_and_spread(usual.mean(axis=0))[1] + 1e-3
+    return residuals
 
 
 def _thin_clouds(
-    image: Standardised, bases: Sequence[Standardised], misses: Floats, clouds: Mask
+    image: Standardised, bases: Sequence[Standardised], residuals: Floats, clouds: Mask
 ) -> Mask:
-    veils, known = np.zeros(clouds.shape, bool), is_whole(misses)
+    veils, known = np.zeros(clouds.shape, bool), is_whole(residuals)
     if np.count_nonzero(known & clouds) < _ENOUGH:
         return veils
-    colour = misses[:, known & clouds].mean(axis=1)
-    noise = misses[:, known & ~clouds][:, ::7]
+    colour = residuals[:, known & clouds].mean(axis=1)
+    noise = residuals[:, known & ~clouds][:, ::7]
     weights, offset = matched_filter(colour, noise)
-    scores = np.tensordot(weights, misses, 1) - offset
+    scores = np.tensordot(weights, residuals, 1) - offset
     seeds = (scores > _VEILED) & _within(_THROW, clouds)
     for patch in find_patches(seeds, scores, _THICKEST):
         is_joined = (clouds[patch.box] & patch.core).any()
@@ -144,10 +144,10 @@ def _thin_clouds(
 
 
 def _shadows(
-    image: Standardised, bases: Sequence[Standardised], misses: Floats, clouds: Mask
+    image: Standardised, bases: Sequence[Standardised], residuals: Floats, clouds: Mask
 ) -> Mask:
-    darkness = np.where(clouds, np.float32(np.nan), -misses.mean(axis=0))
-    seeds = (darkness > _DARK) & (misses.max(axis=0) < 0) & (image.brightness() < -1)
+    darkness = np.where(clouds, np.float32(np.nan), -residuals.mean(axis=0))
+    seeds = (darkness > _DARK) & (residuals.max(axis=0) < 0) & (image.brightness() < -1)
     shadows, seen = np.zeros(clouds.shape, bool), np.isfinite(darkness)
     cast = _cast(clouds, seeds, seen)
     for patch in find_patches(seeds & _within(_THROW, clouds), darkness, _DARK):

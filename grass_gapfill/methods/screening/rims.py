@@ -80,7 +80,7 @@ class Rims:
     instead.
     """
     usual: Floats
-    """(band, cell): some misses of the regression at trusted cells."""
+    """(band, cell): some residuals of the regression at trusted cells."""
     kinds: tuple[Contaminant, ...]
 
     @classmethod
@@ -106,21 +106,22 @@ class Rims:
         references = [n for n, base in enumerate(bases) if _covers(base, first, deep)]
         bases = [bases[number] for number in references]
         regression = BaseRegression.fit(image, bases, trusted)
-        misses = regression.misses(image, bases, np.eye(len(image), dtype=np.float32))
-        usual = misses.reshape(len(misses), -1)[:, _some(trusted, _MOST_CELLS)]
-        anomaly = less_background(misses, trusted, usual, rings > 0)
+        bands = np.eye(len(image), dtype=np.float32)
+        residuals = regression.residuals(image, bases, bands)
+        usual = residuals.reshape(len(residuals), -1)[:, _some(trusted, _MOST_CELLS)]
+        anomaly = less_background(residuals, trusted, usual, rings > 0)
 
         # The deepest ring between two stripes has no step, so their yardstick starts
         # higher up.
         middle = _some((rings > depth // 2) & (rings < 2 * depth), 3 * _MOST_CELLS)
-        steps = [_known_steps(misses, rings, cells) for cells in (first, middle)]
+        steps = [_known_steps(residuals, rings, cells) for cells in (first, middle)]
         rim, noise = (_mixed(anomaly, rings, cells) for cells in (first, deep))
         # Between dense gaps, no ring lies deep enough for a step.
         has_steps = min(each.shape[1] for each in steps) >= _FEWEST_CELLS
         # The fewer cells have a step, the less land there is for a background.
         roughness = np.abs(steps[1]).mean(axis=0).sum() / max(len(middle), 1)
         if smooth := has_steps and bool(roughness < _SMOOTH * np.abs(noise).mean()):
-            (rim, noise), measure, anomaly = steps, _known_steps, misses
+            (rim, noise), measure, anomaly = steps, _known_steps, residuals
             evidence = max(excess(sign, rim, noise) for sign in (1, -1))
         else:
             # Far from trusted land, even the end of a slope stands out.
@@ -150,7 +151,7 @@ class Rims:
         rings = ring_numbers(holes, self.depth + _INWARD) * is_whole(image)
         rings[(rings >= self.depth) & cloudy] = 0
         weights = np.array([contaminant.weights for contaminant in self.kinds])
-        anomalies = self.regression.misses(
+        anomalies = self.regression.residuals(
             image, [bases[n] for n in self.references], weights
         )
         if not self.smooth:

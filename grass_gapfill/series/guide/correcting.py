@@ -28,8 +28,8 @@ def corrected(batch: FittedBatch, task: Task, draft: Draft) -> Draft:
     """The draft's grids are changed in place."""
     context, tally = batch.context, draft.tally
     model = context.load(MODEL)
-    dated = task.request if task.date is None else context.archive.dates[task.date]
-    time = dated.time
+    dates = context.archive.dates
+    time = task.request.time if task.date is None else dates[task.date].time
     if not (model and context.guide and tally.filled and context.guide.near(time)):
         return draft
     labels = list(compress(context.archive.labels, model.fine.used))
