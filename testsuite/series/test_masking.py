@@ -105,3 +105,10 @@ def test_the_masks_of_the_tool_serve_as_gaps(found, grass):
     errors = abs(filled - TRUTH[[3, 5], 0])
     assert errors[0][CLOUD].mean() < 0.3 * TRUTH[3].std()
     assert errors[1, 40:50, 40:50].mean() < 0.3 * TRUTH[5].std()
+
+
+def test_gap_maps_that_count_time_in_another_way_are_refused(grass):
+    register(grass, "scenes", zip(DATES, CUBE, strict=True), ("1", "2"))
+    register(grass, "marks", [("1", CUBE[0, :1])], unit="days")
+    error = grass.fail("r.gapfill.mask", strds="scenes", gaps="marks", output="clouds")
+    assert "gaps= counts time in another way than strds=" in error
