@@ -13,13 +13,12 @@ from grass_gapfill.api.labelled import (
     declared_nodata,
     described,
     is_labelled,
-    labelled,
     ordered_dims,
     stacked,
 )
 from grass_gapfill.core.errors import InputError, OptionError, warn
 from grass_gapfill.core.grid import discard
-from grass_gapfill.core.result import DRAW, OUTPUT, UNCERTAINTY
+from grass_gapfill.core.result import DRAW, OUTPUT, has_bands
 from grass_gapfill.numerics.types import Floats, Mask
 from grass_gapfill.translation import _
 
@@ -62,31 +61,20 @@ class Arranged:
             dims = dict.fromkeys(forms.get(values.ndim, ()))
         shape, words = values.shape, ", ".join(axes).replace("y, x", "row, column")
         if not dims or 0 in shape or values.dtype.kind not in kinds:
-            raise InputError(
-                _(
-                    "The {} must be real numbers of shape ({}) or ({}), not {} of "
-                    "shape {}"
-                ).format(name, words, words.replace("band, ", ""), values.dtype, shape)
+            message = _(
+                "The {} must be real numbers of shape ({}) or ({}), not {} of shape {}"
             )
-        if (
-            not is_labelled(given)
-            and shape[2:]
-            and shape[-1] <= _MOST_LAST_BANDS < min(shape[-3:-1])
-        ):
-            warn(
-                _(
-                    "The {} has the shape {}, and is read with {} columns. If its "
-                    "last axis is not the columns, reorder it to ({}) with "
-                    "numpy.moveaxis"
-                ).format(name, shape, shape[-1], words)
+            both = words, words.replace("band, ", "")
+            raise InputError(message.format(name, *both, values.dtype, shape))
+        is_plain = len(shape) > 2 and not is_labelled(given)
+        if is_plain and shape[-1] <= _MOST_LAST_BANDS < min(shape[-3:-1]):
+            message = _(
+                "The {} has the shape {}, and is read with {} columns. If its last "
+                "axis is not the columns, reorder it to ({}) with numpy.moveaxis"
             )
-        return cls(
-            given,
-            values[tuple(slice(None) if a in dims else None for a in axes)],
-            axes,
-            dims,
-            dataset,
-        )
+            warn(message.format(name, shape, shape[-1], words))
+        values = values[tuple(slice(None) if axis in dims else None for axis in axes)]
+        return cls(given, values, axes, dims, dataset)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -98,13 +86,14 @@ class Arranged:
         dim = self.dims.get(axis)
         return self.given[dim] if dim is not None and dim in self.given.coords else None
 
-    def centres(self, axis: str) -> Floats:
-        """Of the cells along y or x. Empty without a coordinate."""
-        if (coordinate := self.labels(axis)) is None:
-            return np.empty(0)
-        from grass_gapfill.io.cf import cell_centres  # Only this needs rasterio.
+    def edges(self, axis: str) -> tuple[float, float] | None:
+        """Of the first and the last cell along y or x, if a coordinate tells them."""
+        if (coordinate := self.labels(axis)) is None or len(coordinate) < 2:
+            return None
+        # Only this needs rasterio.
+        from grass_gapfill.io.cf import cell_centres, outer_edges
 
-        return cell_centres(self._whole, coordinate.name, axis)
+        return outer_edges(cell_centres(self._whole, coordinate.name, axis))
 
     @property
     def crs(self) -> str:
@@ -144,9 +133,8 @@ class Arranged:
         if len(set(labels)) == len(labels) == count:
             return labels
         if given:
-            raise OptionError(
-                _("bands must give another name to each of {}").format(count)
-            )
+            message = _("bands must give another name to each of {}")
+            raise OptionError(message.format(count))
         return [str(number + 1) for number in range(count)]
 
     def nodata(self, values: NoData) -> tuple[float, ...]:
@@ -156,17 +144,13 @@ class Arranged:
         try:
             numbers = np.ravel(values).astype(float)
         except (TypeError, ValueError):
-            raise OptionError(
-                _("nodata={!r} must be one or more numbers").format(values)
-            ) from None
+            message = _("nodata={!r} must be one or more numbers")
+            raise OptionError(message.format(values)) from None
         return tuple(numbers[np.isfinite(numbers)].tolist())
 
     def floats(self, nodata: Sequence[float], index: Any = ...) -> Floats:
         """A copy of the whole or of one date, with NaN for all that is missing."""
-        image = np.ma.filled(
-            _loaded(self.values[index]).astype(self.dtype, order="C"), np.nan
-        )
-        return discard(image, nodata)
+        return floats_of(self.dtype, nodata, self.values[index])
 
     def categories(self) -> Any:
         """A copy in which 0 is missing too. Long whole numbers stay exact."""
@@ -179,23 +163,17 @@ class Arranged:
         return np.nan_to_num(np.ma.filled(_loaded(self.values[index]), 0)) != 0
 
     def companion(
-        self,
-        other: Any,
-        name: str,
-        axes: tuple[str, ...],
-        kinds: str,
-        by: Sequence[str],
+        self, other: Any, name: str, kinds: str = "biuf", by: Sequence[str] = "yx"
     ) -> "Arranged":
         """Another array on these cells, which is aligned `by` the labels of some
         axes.
         """
+        axes = CUBE if "time" in by else IMAGE
         arranged = Arranged.of(other, name, axes, kinds)
         if is_labelled(self.given) and is_labelled(arranged.given):
-            if "band" in by or _names(arranged) == _names(self):
-                by = *by, "band"
-            arranged = Arranged.of(
-                aligned(arranged.given, self.given, name, by), name, axes, kinds
-            )
+            by = (*by, "band") if _names(arranged) == _names(self) else by
+            other = aligned(arranged.given, self.given, name, by)
+            arranged = Arranged.of(other, name, axes, kinds)
         if (size := arranged.values.shape[-2:]) != self.values.shape[-2:]:
             message = _(
                 "{} has {} rows and columns, but the target has {}: resample it"
@@ -205,44 +183,16 @@ class Arranged:
 
     def gaps(self, gaps: Any) -> "Arranged":
         """Marks for all bands, or for each."""
-        if (
-            is_labelled(self.given)
-            and not is_labelled(gaps)
-            and np.shape(gaps) == self.given.shape
-        ):
-            gaps = self.given.copy(data=gaps)
-        shape = self.values.shape
-        fault = InputError(
-            _("gaps has the shape {}, but the target has {}").format(
-                _shape(gaps), shape
-            )
-        )
-        if (
-            not hasattr(gaps, "dims")
-            and len(shape) == 3
-            and np.shape(gaps)[-2:] != shape[-2:]
-        ):
-            raise fault
-        marks = self.companion(gaps, "gaps", self.axes, "biuf", self.axes)
-        if marks.values.shape[:-2] not in (shape[:-2], (*shape[:-3], 1)):
-            raise fault
-        return marks
-
-    def like_draws(
-        self, draws: Any, kept: Mapping[str, Any] | None = None, times: Any = None
-    ) -> Any:
-        """Several results in the caller's form, with a first axis `draw`."""
-        if not is_labelled(self.given):
-            return draws[
-                (
-                    slice(None),
-                    *(slice(None) if a in self.dims else 0 for a in self.axes),
-                )
-            ]
-        parts = [self.like(draw, OUTPUT, kept, times) for draw in draws]
-        return sys.modules["xarray"].concat(
-            parts, DRAW, coords="minimal", compat="override"
-        )
+        is_plain = not hasattr(gaps, "dims")
+        if is_plain and is_labelled(self.given) and np.shape(gaps) == self.given.shape:
+            gaps, is_plain = self.given.copy(data=gaps), False
+        shape, sizes = self.values.shape, np.shape(gaps) if is_plain else {**gaps.sizes}
+        if not is_plain or len(shape) > 3 or np.shape(gaps)[-2:] == shape[-2:]:
+            marks = self.companion(gaps, "gaps", by=self.axes)
+            if marks.values.shape[:-2] in (shape[:-2], (*shape[:-3], 1)):
+                return marks
+        message = _("gaps has the shape {}, but the target has {}")
+        raise InputError(message.format(sizes, shape))
 
     def like(
         self,
@@ -253,13 +203,14 @@ class Arranged:
     ) -> Any:
         """A result in the caller's form.
 
-        It has what is `kept` of some axes, or other `times`.
+        It has what is `kept` of some axes, or other `times`. Draws have a first axis
+        more.
         """
-        has_bands = kind in (OUTPUT, UNCERTAINTY)
-        dims = {
-            axis: dim for axis, dim in self.dims.items() if has_bands or axis != "band"
-        }
-        result = result[tuple(slice(None) if axis in dims else 0 for axis in self.axes)]
+        first = [DRAW] if kind == DRAW else []
+        kind = OUTPUT if first else kind
+        dims = {k: x for k, x in self.dims.items() if has_bands(kind) or k != "band"}
+        index = (slice(None) if axis in dims else 0 for axis in self.axes)
+        result = result[(..., *index)]
         if not is_labelled(self.given):
             return result
         # A selection of its values would be a copy, and only its labels are needed.
@@ -269,40 +220,36 @@ class Arranged:
         gone |= set() if times is None else {dims["time"]}
         coords = {k: x for k, x in model.coords.items() if gone.isdisjoint(x.dims)}
         coords |= {} if times is None else {dims["time"]: times}
-        result = labelled(result, self.given, coords, list(dims.values()), kind)
+        names = [*first, *dims.values()]
+        result = type(self.given)(result, coords, names, self.given.name)
+        result = result.transpose(*first, *self.given.dims, missing_dims="ignore")
         if self.dataset is None:
-            return result
-        if not has_bands:
+            return described(result, self.given, kind)
+        if not has_bands(kind):
             return described(result, self.dataset[model["band"].values[0]], kind)
         bands = result.to_dataset("band").assign_attrs(self.dataset.attrs)
-        return bands.assign(
-            {
-                k: described(x.copy(deep=False), self.dataset[k], kind)
-                for k, x in bands.items()
-            }
-        )
+        for key, band in list(bands.items()):
+            bands[key] = described(band.copy(deep=False), self.dataset[key], kind)
+        return bands
 
 
 def is_lazy(values: object) -> bool:
-    return "dask.array" in sys.modules and isinstance(
-        values, sys.modules["dask.array"].Array
-    )
+    dask = sys.modules.get("dask.array")
+    return bool(dask and isinstance(values, dask.Array))
+
+
+def floats_of(dtype: np.dtype[Any], nodata: Sequence[float], values: Any) -> Floats:
+    cells = _loaded(values).astype(dtype, order="C")
+    return discard(np.ma.filled(cells, np.nan), nodata)
 
 
 def _loaded(values: Any) -> Any:
     return values.compute() if is_lazy(values) else values
 
 
-def _shape(values: Any) -> object:
-    return dict(values.sizes) if hasattr(values, "sizes") else np.shape(values)
-
-
 def _names(array: Arranged) -> list[str] | None:
-    return (
-        None
-        if (bands := array.labels("band")) is None
-        else sorted(map(str, bands.values))
-    )
+    bands = array.labels("band")
+    return None if bands is None else sorted(map(str, bands.values))
 
 
 def _as_array(values: Any, name: str) -> Any:

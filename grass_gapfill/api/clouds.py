@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_gapfill.api.arrays import CUBE, Arranged, NoData
-from grass_gapfill.api.cubes import prepared, store_for
+from grass_gapfill.api.cubes import cube_archive, prepared, store_for
 from grass_gapfill.api.running import running
 from grass_gapfill.api.stores import ArraySink
 from grass_gapfill.api.times import Times
@@ -73,17 +73,13 @@ def find_clouds(
     kinds = (SUSPECT, PROBABILITY) if probability else (SUSPECT,)
     settings = replace(mask_settings(given.nodata(nodata), *kinds), everywhere=True)
     with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
-        archive = prepared(
-            given, moments, gaps, mask, settings, runner, GivenScale(scale, offset)
-        )
+        source = cube_archive(given, moments, gaps, mask, runner)
+        archive = prepared(source, settings, GivenScale(scale, offset))
         requests = mask_requests(archive)
-        starts = [time.start for time in moments.times]
-        positions = {request: starts.index(request.time.start) for request in requests}
-        order = sorted(requests, key=positions.__getitem__)
-        sink = ArraySink(
-            order, settings.kinds, archive.grid.shape, np.int8, store_for(given)
-        )
+        positions = moments.positions(requests)
+        shape, store = archive.grid.shape, store_for(given)
+        sink = ArraySink(list(positions), settings.kinds, shape, np.int8, store)
         Run(JobContext(archive, settings, runner, Path(folder)), sink).fill(requests)
-    kept = {"time": sorted(positions.values())}
+    kept = {"time": list(positions.values())}
     arrays = [given.like(sink.stores[kind].array(), kind, kept) for kind in kinds]
     return tuple(arrays) if probability else arrays[0]

@@ -16,7 +16,7 @@ from grass_gapfill.core.errors import (
     check_choice,
     missing_package,
 )
-from grass_gapfill.core.result import UNCERTAINTY
+from grass_gapfill.core.result import DRAW, UNCERTAINTY
 from grass_gapfill.core.scene import Method, Scope
 from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.engine.restore import restore
@@ -154,7 +154,7 @@ def fill(
     if uncertainty:
         arrays.append(image.like(np.array(result.layers[UNCERTAINTY]), UNCERTAINTY))
     if draws:
-        arrays.append(image.like_draws(np.array(drawn)))
+        arrays.append(image.like(np.array(drawn), DRAW))
     return tuple(arrays) if len(arrays) > 1 else arrays[0]
 
 
@@ -210,25 +210,19 @@ def destripe(
     values = given.nodata(nodata)
     with running(nprocs, progress) as runner:
         scene = scene_of_arrays(given.floats(values), runner=runner, nodata=values)
-        result = restore(
-            dataclasses.replace(scene, scope=Scope.FOOTPRINT), estimator, nodata=values
-        )
+        scene = dataclasses.replace(scene, scope=Scope.FOOTPRINT)
+        result = restore(scene, estimator, nodata=values)
     return given.like(np.array(result.bands))
 
 
 def _bases(bases: Sequence[ArrayLike], image: Arranged, method: str) -> list[Arranged]:
-    if hasattr(bases, "dims") or (
-        isinstance(bases, np.ndarray) and bases.ndim == np.ndim(image.given)
-    ):
+    is_image = isinstance(bases, np.ndarray) and bases.ndim == np.ndim(image.given)
+    if is_image or hasattr(bases, "dims"):
         raise OptionError(_("bases is a sequence of images: give one image as [base]"))
-    others = [
-        image.companion(x, f"base {n + 1}", IMAGE, "iuf", "yx")
-        for n, x in enumerate(bases)
-    ]
+    others = [image.companion(x, f"base {n}", "iuf") for n, x in enumerate(bases, 1)]
     if others and not KINDS[method].uses_bases:
-        raise OptionError(
-            _("method={!r} uses no other dates: leave the bases out").format(method)
-        )
+        message = _("method={!r} uses no other dates: leave the bases out")
+        raise OptionError(message.format(method))
     return others
 
 
@@ -240,10 +234,7 @@ def _method(name: str, options: Mapping[str, Any], seed: int = 1) -> Method:
         raise ResourceError(missing_package(error)) from None
     fields = {field.name.rstrip("_"): field.name for field in dataclasses.fields(kind)}
     if unknown := [key for key in options if key.rstrip("_") not in fields]:
-        raise OptionError(
-            _("{} has no {}, but {}").format(
-                KINDS[name].tool, unknown[0], ", ".join(fields)
-            )
-        )
+        names = KINDS[name].tool, unknown[0], ", ".join(fields)
+        raise OptionError(_("{} has no {}, but {}").format(*names))
     settings = {fields[key.rstrip("_")]: value for key, value in options.items()}
     return kind(**({"seed": seed} if "seed" in fields else {}) | settings)

@@ -3,7 +3,7 @@ that.
 """
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -24,9 +24,8 @@ _OF_THE_GRID = "grid_mapping", "crs", "transform"
 
 
 def is_labelled(values: object, kind: str = "DataArray") -> bool:
-    return "xarray" in sys.modules and isinstance(
-        values, getattr(sys.modules["xarray"], kind)
-    )
+    xarray = sys.modules.get("xarray")
+    return bool(xarray and isinstance(values, getattr(xarray, kind)))
 
 
 def axis_of(dim: object) -> str:
@@ -36,28 +35,20 @@ def axis_of(dim: object) -> str:
 def ordered_dims(given: Any, name: str, axes: tuple[str, ...]) -> tuple[Any, ...]:
     """An array may lack the bands, and the series of one point the rows and columns."""
     found = {axis_of(dim): dim for dim in given.dims}
-    is_point = "time" in axes and {found.get("band", "band"), *found} == {
-        "time",
-        "band",
-    }
-    if len(found) < given.ndim or not (
-        is_point or found.keys() | {"band"} == set(axes)
-    ):
-        has_time = "time" in found.keys() - axes
-        remedy = (
-            _("select one time, or use fill_series") if has_time else _("rename them")
-        )
+    may_be_point = "time" in axes and found.get("band", "band") == "band"
+    forms = (set(axes), {"time", "band"}) if may_be_point else (set(axes),)
+    if len(found) < given.ndim or {"band", *found} not in forms:
+        remedy = _("rename them")
+        if "time" in found.keys() - axes:
+            remedy = _("select one time, or use fill_series")
         message = _("The {} has the dimensions {}, not {} in any order: {}")
         raise InputError(message.format(name, given.dims, axes, remedy))
     return tuple(found[axis] for axis in axes if axis in found)
 
 
 def declared_nodata(given: Any) -> list[float]:
-    return [
-        float(value)
-        for value in map(given.attrs.get, _MISSING)
-        if isinstance(value, Real)
-    ]
+    values = map(given.attrs.get, _MISSING)
+    return [float(value) for value in values if isinstance(value, Real)]
 
 
 def stacked(dataset: Any, name: str) -> Any:
@@ -66,18 +57,10 @@ def stacked(dataset: Any, name: str) -> Any:
     """
     most = max((band.ndim for band in dataset.values()), default=0)
     bands = {key: band for key, band in dataset.items() if band.ndim == most}
-    if (
-        not bands
-        or len({frozenset(band.dims) for band in bands.values()}) > 1
-        or "band" in dataset.dims
-    ):
-        raise InputError(
-            _("The {} is a Dataset, whose variables must be bands alike").format(name)
-        )
-    masked = {
-        key: band.where(~band.isin(declared_nodata(band)))
-        for key, band in bands.items()
-    }
+    if len({frozenset(x.dims) for x in bands.values()}) != 1 or "band" in dataset.dims:
+        message = _("The {} is a Dataset, whose variables must be bands alike")
+        raise InputError(message.format(name))
+    masked = {key: x.where(~x.isin(declared_nodata(x))) for key, x in bands.items()}
     return dataset[list(bands)].assign(masked).to_array("band")
 
 
@@ -85,36 +68,27 @@ def aligned(other: Any, model: Any, name: str, axes: Sequence[str]) -> Any:
     """An array in the order of the model's labels along these axes, where both have
     labels.
     """
+    fault = _("{} has other {} coordinates than the target")
     dims = {axis_of(dim): dim for dim in model.dims if dim in model.coords}
     for dim in (dim for dim in other.dims if dim in other.coords):
         if (axis := axis_of(dim)) in dims.keys() & axes:
             ours, theirs = model[dims[axis]].values, other[dim].values
-            if not (
-                np.array_equal(ours, theirs) or (axis == "band" and len(theirs) == 1)
-            ):
-                other = other.isel(
-                    {dim: _places(ours, theirs, axis, f"{name} has other {dim}")}
-                )
+            is_shared = axis == "band" and len(theirs) == 1
+            if not (is_shared or np.array_equal(ours, theirs)):
+                match = _match_cells if axis in ("y", "x") else _match_labels
+                other = other.isel({dim: match(ours, theirs, fault.format(name, dim))})
     return other
 
 
-def _places(ours: Any, theirs: Any, axis: str, fault: str) -> list[Any]:
-    if axis in ("y", "x"):
-        places: Any = (
-            np.argsort(theirs)[np.argsort(np.argsort(ours))]
-            if len(ours) == len(theirs)
-            else []
-        )
-        if (
-            len(places)
-            and abs(ours - theirs[places]).max() <= np.ptp(ours) / len(ours) / 2
-        ):
-            return list(places)
-        raise InputError(
-            _(
-                "{} coordinates than the target: resample it to the target's grid"
-            ).format(fault)
-        )
+def _match_cells(ours: Any, theirs: Any, fault: str) -> Any:
+    if len(ours) == len(theirs):
+        indices = np.argsort(theirs)[np.argsort(np.argsort(ours))]
+        if abs(ours - theirs[indices]).max() <= np.ptp(ours) / len(ours) / 2:
+            return indices
+    raise InputError(_("{}: resample it to the target's grid").format(fault))
+
+
+def _match_labels(ours: Any, theirs: Any, fault: str) -> Any:
     ours, theirs = (
         x.astype("M8[us]" if x.dtype.kind == "M" else object).tolist()
         for x in (ours, theirs)
@@ -122,42 +96,24 @@ def _places(ours: Any, theirs: Any, axis: str, fault: str) -> list[Any]:
     found = match_times(ours, theirs)
     if None in found or len(set(theirs)) < len(theirs):
         which = ours[found.index(None)] if None in found else _("some twice")
-        raise InputError(_("{} coordinates than the target: {}").format(fault, which))
+        raise InputError(f"{fault}: {which}")
     return found
 
 
-def labelled(
-    values: Any, model: Any, coords: Mapping[Any, Any], dims: Sequence[Any], kind: str
-) -> Any:
-    """A result, which is saved as it is.
-
-    Missing values are NaN, and nothing is packed again.
-    """
-    result = sys.modules["xarray"].DataArray(values, coords, dims, model.name)
-    return described(
-        result.transpose(*(dim for dim in model.dims if dim in dims)), model, kind
-    )
-
-
 def described(result: Any, model: Any, kind: str) -> Any:
-    """With those of the model's attributes that hold for this kind of result."""
-    attributes = {
-        k: v for k, v in model.attrs.items() if k not in (*_MISSING, "_Unsigned")
-    }
+    """With those of the model's attributes that hold for this kind of result.
+
+    So it is saved as it is: missing values are NaN, and nothing is packed again.
+    """
+    dropped = *_MISSING, "_Unsigned", *(_OF_VALUES if kind == UNCERTAINTY else ())
+    attributes = {key: x for key, x in model.attrs.items() if key not in dropped}
     if kind == UNCERTAINTY:
-        attributes = {
-            key: value for key, value in attributes.items() if key not in _OF_VALUES
-        }
         if "scale_factor" in attributes:
             attributes["scale_factor"] = abs(attributes["scale_factor"])
         if "standard_name" in attributes:
             attributes["standard_name"] += " standard_error"
     elif kind != OUTPUT:
-        attributes = {
-            key: value for key, value in attributes.items() if key in _OF_THE_GRID
-        }
+        attributes = {key: x for key, x in attributes.items() if key in _OF_THE_GRID}
     result.attrs = attributes
-    result.encoding = {
-        key: value for key, value in model.encoding.items() if key in _OF_THE_GRID
-    }
+    result.encoding = {k: x for k, x in model.encoding.items() if k in _OF_THE_GRID}
     return result

@@ -7,12 +7,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from grass_gapfill.api.arrays import CUBE, Arranged, NoData
-from grass_gapfill.api.cubes import prepared, store_for
-from grass_gapfill.api.guide import cube_guide
+from grass_gapfill.api.cubes import cube_archive, cube_guide, prepared, store_for
 from grass_gapfill.api.running import running
 from grass_gapfill.api.stores import ArraySink
 from grass_gapfill.api.times import Times
-from grass_gapfill.core.result import KINDS, is_draw
+from grass_gapfill.core.result import DRAW, KINDS, is_draw
 from grass_gapfill.core.sink import Stamp
 from grass_gapfill.prepare.bands.calibration import GivenScale
 from grass_gapfill.series.draft import Draft
@@ -180,29 +179,21 @@ def fill_series(
         kinds=tuple(kind for kind, is_on in zip(KINDS, switches, strict=True) if is_on),
     )
     with running(nprocs, progress) as runner, tempfile.TemporaryDirectory() as folder:
-        archive = prepared(
-            given, moments, gaps, mask, settings, runner, GivenScale(scale, offset)
-        )
+        raw = cube_archive(given, moments, gaps, mask, runner)
+        archive = prepared(raw, settings, GivenScale(scale, offset))
         coarse = cube_guide(guide, guide_times, given, archive)
         context = JobContext(archive, settings, runner, Path(folder), guide=coarse)
         return _filled(context, given, moments)
 
 
 def _filled(context: JobContext, given: Arranged, moments: Times) -> Any:
-    archive = context.archive
-    settings = context.settings
+    archive, settings = context.archive, context.settings
     requests = make_requests(archive, settings.times)
-    # Dates and listed times come back in the caller's order.
-    starts = settings.times.at or [time.start for time in moments.times]
-    is_listed = bool(settings.times.at) or not settings.times
-    positions = {x: starts.index(x.time.start) for x in requests if is_listed}
-    order = sorted(requests, key=lambda request: positions.get(request, 0))
-    sink = ArraySink(
-        order, settings.kinds, archive.grid.shape, given.dtype, store_for(given)
-    )
-    for number, report in enumerate(
-        Run(context, sink, needs_result=False).fill(requests)
-    ):
+    positions = moments.positions(requests)
+    shape, store = archive.grid.shape, store_for(given)
+    sink = ArraySink(list(positions), settings.kinds, shape, given.dtype, store)
+    reports = Run(context, sink, needs_result=False).fill(requests)
+    for number, report in enumerate(reports):
         if report.status == "skipped":
             bands = dict(zip(archive.labels, context.bands(number), strict=True))
             task = Task(number, report.request, number, False)
@@ -212,13 +203,12 @@ def _filled(context: JobContext, given: Arranged, moments: Times) -> Any:
     kept = {"band": list(map(given.band_labels().index, archive.labels))}
     steps = None
     if not settings.times:
-        kept["time"] = sorted(positions.values())
+        kept["time"] = list(positions.values())
     elif given.dims["time"] is not None:
-        steps = moments.coordinate([request.time for request in order])
+        steps = moments.coordinate([request.time for request in positions])
     kinds = [kind for kind in settings.kinds if not is_draw(kind)]
-    arrays = [
-        given.like(sink.stores[kind].array(), kind, kept, steps) for kind in kinds
-    ]
+    cubes = {kind: sink.stores[kind].array() for kind in kinds}
     if settings.draws:
-        arrays.append(given.like_draws(sink.draws(), kept, steps))
+        cubes[DRAW] = sink.draws()
+    arrays = [given.like(cube, kind, kept, steps) for kind, cube in cubes.items()]
     return tuple(arrays) if len(arrays) > 1 else arrays[0]

@@ -15,14 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from grass_gapfill.core.grid import discard, is_known, read
-from grass_gapfill.core.result import (
-    OUTPUT,
-    UNCERTAINTY,
-    Request,
-    Result,
-    has_bands,
-    is_draw,
-)
+from grass_gapfill.core.result import UNCERTAINTY, Request, Result, has_bands, is_draw
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import Window
 from grass_gapfill.engine.scratch import new_grid
@@ -36,23 +29,9 @@ _BLOCK_VALUES = 2**23
 class Store:
     """A (time, band, row, column) cube, which is written and read by date."""
 
-    def __init__(
-        self, shape: tuple[int, ...], dtype: DTypeLike, cube: Array | None = None
-    ) -> None:
-        self.grids: Any = np.zeros(shape, dtype) if cube is None else cube
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self.grids: Any = np.zeros(shape, dtype)
         """By date and band."""
-
-    @classmethod
-    def several(
-        cls, count: int, shape: tuple[int, ...], dtype: DTypeLike
-    ) -> tuple[Sequence["Store"], Callable[[], Any]]:
-        """With a function that gives them as one array."""
-        cubes = np.zeros((count, *shape), dtype)
-        return [Store(shape, dtype, cube) for cube in cubes], lambda: cubes
-
-    def put(self, date: int, bands: Any) -> None:
-        for grid, band in zip(self.grids[date], bands, strict=True):
-            grid[:, :] = band[:, :]
 
     def load(self, values: Any, read: Callable[[Any], Array], runner: Runner) -> None:
         """Copy a cube, in blocks that divide none of its chunks.
@@ -60,10 +39,8 @@ class Store:
         `read` gives one by its index.
         """
         dates, bands, rows, columns = values.shape
-        chunks = getattr(
-            values, "chunks", ((1,) * dates, (bands,), (rows,), (columns,))
-        )
-        blocks = list(_blocks(chunks))
+        by_date = (1,) * dates, (bands,), (rows,), (columns,)
+        blocks = list(_blocks(getattr(values, "chunks", by_date)))
         for done, (times, *place) in enumerate(blocks, 1):
             images = read((times, slice(None), *place))
             for grids, image in zip(self.grids[times], images, strict=True):
@@ -90,24 +67,16 @@ class DiskStore(Store):
         for grid in chain(*self.grids):
             weakref.finalize(grid, _remove_if_last, grid.path)
 
-    @classmethod
-    def several(
-        cls, count: int, shape: tuple[int, ...], dtype: DTypeLike
-    ) -> tuple[Sequence[Store], Callable[[], Any]]:
-        stores = [cls(shape, dtype) for _number in range(count)]
-        return stores, lambda: np.stack([store.array() for store in stores])
-
     def array(self) -> Any:
         """A Dask array with a chunk for each date."""
         import dask.array
 
         shape, dtype = self._layout
         chunks = (1,) * len(self.grids), *((size,) for size in shape)
-        name, meta = self._name, np.empty((0,) * 4, dtype)
-        tasks = {
-            (name, date, 0, 0, 0): (self._read, date) for date in range(len(self.grids))
-        }
-        return dask.array.Array(tasks, name, chunks, meta=meta)
+        dates = range(len(self.grids))
+        tasks = {(self._name, date, 0, 0, 0): (self._read, date) for date in dates}
+        meta = np.empty((0,) * 4, dtype)
+        return dask.array.Array(tasks, self._name, chunks, meta=meta)
 
     def _read(self, date: int) -> Array:
         return np.array([[grid[:, :] for grid in self.grids[date]]])
@@ -144,28 +113,36 @@ class ArraySink(MemorySink):
         store: type[Store],
     ) -> None:
         super().__init__(kinds)
-        layout = len(requests), len(requests[0].labels), *shape
-        draws = [*filter(is_draw, kinds)]
-        stores, self.draws = store.several(len(draws), layout, dtype)
-        """Gives them as one array."""
-        self.stores = dict(zip(draws, stores, strict=True))
-        for kind in (kind for kind in kinds if kind not in draws):
-            cell_type = {OUTPUT: dtype, UNCERTAINTY: np.float32}.get(kind, np.int8)
-            self.stores[kind] = store(
-                layout if has_bands(kind) else (layout[0], 1, *shape), cell_type
-            )
-        self._places = {request: place for place, request in enumerate(requests)}
+        self._indices = {request: index for index, request in enumerate(requests)}
+        self.stores = {}
+        for kind in kinds:
+            bands = len(requests[0].labels) if has_bands(kind) else 1
+            cell_type = dtype if has_bands(kind) else np.int8
+            cell_type = np.float32 if kind == UNCERTAINTY else cell_type
+            self.stores[kind] = store((len(requests), bands, *shape), cell_type)
 
     def read(self, request: Request, kind: str, window: Window) -> list[Array]:
-        bands = [
-            read(grid, window)
-            for grid in self.stores[kind].grids[self._places[request]]
-        ]
+        grids = self.stores[kind].grids[self._indices[request]]
+        bands = [read(grid, window) for grid in grids]
         return bands if has_bands(kind) else [discard(bands[0], [-1])]
 
     def keep(self, result: Result) -> None:
         for kind, store in self.stores.items():
-            bands = (band.cells[:, :] for band in result.bands[kind])
-            if not has_bands(kind):
-                bands = (np.where(is_known(cells), cells, -1) for cells in bands)
-            store.put(self._places[result.request], bands)
+            grids = store.grids[self._indices[result.request]]
+            for grid, band in zip(grids, result.bands[kind], strict=True):
+                cells = band.cells[:, :]
+                if not has_bands(kind):
+                    cells = np.where(is_known(cells), cells, -1)
+                grid[:, :] = cells
+
+    def draws(self) -> Any:
+        """As one array. Each store is let go once it is copied."""
+        kinds = [kind for kind in self.stores if is_draw(kind)]
+        cubes = (self.stores.pop(kind).array() for kind in kinds)
+        first = self.stores[kinds[0]].array()
+        if not isinstance(first, np.ndarray):
+            return np.stack(list(cubes))
+        draws = np.empty((len(kinds), *first.shape), first.dtype)
+        for draw, cube in zip(draws, cubes, strict=True):
+            draw[:] = cube
+        return draws

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_gapfill.api.arrays import CUBE, IMAGE, Arranged
-from grass_gapfill.api.cubes import prepared
-from grass_gapfill.api.guide import cube_guide
+from grass_gapfill.api.cubes import cube_archive, cube_guide, prepared
 from grass_gapfill.api.labelled import aligned, is_labelled
 from grass_gapfill.api.running import running
 from grass_gapfill.api.times import Times
@@ -211,30 +210,26 @@ def _fill(
     options: dict[str, Any],
 ) -> list[StoredDate]:
     if unknown := sorted(options.keys() - {*_SETTINGS, *_INPUTS}):
-        raise OptionError(
-            _("{} is no option of a summary or of a fill").format(unknown[0])
-        )
+        message = _("{} is no option of a summary or of a fill")
+        raise OptionError(message.format(unknown[0]))
     step, start, at, gaps, mask, nodata, guide, guide_times = map(options.get, _INPUTS)
     moments = Times.of(times, cube, step, start, at)
+    has_steps = wanted.is_by_date or guide is not None
     settings = Settings(
         **{"empty": True, **{key: options[key] for key in _SETTINGS if key in options}},
         everywhere=True,
         nodata=cube.nodata(nodata),
-        times=moments.wanted
-        if wanted.is_by_date or guide is not None
-        else ResultTimes(),
+        times=moments.wanted if has_steps else ResultTimes(),
         kinds=(OUTPUT, UNCERTAINTY, *([] if options.get("keep") else [SUSPECT])),
     )
-    archive = prepared(
-        cube, moments, gaps, mask, settings, runner, wanted.scale, labels
-    )
+    raw = cube_archive(cube, moments, gaps, mask, runner, labels)
+    archive = prepared(raw, settings, wanted.scale)
     if not (options or _has_gaps(cube) or len(archive.labels) < len(labels)):
-        warn(
-            _(
-                "The cube has no gaps, so its cells count as exact. If it was filled, "
-                "give it with its gaps instead"
-            )
+        message = _(
+            "The cube has no gaps, so its cells count as exact. If it was filled, "
+            "give it with its gaps instead"
         )
+        warn(message)
     coarse = cube_guide(guide, guide_times, cube, archive)
     context = JobContext(archive, settings, runner, folder, guide=coarse)
     if not (dates := fill_in_memory(context, make_requests(archive, settings.times))):
@@ -257,49 +252,41 @@ def _zones(
     if not isinstance(zones, str | os.PathLike | Mapping):
         if georeference and not cube and is_labelled(zones):
             zones = _on_grid(zones, georeference.extent)
-        given = cube.companion(zones, "zones", IMAGE, "biuf", "yx") if cube else None
+        given = cube.companion(zones, "zones") if cube else None
         cells = (given or Arranged.of(zones, "zones", IMAGE, "biuf")).categories()
         if cells.shape != (1, *shape):
             raise InputError(_("zones must have the shape {}").format(shape))
         return Zones.of_categories(cells[0], {}, runner).on(georeference)
     if not georeference:
-        raise InputError(
-            _("Shapes need a cube with coordinates, whose x rises: give an array")
-        )
+        message = _("Shapes need a cube with coordinates, whose x rises: give an array")
+        raise InputError(message)
     if isinstance(zones, Mapping):
         if len(set(map(str, zones))) < len(zones):
             raise InputError(_("Two keys of zones are spelt alike: rename one"))
         return Zones.of_shapes(((str(k), x) for k, x in zones.items()), georeference)
     from grass_gapfill.io.vectors import read_zones
 
-    return Zones.of_shapes(
-        read_zones(Path(zones), georeference.crs, folder, column), georeference
-    )
+    shapes = read_zones(Path(zones), georeference.crs, folder, column)
+    return Zones.of_shapes(shapes, georeference)
 
 
 def _georeference(cube: Arranged) -> Georeference | None:
     try:
-        y, x = map(cube.centres, "yx")
+        y, x = map(cube.edges, "yx")
     except ValueError:  # They are no numbers.
         return None
-    if min(len(y), len(x)) < 2 or x[0] > x[-1]:
+    if not (y and x) or x[0] > x[1]:
         return None
-    (south, north), (west, east) = (
-        ends + np.array([-0.5, 0.5]) * (ends[1] - ends[0]) / (count - 1)
-        for ends, count in ((np.sort(y[[0, -1]]), len(y)), (x[[0, -1]], len(x)))
-    )
-    extent = Extent(north, south, east, west, len(y), len(x))
-    return Georeference(extent, cube.crs, is_south_up=y[0] < y[-1])
+    extent = Extent(max(y), min(y), x[1], x[0], *cube.values.shape[-2:])
+    return Georeference(extent, cube.crs, is_south_up=y[0] < y[1])
 
 
 def _on_grid(zones: Any, extent: Extent) -> Any:
     """A DataArray in the order of an extent's cells."""
-    rows, columns = (np.arange(size) + 0.5 for size in extent.shape)
-    centres = {
-        "y": extent.north - rows * extent.cell[0],
-        "x": extent.west + columns * extent.cell[1],
-    }
-    model = type(zones)(np.broadcast_to(0, extent.shape), centres, ("y", "x"))
+    from grass_gapfill.io.cf import centres_of
+
+    cells = np.broadcast_to(0, extent.shape)
+    model = type(zones)(cells, centres_of(extent), ("y", "x"))
     return aligned(zones, model, "zones", "yx")
 
 
@@ -307,12 +294,11 @@ def _check_unfilled(series: Any) -> None:
     """Filled cells would pass for observed ones, which have no error."""
     names = list(map(str, series.data_vars)) if is_labelled(series, "Dataset") else []
     if isinstance(series, tuple) or any(x.endswith("_standard_error") for x in names):
-        raise InputError(
-            _(
-                "The series is filled already: give the cube with its gaps, or the "
-                "path of results that were stored with their standard errors"
-            )
+        message = _(
+            "The series is filled already: give the cube with its gaps, or the path "
+            "of results that were stored with their standard errors"
         )
+        raise InputError(message)
 
 
 def _has_gaps(cube: Arranged) -> bool:

@@ -129,7 +129,7 @@ def _stamp(job: Job, state_of: Callable[[str], object]) -> int | None:
     decoder = job[0]
     chosen, reading = decoder.chosen, decoder.reading
     sources = [x for copy in job for x in copy.chosen.sources]
-    states = [x.container.remote or state_of(x.container.location) for x in sources]
+    states = [x.container.remote or state_of(x.container.path) for x in sources]
     if None in states:
         return None
     facts = (
@@ -144,8 +144,8 @@ def _stamp(job: Job, state_of: Callable[[str], object]) -> int | None:
 def _state_of(location: str) -> object:
     """The sizes and times of a file, the archive that holds it, or a folder's files."""
     path = Path(location)
-    if not location or not path.exists():
+    if not path.exists():
         holder = next((each for each in path.parents if each.exists()), path)
-        return _state_of(str(holder)) if location and holder.is_file() else None
+        return _state_of(str(holder)) if holder.is_file() else None
     files = sorted(path.rglob("*")) if path.is_dir() else [path]
     return [(x.st_size, x.st_mtime_ns) for x in map(Path.stat, files)]

@@ -1,15 +1,15 @@
 """Raster files of any kind, read into scratch grids."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp
 
-from grass_gapfill.core.band_encoding import TYPE_NAMES, BandEncoding
+from grass_gapfill.core.band_encoding import TYPE_NAMES
 from grass_gapfill.core.errors import InputError, warn
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.grid import discard, null_of
@@ -17,6 +17,7 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.window import Window
 from grass_gapfill.io.gdal import Placed, Raster, address, strips_of, using_gdal, warped
 from grass_gapfill.io.grids import GridBand
+from grass_gapfill.io.results import band_info
 from grass_gapfill.translation import _
 
 
@@ -40,37 +41,19 @@ def read_image(
     try:
         with using_gdal(runner), ExitStack() as files:
             raster = files.enter_context(rasterio.open(address(path, scratch)))
-            view, grid = raster, _grid_of(raster)
-            if onto and not _are_alike(grid, onto):
-                if not (grid.crs and onto.crs):
-                    raise InputError(
-                        _("it lies on other cells than the input, and one has no CRS")
-                    )
-                if grid.crs != onto.crs or not grid.extent.is_aligned_with(onto.extent):
-                    warn(
-                        _(
-                            "The cells of {} are not those of the input, and are "
-                            "resampled"
-                        ).format(path)
-                    )
-                view = files.enter_context(warped(raster, onto, raster.nodata))
-            grid = onto or grid
-            numbers = [
-                n
-                for n, kind in enumerate(raster.colorinterp, 1)
-                if kind != ColorInterp.alpha
-            ]
-            bands = [
-                _band(raster, number, path.name, grid.extent, nodata, runner)
-                for number in numbers
-            ]
+            view = (
+                files.enter_context(_on_cells(raster, path, onto)) if onto else raster
+            )
+            grid = onto or _grid_of(raster)
+            kinds = enumerate(raster.colorinterp, 1)
+            numbers = [number for number, kind in kinds if kind != ColorInterp.alpha]
+            layout = grid.extent, path.name, nodata, runner
+            bands = [_band(raster, number, *layout) for number in numbers]
             for rows, window in strips_of(Window.of(view.shape), view, len(bands)):
-                for band, cells in zip(
-                    bands, view.read(numbers, window=window, masked=True), strict=True
-                ):
-                    cells = cells.astype(band.cells.dtype).filled(
-                        null_of(band.cells.dtype)
-                    )
+                strips = view.read(numbers, window=window, masked=True)
+                for band, strip in zip(bands, strips, strict=True):
+                    dtype = band.cells.dtype
+                    cells = strip.astype(dtype).filled(null_of(dtype))
                     band.cells[rows, slice(None)] = discard(cells, nodata)
             return ImageFile(grid, bands, raster.tags())
     except InputError as error:
@@ -87,21 +70,26 @@ def _grid_of(raster: Raster) -> Placed:
     return grid
 
 
-def _are_alike(one: Placed, other: Placed) -> bool:
-    is_same = one.extent.covering(other.extent) == Window.of(one.extent.shape)
-    systems = [rasterio.CRS.from_wkt(each.crs) for each in (one, other) if each.crs]
-    return (
-        is_same
-        and one.extent.is_aligned_with(other.extent)
-        and systems[:1] == systems[-1:]
-    )
+def _on_cells(raster: Raster, path: Path, onto: Placed) -> Raster:
+    grid = _grid_of(raster)
+    is_aligned = grid.extent.is_aligned_with(onto.extent)
+    is_whole = grid.extent.covering(onto.extent) == Window.of(grid.extent.shape)
+    systems = [rasterio.CRS.from_wkt(each.crs) for each in (grid, onto) if each.crs]
+    if is_aligned and is_whole and systems[:1] == systems[-1:]:
+        return nullcontext(raster)
+    if len(systems) < 2:
+        raise InputError(_("it lies on other cells than the input, and one has no CRS"))
+    if grid.crs != onto.crs or not is_aligned:
+        message = _("The cells of {} are not those of the input, and are resampled")
+        warn(message.format(path))
+    return warped(raster, onto, raster.nodata)
 
 
 def _band(
     raster: Raster,
     number: int,
-    name: str,
     extent: Extent,
+    file: str,
     nodata: Sequence[float],
     runner: Runner,
 ) -> GridBand:
@@ -109,20 +97,18 @@ def _band(
 
     An integer type is widened, unless its lowest value stands for no data.
     """
-    dtype, fill = np.dtype(raster.dtypes[number - 1]), raster.nodatavals[number - 1]
-    fill = (
-        next(iter(nodata), None) if fill is None else None if np.isnan(fill) else fill
-    )
-    scale = raster.scales[number - 1], raster.offsets[number - 1]
-    encoding = BandEncoding(TYPE_NAMES.get(dtype.name, "Int16"), fill, *scale)
-    if dtype.kind != "f" and fill != null_of(dtype):
+    info = band_info(raster, number, extent)
+    assert info.encoding is not None
+    encoding, dtype = info.encoding, np.dtype(raster.dtypes[number - 1])
+    if raster.nodatavals[number - 1] is None and nodata:
+        encoding = replace(encoding, fill=nodata[0])
+    if dtype.kind != "f" and encoding.fill != null_of(dtype):
         dtype = np.dtype({1: np.int16, 2: np.int32}.get(dtype.itemsize, np.int64))
-    label = raster.descriptions[number - 1] or ""
     return GridBand(
-        name=_("Band {} of {}").format(label or number, name),
+        name=_("Band {} of {}").format(info.name or number, file),
         extent=extent,
-        label=label,
+        label=info.name,
         encoding=encoding,
-        units=raster.units[number - 1] or "",
+        units=info.units,
         cells=runner.scratch(extent.shape, dtype),
     )

@@ -12,10 +12,9 @@ from grass_gapfill.engine.locks import exclusive
 from grass_gapfill.io.catalogue import our_catalogue
 from grass_gapfill.io.cf import CUBE_ENDINGS
 from grass_gapfill.io.cube import check_cube
-from grass_gapfill.io.files import check_files, output_file
+from grass_gapfill.io.files import check_apart, check_files, check_outputs, output_file
 from grass_gapfill.io.folder import manifest_file, result_files
-from grass_gapfill.io.guard import check_apart, check_outputs
-from grass_gapfill.io.products.names import recognise
+from grass_gapfill.io.products.sensors import recognise
 from grass_gapfill.translation import _
 
 _OF_INPUTS = ".tif", ".tiff", ".tar", ".zip", ".hdf", ".h5", ".json", ".csv"

@@ -29,10 +29,9 @@ from grass_gapfill.core.times import Time
 from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.engine.closing import closing_message
 from grass_gapfill.engine.restore import Restoration, restore
-from grass_gapfill.io.files import beside, publish
+from grass_gapfill.io.files import beside, check_outputs, publish
 from grass_gapfill.io.gdal import files_of
 from grass_gapfill.io.geotiff import Geotiff
-from grass_gapfill.io.guard import check_outputs
 from grass_gapfill.methods.kriging import GuidedKriging
 from grass_gapfill.prepare.buffer import check_buffer, widened
 from grass_gapfill.prepare.registration import registered

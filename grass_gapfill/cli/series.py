@@ -113,7 +113,7 @@ def _finish(
     scratch = sink.scratch
     files = [sink.outputs(report.request) for report in reports if report.names]
     if output.is_cube:
-        dates = [date for date, _grid in stored_dates(files, runner, scratch)]
+        dates, _grids = stored_dates(files, runner, scratch)
         layout = output.path, dates, sink.grid, scratch, runner.progress
         write_cube(*layout, overwrite=output.overwrite)
     else:

@@ -9,7 +9,7 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.derive.analysis import Summary, Wanted
 from grass_gapfill.derive.seasons import Seasons
 from grass_gapfill.derive.zones import Georeference, Zones, points
-from grass_gapfill.io.guard import check_outputs
+from grass_gapfill.io.files import check_outputs
 from grass_gapfill.io.series_files import read_series
 from grass_gapfill.io.summary_files import CompositeFiles, TableFiles
 from grass_gapfill.io.vectors import read_zones

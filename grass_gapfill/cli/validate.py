@@ -14,8 +14,7 @@ from grass_gapfill.core.conditions import Condition
 from grass_gapfill.core.errors import public
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.core.times import midnight
-from grass_gapfill.io.files import output_file
-from grass_gapfill.io.guard import check_outputs
+from grass_gapfill.io.files import check_outputs, output_file
 from grass_gapfill.io.products.downloads import Downloads
 from grass_gapfill.io.products.selection import Reading
 from grass_gapfill.prepare.archive import PreparedArchive

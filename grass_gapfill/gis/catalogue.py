@@ -23,7 +23,7 @@ from grass_gapfill.gis.modules import call
 from grass_gapfill.gis.outputs import Outputs
 from grass_gapfill.gis.series.database import Dataset, dataset_name, open_database
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.guard import check_apart
+from grass_gapfill.io.files import check_apart
 from grass_gapfill.io.products.decoding import Decoded
 from grass_gapfill.io.products.downloads import lie_far_apart
 from grass_gapfill.translation import _

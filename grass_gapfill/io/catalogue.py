@@ -6,7 +6,6 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -25,7 +24,7 @@ from grass_gapfill.core.stored import StoredDate
 from grass_gapfill.io.files import series_of, write_file
 from grass_gapfill.io.gdal import Placed, using_gdal
 from grass_gapfill.io.geotiff import history_of
-from grass_gapfill.io.results import stored_date
+from grass_gapfill.io.results import stored_dates
 from grass_gapfill.prepare.bands.names import to_stac
 from grass_gapfill.translation import _
 
@@ -87,18 +86,11 @@ def write_catalogue(
         path = root.with_name(_ITEMS) / f"{files[OUTPUT].stem}.json"
         if appends and _is_younger(path, files.values()):
             continue
-        date, grid = stored_date(files, runner, scratch)
+        (date,), (grid,) = stored_dates([files], runner, scratch)
         if not date.time.unit and _may_write(path):
             path.parent.mkdir(exist_ok=True)
             with using_gdal(runner):
-                item = _item(files, date, grid)
-            for kind in (OUTPUT, UNCERTAINTY):
-                if len(infos := date.infos.get(kind, ())) > 1:
-                    views = _band_views(files[kind], kind, infos, grid)
-                    item["assets"] = views | item["assets"]
-            if is_provisional(history_of(files[OUTPUT], scratch)):
-                item["properties"]["gapfill:provisional"] = True
-            _write(path, item)
+                _write(path, _item(files, date, grid))
     edition, links = edition_in(history_of(first, scratch)), []
     new = {files[OUTPUT].name for files in dates}
     for image in listed_images(root.parent):
@@ -111,19 +103,10 @@ def write_catalogue(
             _remove_item(root.with_name(_ITEMS) / f"{image.stem}.json")
         else:
             links.append(_link("item", f"./{_ITEMS}/{image.stem}.json"))
-    about = {
-        "id": printable(root.parent.name) or "results",
-        "description": "Filled by r.gapfill",
-    }
     if links:
-        _write(
-            root,
-            {
-                "type": "Catalog",
-                **about,
-                "links": [_link("root", f"./{_ROOT}"), *links],
-            },
-        )
+        name = printable(root.parent.name) or "results"
+        about = {"type": "Catalog", "id": name, "description": "Filled by r.gapfill"}
+        _write(root, {**about, "links": [_link("root", f"./{_ROOT}"), *links]})
 
 
 def _is_younger(path: Path, others: Iterable[Path]) -> bool:
@@ -135,20 +118,17 @@ def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str
     extent, times = grid.extent, {"datetime": date.time.start}
     if date.time.end:
         times |= {"start_datetime": date.time.start, "end_datetime": date.time.end}
-    properties: dict[str, Any] = {key: _utc(time) for key, time in times.items()}
-    properties |= {
-        "proj:shape": extent.shape,
-        "proj:transform": grid.profile["transform"][:6],
-    }
+    properties: dict[str, Any] = {key: f"{x.isoformat()}Z" for key, x in times.items()}
+    properties["proj:shape"] = extent.shape
+    properties["proj:transform"] = grid.profile["transform"][:6]
+    if is_provisional(date.history):
+        properties["gapfill:provisional"] = True
     place: dict[str, Any] = {"geometry": None}
     if grid.crs:
-        properties |= {
-            "proj:epsg": CRS.from_wkt(grid.crs).to_epsg(),
-            "proj:wkt2": CRS.from_wkt(grid.crs).to_wkt(version="WKT2_2019"),
-        }
-        box = warp.transform_bounds(
-            grid.crs, "EPSG:4326", extent.west, extent.south, extent.east, extent.north
-        )
+        properties["proj:epsg"] = CRS.from_wkt(grid.crs).to_epsg()
+        properties["proj:wkt2"] = CRS.from_wkt(grid.crs).to_wkt(version="WKT2_2019")
+        edges = extent.west, extent.south, extent.east, extent.north
+        box = warp.transform_bounds(grid.crs, "EPSG:4326", *edges)
         place = {"geometry": _outline(*box), "bbox": box}
     assets = {
         "data" if kind == OUTPUT else kind: {
@@ -160,6 +140,9 @@ def _item(files: Mapping[str, Path], date: StoredDate, grid: Placed) -> dict[str
         }
         for kind, path in files.items()
     }
+    for kind in (OUTPUT, UNCERTAINTY):
+        if len(infos := date.infos.get(kind, ())) > 1:
+            assets = _band_views(files[kind], kind, infos, grid) | assets
     links = [_link(relation, f"../{_ROOT}") for relation in ("root", "parent")]
     head = {"type": "Feature", "stac_extensions": _EXTENSIONS, "id": files[OUTPUT].stem}
     return {**head, **place, "properties": properties, "assets": assets, "links": links}
@@ -219,15 +202,9 @@ def _raster_band(info: BandInfo) -> dict[str, Any]:
     assert encoding is not None
     dtype = np.dtype(CELL_TYPES[encoding.type])
     nodata = "nan" if encoding.fill is None and dtype.kind == "f" else encoding.fill
-    band = {
-        "data_type": dtype.name,
-        "nodata": nodata,
-        "scale": encoding.scale,
-        "offset": encoding.offset,
-    }
-    return {
-        k: x for k, x in {**band, "unit": info.units or None}.items() if x is not None
-    }
+    band = {"data_type": dtype.name, "nodata": nodata, "unit": info.units or None}
+    band |= {"scale": encoding.scale, "offset": encoding.offset}
+    return {key: value for key, value in band.items() if value is not None}
 
 
 def _eo_band(info: BandInfo, kind: str) -> dict[str, str]:
@@ -248,7 +225,3 @@ def _write(path: Path, document: Mapping[str, Any]) -> None:
 def _link(relation: str, href: str) -> dict[str, str]:
     kind = "application/geo+json" if relation == "item" else "application/json"
     return {"rel": relation, "href": href, "type": kind}
-
-
-def _utc(time: datetime) -> str:
-    return f"{time.isoformat()}Z"

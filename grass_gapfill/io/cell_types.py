@@ -27,31 +27,23 @@ class Values:
 
     @classmethod
     def of(cls, parts: Iterable[Array], fills: Iterable[float | None]) -> "Values":
-        cell_type = cls()
+        values = cls()
         wanted = {fill for fill in (*fills, _USUAL_FILL) if fill is not None}
         for part in parts:
             where = is_known(part)
-            if not (known := part if where.all() else part[where]).size:
-                cell_type.have_gaps |= bool(part.size)
+            known = part if where.all() else part[where]
+            values.have_gaps |= known.size < part.size
+            if not known.size:
                 continue
-            cell_type.have_gaps |= known.size < part.size
             low, high = float(known.min()), float(known.max())
-            cell_type.low, cell_type.high = (
-                min(cell_type.low, low),
-                max(cell_type.high, high),
-            )
-            cell_type.are_whole &= known.dtype.kind != "f" or np.array_equal(
-                known, np.rint(known)
-            )
+            values.low, values.high = min(values.low, low), max(values.high, high)
+            if known.dtype.kind == "f":
+                values.are_whole &= np.array_equal(known, np.rint(known))
             if known.itemsize > 2:
                 with np.errstate(over="ignore"):
-                    cell_type.are_single &= np.array_equal(
-                        known, known.astype(np.float32)
-                    )
-            cell_type.taken |= {
-                fill for fill in wanted if low <= fill <= high and fill in known
-            }
-        return cell_type
+                    values.are_single &= np.array_equal(known, known.astype(np.float32))
+            values.taken |= {x for x in wanted if low <= x <= high and x in known}
+        return values
 
     def fit(self, kind: str, fill: float | None) -> bool:
         """Whether nothing is lost.
@@ -66,9 +58,8 @@ class Values:
         if not self.are_whole or (self.have_gaps if fill is None else fill % 1):
             return False
         ends = [self.low, self.high] if self.low <= self.high else []
-        return all(
-            np.iinfo(dtype).min <= x <= np.iinfo(dtype).max for x in [*ends, fill or 0]
-        )
+        limits = np.iinfo(dtype)
+        return all(limits.min <= value <= limits.max for value in [*ends, fill or 0])
 
     def smallest_type(self) -> tuple[str, float | None]:
         """With a fill value, if NULL cells need one."""

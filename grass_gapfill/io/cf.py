@@ -1,11 +1,11 @@
-"""What the CF conventions say of a cube's axes, grid and times."""
+"""Reading a NetCDF or Zarr cube: its axes, grid and times by the CF conventions."""
 
 import calendar
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import datetime, timedelta
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,73 +20,74 @@ from grass_gapfill.numerics.types import Array, Floats
 from grass_gapfill.translation import _
 
 CUBE_ENDINGS = ".nc", ".nc4", ".zarr"
-_NAMES = {
-    "x": {
-        "x",
-        "lon",
-        "longitude",
-        "xdim",
-        "easting",
-        "projection_x_coordinate",
-        "degrees_east",
-    },
-    "y": {
-        "y",
-        "lat",
-        "latitude",
-        "ydim",
-        "northing",
-        "projection_y_coordinate",
-        "degrees_north",
-    },
-}
 _DEGREES = {"lat", "latitude", "degrees_north"}
+_LONGITUDES = {"lon", "longitude", "degrees_east"}
+_NAMES = {
+    "x": {"x", "xdim", "easting", "projection_x_coordinate", *_LONGITUDES},
+    "y": {"y", "ydim", "northing", "projection_y_coordinate", *_DEGREES},
+}
 _YEAR_DAYS = {"360_day": 360, "all_leap": 366, "366_day": 366}
 
 
-@dataclass(frozen=True)
-class Axes:
-    time: str
-    """The name of its coordinate, if there is one."""
-    y: str
-    x: str
-    shape: tuple[int, int]
-    flips: tuple[bool, bool]
-    """Whether the rows run north, and the columns west."""
+class Cube:
+    """Opening it reads no cell. Values are as they are stored, with north up."""
 
-    def stored(self, part: Window) -> Window:
-        """Where the cells of a window lie in the file; and the reverse."""
-        (top, bottom), (left, right) = (
-            (size - part_slice.stop, size - part_slice.start)
-            if flip
-            else (part_slice.start, part_slice.stop)
-            for part_slice, size, flip in zip(
-                part.slices, self.shape, self.flips, strict=True
-            )
+    def __init__(self, path: Path, name: str) -> None:
+        self.name, self.dataset = name, _open(path)
+        self.y, self.x = (_find_dimension(self.dataset, axis) for axis in "yx")
+        clocks = (
+            key
+            for key, variable in self.dataset.variables.items()
+            if variable.ndim < 2 and " since " in str(variable.attrs.get("units"))
         )
-        return Window(top, left, bottom, right)
+        self.time = min(clocks, key=lambda x: x not in self.dataset.dims, default="")
+        """The name of its coordinate, if there is one."""
+        down, across = self._edges(self.y, "y"), self._edges(self.x, "x")
+        self._flips = down[0] < down[1], across[0] > across[1]
+        shape = self.dataset.sizes[self.y], self.dataset.sizes[self.x]
+        extent = Extent(max(down), min(down), max(across), min(across), *shape)
+        self.grid = Placed(extent, crs_of(self.dataset, self.y, self.x))
 
-    def north_up(self, image: Array) -> Array:
-        return image[..., :: 1 - 2 * self.flips[0], :: 1 - 2 * self.flips[1]]
+    def times(self) -> list[datetime]:
+        return _times(self.dataset[self.time], self.name)
+
+    def read(self, variable: Any, dates: slice, part: Window) -> Array:
+        """(date, row, column) values of an xarray Variable, which may lack the time."""
+        rows, columns = self.flipped(part).slices
+        index = {self.time: dates, self.y: rows, self.x: columns}
+        with HDF_LOCK, cube_faults(self.name):
+            images = variable.isel(index, missing_dims="ignore").load()
+        images = images.transpose(..., self.y, self.x).values.reshape(-1, *part.shape)
+        return np.flip(images, tuple(1 + np.flatnonzero(self._flips)))
+
+    def flipped(self, part: Window) -> Window:
+        """Where the cells of a window lie in the file; and the reverse."""
+        rows, columns = self.grid.extent.shape
+        if self._flips[0]:
+            part = part.moved(rows - part.top - part.bottom, 0)
+        if self._flips[1]:
+            part = part.moved(0, columns - part.left - part.right)
+        return part
+
+    def _edges(self, dim: str, axis: str) -> tuple[float, float]:
+        centres = cell_centres(self.dataset, dim, axis)
+        even, step = np.linspace(centres[0], centres[-1], len(centres), retstep=True)
+        if not abs(centres - even).max() < abs(step) / 4:
+            message = _("its {} are not evenly spaced: warp it to a regular grid")
+            raise InputError(message.format(dim))
+        return outer_edges(centres)
 
 
-def open_cube(path: Path) -> Any:
-    """As an xarray Dataset, with values and times as they are stored.
-
-    No cell is read.
-    """
+def _open(path: Path) -> Any:
     import xarray as xr
 
-    if not path.is_dir():
-        import netCDF4  # noqa: F401 So that the message is that of any missing package.
-    else:
-        import zarr  # noqa: F401
+    engine = "zarr" if path.is_dir() else "netCDF4"
+    import_module(engine)  # So that the message is that of any missing package.
     plain = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
-    engine = "zarr" if path.is_dir() else "netcdf4"
     with HDF_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        cube = xr.open_dataset(path, engine=engine, cache=False, **plain)  # type: ignore[arg-type]
-    if engine == "netcdf4":
+        cube = xr.open_dataset(path, engine=engine.lower(), cache=False, **plain)  # type: ignore[arg-type]
+    if not path.is_dir():
         _check_whole(cube, path)
     return cube
 
@@ -99,51 +100,16 @@ def cube_faults(name: str) -> Iterator[None]:
         raise
     except Exception as error:  # Each codec has errors of its own.
         cause = " ".join(str(error).split())[:200]
-        raise InputError(
-            _("{} is cut off or damaged ({})").format(name, cause)
-        ) from None
+        message = _("{} is cut off or damaged ({})")
+        raise InputError(message.format(name, cause)) from None
 
 
-def find_axes(cube: Any) -> Axes:
-    y, x = (
-        next((k for k in cube.dims if _words(cube, k) & _NAMES[a]), "") for a in "yx"
-    )
-    if not (y in cube.coords and x in cube.coords):
-        raise InputError(
-            _("it has no coordinates along y and x: warp it to a regular grid")
-        )
-    clocks = [
-        k
-        for k, variable in cube.variables.items()
-        if " since " in str(variable.attrs.get("units"))
-    ]
-    time = min(
-        (k for k in clocks if cube[k].ndim < 2),
-        key=lambda k: k not in cube.dims,
-        default="",
-    )
-    flips = bool(cube[y][0] < cube[y][-1]), bool(cube[x][0] > cube[x][-1])
-    return Axes(time, y, x, (cube.sizes[y], cube.sizes[x]), flips)
-
-
-def placed(cube: Any, axes: Axes) -> Placed:
-    edges = []
-    for dim, axis in ((axes.y, "y"), (axes.x, "x")):
-        centres = cell_centres(cube, dim, axis)
-        step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
-        if (
-            not step
-            or abs(centres - centres[0] - step * np.arange(len(centres))).max()
-            > abs(step) / 4
-        ):
-            raise InputError(
-                _("its {} are not evenly spaced: warp it to a regular grid").format(dim)
-            )
-        edges += [centres.max() + abs(step) / 2, centres.min() - abs(step) / 2]
-    north, south, east, west = map(float, edges)
-    return Placed(
-        Extent(north, south, east, west, *axes.shape), crs_of(cube, axes.y, axes.x)
-    )
+def _find_dimension(cube: Any, axis: str) -> str:
+    dim = next((dim for dim in cube.dims if _words(cube, dim) & _NAMES[axis]), "")
+    if dim not in cube.coords:
+        message = _("it has no coordinates along y and x: warp it to a regular grid")
+        raise InputError(message)
+    return dim
 
 
 def cell_centres(cube: Any, dim: str, axis: str) -> Floats:
@@ -159,7 +125,20 @@ def cell_centres(cube: Any, dim: str, axis: str) -> Floats:
     return values + step / 2 if np.allclose(cells, cells.round(), 0, 1e-3) else values
 
 
-def times_of(clock: Any, name: str) -> list[datetime]:
+def centres_of(extent: Extent) -> dict[str, Floats]:
+    """The coordinates of its cells, by axis."""
+    height, width = extent.cell
+    rows, columns = (np.arange(size) + 0.5 for size in extent.shape)
+    return {"y": extent.north - height * rows, "x": extent.west + width * columns}
+
+
+def outer_edges(centres: Floats) -> tuple[float, float]:
+    """That of the first cell, and that of the last."""
+    half = (centres[-1] - centres[0]) / (len(centres) - 1) / 2
+    return float(centres[0] - half), float(centres[-1] + half)
+
+
+def _times(clock: Any, name: str) -> list[datetime]:
     """A year that has days which the real one lacks is stretched over the real one."""
     import cftime
 
@@ -169,64 +148,45 @@ def times_of(clock: Any, name: str) -> list[datetime]:
     if unit == "nanoseconds":
         unit, numbers = "microseconds", numbers // 1000
     if not np.isfinite(numbers).all():
-        raise InputError(
-            _("its time number {} is missing").format(
-                np.argmin(np.isfinite(numbers)) + 1
-            )
-        )
+        message = _("its time number {} is missing")
+        raise InputError(message.format(np.argmin(np.isfinite(numbers)) + 1))
     try:
-        rounded = [
-            x + timedelta(seconds=0.5)
-            for x in cftime.num2date(numbers, f"{unit} since {origin}", kind)
-        ]
+        times = cftime.num2date(numbers, f"{unit} since {origin}", kind)
+        rounded = times + timedelta(seconds=0.5)
     except (ValueError, OverflowError) as error:
         raise InputError(_("its times are not understood ({})").format(error)) from None
     if all(x.day <= calendar.monthrange(x.year, x.month)[1] for x in rounded):
-        return [
-            datetime(x.year, x.month, x.day, x.hour, x.minute, x.second)
-            for x in rounded
-        ]
-    inform(
-        _("The years of {} ({}) are stretched over the real ones").format(name, kind)
-    )
+        return [datetime(*x.timetuple()[:6]) for x in rounded]
+    message = _("The years of {} ({}) are stretched over the real ones")
+    inform(message.format(name, kind))
 
     def stretched(x: Any) -> datetime:
         day = x.dayofyr - 1 + (3600 * x.hour + 60 * x.minute + x.second) / 86400
-        seconds = (
-            86400 * day * (365 + calendar.isleap(x.year)) / _YEAR_DAYS.get(kind, 366)
-        )
-        return datetime(x.year, 1, 1) + timedelta(seconds=round(seconds))
+        day *= (365 + calendar.isleap(x.year)) / _YEAR_DAYS.get(kind, 366)
+        return datetime(x.year, 1, 1) + timedelta(seconds=round(86400 * day))
 
     return list(map(stretched, rounded))
 
 
 def _words(cube: Any, dim: str) -> set[str]:
     attributes = cube[dim].attrs if dim in cube.coords else {}
-    names = (
-        dim,
-        *(attributes.get(key, "") for key in ("axis", "standard_name", "units")),
-    )
-    return {str(name).lower() for name in names}
+    names = (attributes.get(key, "") for key in ("axis", "standard_name", "units"))
+    return {str(name).lower() for name in (dim, *names)}
 
 
 def crs_of(cube: Any, y: str, x: str) -> str:
     """As WKT. Empty if the cube tells none."""
     images = [entry.attrs for entry in cube.data_vars.values() if x in entry.dims]
     names = [str(entry.get("grid_mapping", "")).partition(":")[0] for entry in images]
-    mappings = [
-        cube[k].attrs for k in (*names, "spatial_ref", "crs") if k in cube.variables
-    ]
+    names += "spatial_ref", "crs"
+    mappings = [cube[name].attrs for name in names if name in cube.variables]
     mappings += [each.attrs for each in cube.coords.values() if "crs_wkt" in each.attrs]
     keys = "crs_wkt", "spatial_ref", "crs", "proj:code", "proj:epsg", "epsg", "proj4"
     for entry in (*mappings, *images, cube.attrs):
-        if text := next((entry[k] for k in keys if k in entry), None) or entry.get(
-            "_CRS", {}
-        ).get("wkt"):
-            return str(
-                CRS.from_user_input(
-                    text if isinstance(text, str) else int(text)
-                ).to_wkt()
-            )
+        text = next((entry[key] for key in keys if key in entry), None)
+        if text := text or entry.get("_CRS", {}).get("wkt"):
+            code = text if isinstance(text, str) else int(text)
+            return str(CRS.from_user_input(code).to_wkt())
         if "grid_mapping_name" in entry:
             import pyproj
 
@@ -238,9 +198,7 @@ def _check_whole(cube: Any, path: Path) -> None:
     """The library reads zeros from a file in the classic format that is cut off."""
     with path.open("rb") as file:
         is_classic = file.read(3) == b"CDF"
-    sizes = (
-        x.size * x.encoding.get("dtype", x.dtype).itemsize
-        for x in cube.variables.values()
-    )
-    if is_classic and sum(sizes) > path.stat().st_size:
+    variables = cube.variables.values()
+    size = sum(x.size * x.encoding.get("dtype", x.dtype).itemsize for x in variables)
+    if is_classic and size > path.stat().st_size:
         raise InputError(_("it is cut off: download it again"))

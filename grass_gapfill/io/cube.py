@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -32,13 +33,14 @@ from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.engine.locks import temporary_folder
 from grass_gapfill.io.cell_types import Values
+from grass_gapfill.io.cf import centres_of
 from grass_gapfill.io.cube_stores import (
     SOURCE,
     CubeStore,
+    Layout,
     NetcdfStore,
     ZarrStore,
     foreign_files,
-    import_libraries,
     is_as_written,
 )
 from grass_gapfill.io.files import check_files
@@ -66,7 +68,8 @@ class _Variable:
 
 def check_cube(path: Path, *, overwrite: bool) -> None:
     """Before the work. A folder gives way only if the suite has made all of it."""
-    import_libraries(path)
+    for library in ("pyproj", "zarr" if path.suffix.lower() == ".zarr" else "netCDF4"):
+        import_module(library)
     is_cube = any((path / name).is_file() for name in (".zgroup", "zarr.json"))
     check_files([path / ".zgroup" if is_cube else path])
     if is_cube and not is_as_written(path):
@@ -94,16 +97,14 @@ def write_cube(
     attributes = {"Conventions": "CF-1.11", "source": f"{SOURCE} {__version__}"}
     path.parent.mkdir(parents=True, exist_ok=True)
     with temporary_folder(path.parent, ".r.gapfill.") as drafts, HDF_LOCK:
+        draft = f"{address(drafts, scratch)}/new"
         while True:
             try:
-                with closing(
-                    store(f"{address(drafts, scratch)}/new", attributes)
-                ) as cube:
+                with closing(store(draft, attributes)) as cube:
                     _write(cube, dates, grid, encodings, progress)
                 break
             except _MisfitError as error:
-                label = error.args[0]
-                encodings[label] = BARE
+                encodings[error.args[0]] = BARE
             except RuntimeError as error:
                 message = _("Cannot write {}: {}. Check the free space")
                 raise OutputError(message.format(path, error)) from None
@@ -133,9 +134,8 @@ def _write(
     for variable in (each for each in variables.values() if each.categories):
         codes, names = zip(*sorted(variable.categories.items()), strict=True)
         meanings = " ".join(re.sub(r"\W+", "_", name) for name in names)
-        cube.describe(
-            variable.cells, flag_values=np.array(codes, "i2"), flag_meanings=meanings
-        )
+        values = np.array(codes, "i2")
+        cube.describe(variable.cells, flag_values=values, flag_meanings=meanings)
 
 
 def _create_variables(
@@ -150,75 +150,61 @@ def _create_variables(
     sizes = {"time": len(dates), "y": grid.extent.rows, "x": grid.extent.columns}
     variables: dict[tuple[str, str], _Variable] = {}
 
-    def create(
-        name: str, encoding: BandEncoding, attributes: dict[str, Any]
-    ) -> _Variable:
+    def create(name: str, encoding: BandEncoding, **about: Any) -> _Variable:
         dtype = np.dtype(CELL_TYPES[encoding.type])
         if (encoding.scale, encoding.offset) != (1, 0):
-            attributes |= {
-                "scale_factor": encoding.scale,
-                "add_offset": encoding.offset,
-            }
+            about |= {"scale_factor": encoding.scale, "add_offset": encoding.offset}
         fill = dtype.type(np.nan if encoding.fill is None else encoding.fill)
-        return _Variable(
-            encoding, cube.create(name, sizes, dtype, fill, attributes | place)
-        )
+        about = {key: value for key, value in about.items() if value != ""} | place
+        return _Variable(encoding, cube.create(name, Layout(sizes, dtype, fill), about))
 
     shared = [kind for kind in kinds if not has_bands(kind)]
     taken = {*shared, *sizes, _MAPPING}
     for label, infos in _bands(dates).items():
         long_name = infos[0].long_name or label
         name = _variable_name(long_name, taken)
-        units = {"units": infos[0].units} if infos[0].units else {}
+        error = [STANDARD_ERROR.format(name)] if UNCERTAINTY in kinds else []
         draws = {kind: f"{name}_{kind}" for kind in kinds if is_draw(kind)}
-        others = (
-            [STANDARD_ERROR.format(name)] * (UNCERTAINTY in kinds)
-            + shared
-            + [*draws.values()]
-        )
+        others = [*error, *shared, *draws.values()]
         taken.update(each.casefold() for each in (name, *others))
-        about = {"long_name": long_name, **units}
-        about |= {"ancillary_variables": " ".join(others)} if others else {}
-        variables[OUTPUT, label] = create(name, encodings[label], about)
-        if UNCERTAINTY in kinds:
-            about = {
-                "long_name": f"standard error of filled cells of {long_name}",
-                **units,
-            }
+        about = {"long_name": long_name, "units": infos[0].units}
+        links = {"ancillary_variables": " ".join(others)}
+        variables[OUTPUT, label] = create(name, encodings[label], **about, **links)
+        for kind, draw in draws.items():
+            about["long_name"] = f"{long_name}, {kind}"
+            variables[kind, label] = create(draw, encodings[label], **about)
+        if error:
+            about["long_name"] = f"standard error of filled cells of {long_name}"
             about[CORRELATION] = _correlations(dates, label)
-            variables[UNCERTAINTY, label] = create(others[0], _SINGLE, about)
-        for kind, own_name in draws.items():
-            about = {"long_name": f"{long_name}, {kind}", **units}
-            variables[kind, label] = create(own_name, encodings[label], about)
+            variables[UNCERTAINTY, label] = create(error[0], _SINGLE, **about)
     for kind in shared:
-        units = {"units": "percent"} if kind == PROBABILITY else {}
-        variables[kind, ""] = create(kind, _CATEGORIES, {"long_name": kind, **units})
+        units = "percent" if kind == PROBABILITY else ""
+        variables[kind, ""] = create(kind, _CATEGORIES, long_name=kind, units=units)
     return variables
 
 
 def _correlations(dates: Sequence[StoredDate], label: str) -> str:
     """As JSON, by time."""
-    places = ((date, date.band(UNCERTAINTY, label)) for date in dates)
     by_time = {
-        x.time.text: x.infos[UNCERTAINTY][n].correlation
-        for x, n in places
-        if n is not None
+        date.time.text: info.correlation
+        for date in dates
+        for info in date.infos.get(UNCERTAINTY, ())
+        if info.label == label
     }
     return json.dumps(by_time)
 
 
 def _put(variable: _Variable, date: int, band: ResultBand) -> None:
     stored, common = band.info.encoding or BARE, variable.encoding
+    fill = common.fill
     for core in Window.of(band.cells.shape).tiles(2 * TILE_SIZE):
         values = as_floats(band.cells[core.slices])
         if (stored.scale, stored.offset) != (common.scale, common.offset):
             values = stored.convert(values, common)
-        elif common != BARE and not Values.of([values], [common.fill]).fit(
-            common.type, common.fill
-        ):
+        elif common != BARE and not Values.of([values], [fill]).fit(common.type, fill):
             raise _MisfitError(band.info.label)
-        if common.fill is not None:
-            values[np.isnan(values)] = common.fill
+        if fill is not None:
+            values[np.isnan(values)] = fill
         variable.cells[(date, *core.slices)] = values.astype(CELL_TYPES[common.type])
 
 
@@ -230,48 +216,30 @@ def _write_coordinates(
 
     def write(name: str, values: Any, attributes: Mapping[str, Any]) -> None:
         sizes = {name: len(values)} if np.ndim(values) else {}
-        cube.create(name, sizes, values.dtype, None, attributes)[...] = values
+        cube.create(name, Layout(sizes, values.dtype), attributes)[...] = values
 
     starts = [date.time.start for date in dates]
-    clock = {"standard_name": "time", "axis": "T"}
     lines = (filter(date.tells, (IN_TIME, PROVISIONAL)) for date in dates)
     told = zip((date.time.text for date in dates), map("\n".join, lines), strict=True)
     marks = {MARKS: json.dumps({time: text for time, text in told if text})}
     if unit := dates[0].time.unit:
-        write(
-            "time",
-            np.array(starts, float),
-            {"long_name": "relative time", "units": unit, **marks},
-        )
+        clock = {"long_name": "relative time", "units": unit}
     else:
-        seconds = [(start - datetime(1970, 1, 1)).total_seconds() for start in starts]
-        clock |= {
-            "units": "seconds since 1970-01-01",
-            "calendar": "proleptic_gregorian",
-        }
-        write("time", np.array(seconds), clock | marks)
+        starts = [(start - datetime(1970, 1, 1)).total_seconds() for start in starts]
+        clock = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+        clock |= {"standard_name": "time", "axis": "T"}
+    write("time", np.array(starts, float), clock | marks)
 
     crs, extent = pyproj.CRS(grid.crs) if grid.crs else None, grid.extent
     axes = {x["axis"]: x for x in crs.cs_to_cf()} if crs else {}
-    height, width = extent.cell
-    write(
-        "y",
-        extent.north - height * (np.arange(extent.rows) + 0.5),
-        axes.get("Y", {"axis": "Y"}),
-    )
-    write(
-        "x",
-        extent.west + width * (np.arange(extent.columns) + 0.5),
-        axes.get("X", {"axis": "X"}),
-    )
+    for name, centres in centres_of(extent).items():
+        write(name, centres, axes.get(name.upper(), {"axis": name.upper()}))
     if not crs:
         return {}
+    height, width = extent.cell
     transform = " ".join(map(repr, (extent.west, width, 0, extent.north, 0, -height)))
-    write(
-        _MAPPING,
-        np.int32(0),
-        {**crs.to_cf(), _MAPPING: grid.crs, "GeoTransform": transform},
-    )
+    mapping = {**crs.to_cf(), _MAPPING: grid.crs, "GeoTransform": transform}
+    write(_MAPPING, np.int32(0), mapping)
     place: dict[str, Any] = {"grid_mapping": _MAPPING, "coordinates": _MAPPING}
     return place | ({"_CRS": {"wkt": grid.crs}} if isinstance(cube, ZarrStore) else {})
 

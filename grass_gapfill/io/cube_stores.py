@@ -4,10 +4,10 @@ what the suite has written from all else.
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,29 +23,18 @@ _OF_A_GROUP = ".zgroup", ".zattrs", ".zmetadata"
 _OF_AN_ARRAY = re.compile(r"\.zarray|\.zattrs|[\d.]+")
 
 
-class CubeStore(Protocol):
-    def create(
-        self,
-        name: str,
-        sizes: Mapping[str, int],
-        dtype: Any,
-        fill: Any,
-        attributes: Mapping[str, Any],
-    ) -> Any:
-        """A variable with those dimensions, to whose slices stored values are
-        assigned.
-        """
+class Layout(NamedTuple):
+    """Of a variable, to whose slices stored values are assigned."""
 
-    def describe(self, variable: Any, **attributes: Any) -> None: ...
+    sizes: Mapping[str, int]
+    dtype: np.dtype[Any]
+    fill: Any = None
 
-    def close(self) -> None: ...
-
-
-def import_libraries(path: Path) -> None:
-    """So that a missing one is told before the work."""
-    import pyproj  # noqa: F401
-
-    __import__("zarr" if path.suffix.lower() == ".zarr" else "netCDF4")
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """A tile of one date, or a whole coordinate."""
+        sizes = tuple(self.sizes.values())
+        return (1, *(min(x, TILE_SIZE) for x in sizes[1:])) if sizes[1:] else sizes
 
 
 class NetcdfStore:
@@ -55,31 +44,19 @@ class NetcdfStore:
         self._file = netCDF4.Dataset(path, "w")
         self._file.setncatts(dict(attributes))
 
-    def create(
-        self,
-        name: str,
-        sizes: Mapping[str, int],
-        dtype: Any,
-        fill: Any,
-        attributes: Mapping[str, Any],
-    ) -> Any:
+    def create(self, name: str, layout: Layout, attributes: Mapping[str, Any]) -> Any:
+        sizes, dtype, fill = layout
         for dim in sizes.keys() - self._file.dimensions.keys():
             self._file.createDimension(dim, sizes[dim])
-        layout: dict[str, Any] = {}
-        if len(sizes) > 2:
-            layout = {
-                "zlib": True,
-                "complevel": _LEVEL,
-                "chunksizes": _chunks([*sizes.values()]),
-            }
-        variable = self._file.createVariable(
-            name, dtype, tuple(sizes), fill_value=fill, **layout
-        )
+        settings = {"fill_value": fill}
+        if is_image := len(sizes) > 1:
+            settings |= {"zlib": True, "complevel": _LEVEL, "chunksizes": layout.chunks}
+        variable = self._file.createVariable(name, dtype, tuple(sizes), **settings)
         variable.set_auto_maskandscale(False)
-        variable.setncatts(dict(attributes))
-        if layout:
+        if is_image:
             # Chunks are written whole, and each variable would keep 16 MB of them.
             variable.set_var_chunk_cache(size=1)
+        self.describe(variable, **attributes)
         return variable
 
     def describe(self, variable: Any, **attributes: Any) -> None:
@@ -101,43 +78,33 @@ class ZarrStore:
         self._group.attrs.update(attributes)
         self._names: list[str] = []
 
-    def create(
-        self,
-        name: str,
-        sizes: Mapping[str, int],
-        dtype: Any,
-        fill: Any,
-        attributes: Mapping[str, Any],
-    ) -> Any:
+    def create(self, name: str, layout: Layout, attributes: Mapping[str, Any]) -> Any:
         import numcodecs
         import zarr
 
-        shape = tuple(sizes.values())
-        layout = {
-            "shape": shape,
-            "chunks": _chunks(shape),
-            "dtype": dtype,
-            "fill_value": fill,
-        }
-        layout |= {"compressor": numcodecs.Zlib(_LEVEL), **self._format}
+        sizes, dtype, fill = layout
+        settings = {"shape": tuple(sizes.values()), "dtype": dtype, "fill_value": fill}
+        settings |= {"chunks": layout.chunks, "compressor": numcodecs.Zlib(_LEVEL)}
         # Without a fill value, a chunk of zeros must not be left out.
         whole = {"write_empty_chunks": True}
-        layout |= {"config": whole} if self._format else whole
-        variable = zarr.open_array(f"{self._path}/{name}", mode="w", **layout)
+        settings |= {"config": whole, **self._format} if self._format else whole
+        variable = zarr.open_array(f"{self._path}/{name}", mode="w", **settings)
         self._names.append(name)
         self.describe(variable, **attributes, _ARRAY_DIMENSIONS=list(sizes))
         return variable
 
     def describe(self, variable: Any, **attributes: Any) -> None:
-        variable.attrs.update(
-            {key: np.asarray(x).tolist() for key, x in attributes.items()}
-        )
+        plain = {key: np.asarray(value).tolist() for key, value in attributes.items()}
+        variable.attrs.update(plain)
 
     def close(self) -> None:
         import zarr
 
         self._group.attrs[_VARIABLES] = self._names
         zarr.consolidate_metadata(self._path, **self._format)
+
+
+CubeStore = NetcdfStore | ZarrStore
 
 
 def is_our_cube(path: Path) -> bool:
@@ -185,9 +152,3 @@ def _json(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError):
         return dict(json.loads(path.read_bytes()))
     return {}
-
-
-def _chunks(shape: Sequence[int]) -> tuple[int, ...]:
-    if len(shape) < 3:
-        return tuple(shape)
-    return (*[1] * (len(shape) - 2), *(min(size, TILE_SIZE) for size in shape[-2:]))

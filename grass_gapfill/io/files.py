@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
-from grass_gapfill.core.errors import OutputError, naming, option
+from grass_gapfill.core.errors import OutputError, exists, naming, option
 from grass_gapfill.core.result import KINDS
 from grass_gapfill.engine.interrupts import uninterrupted
 from grass_gapfill.engine.locks import temporary_folder
@@ -16,6 +17,7 @@ COMPOSITE = "Composite"
 """That tag in the maps of a summary."""
 SIDECARS = (".aux.xml", ".ovr", ".msk")
 """What GDAL keeps beside a file of any format."""
+_READ_ONLY = _("{} is in a read-only folder: choose another")
 _BESIDE = rf"(_({'|'.join(KINDS[1:])}|draw\d+))"
 
 
@@ -25,13 +27,10 @@ def output_file(key: str, name: str) -> Path | None:
         return None
     path = Path(name).resolve()
     if (path.exists() and not path.is_file()) or not path.parent.is_dir():
-        raise OutputError(
-            _("{} must name a file in a folder that exists").format(option(key, path))
-        )
+        message = _("{} must name a file in a folder that exists")
+        raise OutputError(message.format(option(key, path)))
     if not os.access(path.parent, os.W_OK):
-        raise OutputError(
-            _("{} is in a read-only folder: choose another").format(option(key, path))
-        )
+        raise OutputError(_READ_ONLY.format(option(key, path)))
     return path
 
 
@@ -61,18 +60,12 @@ def publish(
                 message = _("Cannot write {}: {}. Check the free space")
                 raise OutputError(message.format(path, error)) from None
         with uninterrupted():
-            if taken := [
-                path for path in files if path.exists() and not may_replace(path)
-            ]:
-                raise OutputError(
-                    _("{} has appeared meanwhile, and is left as it is").format(
-                        taken[0]
-                    )
-                )
+            if taken := [x for x in files if x.exists() and not may_replace(x)]:
+                message = _("{} has appeared meanwhile, and is left as it is")
+                raise OutputError(message.format(taken[0]))
             for number, path in enumerate(files):
                 (drafts / f"{number}.tif").replace(path)
-                # GDAL would take an older file's statistics and overviews for this
-                # one's.
+                # GDAL would go on using an older file's statistics and overviews.
                 for ending in SIDECARS:
                     path.with_name(path.name + ending).unlink(missing_ok=True)
 
@@ -81,17 +74,13 @@ def check_files(paths: Iterable[Path]) -> None:
     """Refuse the names that no file can get."""
     for path in paths:
         if path.exists() and not path.is_file():
-            raise OutputError(
-                _("{} is not a plain file: give another output").format(path)
-            )
-        if not (
-            folder := next(each for each in path.parents if each.exists())
-        ).is_dir():
+            message = _("{} is not a plain file: give another output")
+            raise OutputError(message.format(path))
+        folder = next(parent for parent in path.parents if parent.exists())
+        if not folder.is_dir():
             raise OutputError(_("{} is no folder: give another output").format(folder))
         if not os.access(folder, os.W_OK):
-            raise OutputError(
-                _("{} is in a read-only folder: choose another").format(path)
-            )
+            raise OutputError(_READ_ONLY.format(path))
 
 
 def is_beside(stem: str) -> bool:
@@ -106,7 +95,52 @@ def beside(path: Path, kind: str) -> Path:
 
 def series_of(path: Path) -> str:
     """The beginning of the name of a date's file; empty if it is named otherwise."""
-    found = re.fullmatch(
-        rf"(.+?)_\d{{4}}_\d\d_\d\d(T[\d_]+)?{_BESIDE}?\.tif", path.name, re.DOTALL
-    )
-    return found[1] if found else ""
+    pattern = rf"(?s)(.+?)_\d{{4}}_\d\d_\d\d(T[\d_]+)?{_BESIDE}?\.tif"
+    return found[1] if (found := re.fullmatch(pattern, path.name)) else ""
+
+
+def check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse an output that is, holds or lies in an input, by whatever name or link.
+
+    Both are files, or folders that are read or replaced whole, such as Zarr cubes.
+    """
+    if not (paths := list(filter(None, outputs))):
+        return
+    identity = cache(_identity)
+    read = {identity(path): path for path in filter(None, inputs)}
+    read.pop(None, None)
+    folders = {
+        folder: path
+        for path in read.values()
+        for folder in (*path.absolute().parents, *path.resolve().parents)
+    }
+    holding = {identity(folder): path for folder, path in folders.items()}
+    holding.pop(None, None)
+    for path in paths:
+        if identity(path) in read:
+            fault = _("is an input")
+        elif inner := holding.get(identity(path)):
+            fault = _("holds the input {}").format(inner)
+        elif outer := read.keys() & map(identity, path.resolve().parents):
+            fault = _("lies in the input {}").format(read[outer.pop()])
+        else:
+            continue
+        raise OutputError(_("{} {}: give the output another name").format(path, fault))
+
+
+def check_outputs(
+    outputs: Sequence[Path | None], inputs: Iterable[Path | None], *, overwrite: bool
+) -> None:
+    """Of files that are all to be written. An input never gives way."""
+    check_apart(outputs, inputs)
+    check_files(paths := list(filter(None, outputs)))
+    if taken := [path for path in paths if path.exists() and not overwrite]:
+        raise exists(str(taken[0]))
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

@@ -13,13 +13,7 @@ from grass_gapfill.core.runner import Runner
 from grass_gapfill.derive.analysis import Composite, Findings, Summary
 from grass_gapfill.derive.rows import FIGURES, as_csv, as_json
 from grass_gapfill.derive.statistics import Measure
-from grass_gapfill.io.files import (
-    COMPOSITE,
-    beside,
-    output_file,
-    publish,
-    write_file,
-)
+from grass_gapfill.io.files import COMPOSITE, beside, output_file, publish, write_file
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.geotiff import Geotiff
 from grass_gapfill.translation import _
@@ -36,23 +30,17 @@ class TableFiles:
     @classmethod
     def of(cls, key: str, table: str, plot: str) -> "TableFiles":
         """Before the work. `key` is the option of the table."""
-        targets = cls(
-            output_file(key, "" if table == "-" else table), output_file("plot", plot)
-        )
-        if targets.plot and (
-            targets.plot.suffix.lower() not in _PICTURES
-            or targets.plot == targets.table
-        ):
-            message = _("{} must end in one of {}")
-            raise OptionError(
-                message.format(option("plot", plot), ", ".join(_PICTURES))
-            )
-        if targets.table and Path(table).suffix.lower() not in _TABLES:
+        path = output_file(key, "" if table == "-" else table)
+        picture = output_file("plot", plot)
+        if picture and (picture.suffix.lower() not in _PICTURES or picture == path):
+            message, endings = _("{} must end in one of {}"), ", ".join(_PICTURES)
+            raise OptionError(message.format(option("plot", plot), endings))
+        if path and Path(table).suffix.lower() not in _TABLES:
             message = _("{} would be written as CSV: name it .csv, or .json")
             raise OptionError(message.format(table))
-        if targets.plot:
+        if picture:
             import matplotlib  # noqa: F401
-        return targets
+        return cls(path, picture)
 
     @property
     def paths(self) -> list[Path]:
@@ -67,9 +55,8 @@ class TableFiles:
         if self.plot and findings.rows:
             from grass_gapfill.derive.plot import zone_plot
 
-            write_file(
-                self.plot, zone_plot(findings, summary, self.plot.suffix[1:].lower())
-            )
+            ending = self.plot.suffix[1:].lower()
+            write_file(self.plot, zone_plot(findings, summary, ending))
         return "" if self.table else text
 
 
@@ -90,12 +77,8 @@ class CompositeFiles:
         self, composites: Sequence[Composite], runner: Runner, scratch: Path
     ) -> None:
         encoding, files = BandEncoding("Float32", None), {}
-        infos = [
-            BandInfo(
-                name=x.name, label=x.name, extent=self.grid.extent, encoding=encoding
-            )
-            for x in self.summary.formulas
-        ]
+        band = partial(BandInfo, extent=self.grid.extent, encoding=encoding)
+        infos = [band(name=x.name, label=x.name) for x in self.summary.formulas]
         for output, grids in composites:
             for path, figure in zip(self._paths(output), FIGURES, strict=True):
                 bands = list(map(ResultBand, grids[figure], infos))

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 _BLANKS = " \t\0\x1a\xa0\u200b\ufeff"
@@ -17,6 +18,14 @@ def read_tables(path: Path) -> list[Table]:
     except UnicodeError:
         text = content.decode("cp1252", "replace")
     return [[_cells(line, mark) for line in text.splitlines()] for mark in ",;\t|"]
+
+
+def find_column(matches: Callable[[str], object], row: Sequence[str]) -> int | None:
+    return next((column for column, cell in enumerate(row) if matches(cell)), None)
+
+
+def cell_of(row: Sequence[str], column: int | None) -> str:
+    return row[column] if column is not None and column < len(row) else ""
 
 
 def _cells(line: str, mark: str) -> list[str]:

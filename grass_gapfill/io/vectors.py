@@ -1,5 +1,6 @@
-"""The features of a vector file."""
+"""The features of a vector file, and the points in a table."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from grass_gapfill.core.errors import InputError, listed, option
 from grass_gapfill.derive.coverage import unwrapped
 from grass_gapfill.derive.zones import Shape, zone_names
 from grass_gapfill.io.gdal import DEGREE, address
-from grass_gapfill.io.points import read_points
+from grass_gapfill.io.tables import cell_of, find_column, read_tables
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 
@@ -22,6 +23,9 @@ _EXACT = 2**53
 _EDGE_METRES = 1000
 """A longer edge is a curve in another projection."""
 _TABLES = ".csv", ".tsv"
+_EAST = re.compile(r"(x|xcoord|lng)\b|lon|east", re.IGNORECASE)
+_NORTH = re.compile(r"(y|ycoord)\b|lat|north", re.IGNORECASE)
+_DEGREES = 360, 90
 
 
 def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Shape]:
@@ -30,21 +34,14 @@ def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Sh
     Without one, that called `name` serves, or else the features are numbered. A name
     that several layers have gets the layer's before it.
     """
-    if (
-        _is_table(path)
-        and path.is_file()
-        and (points := read_points(path, crs, column))
-    ):
+    is_table = _is_table(path) and path.is_file()
+    if is_table and (points := _read_points(path, crs, column)):
         return points
     layers = _layers(path, "zones", scratch)
+    fields = ", ".join(layers[0].info["fields"]) or _("none")
     if column and not (layers := [x for x in layers if x.column(column)]):
-        fields = _layers(path, "zones", scratch)[0].info["fields"]
         message = _("{} has no column {}, but {}")
-        raise InputError(
-            message.format(
-                option("zones", path), column, ", ".join(fields) or _("none")
-            )
-        )
+        raise InputError(message.format(option("zones", path), column, fields))
     texts = [layer.texts(column or "name") for layer in layers]
     counts = Counter(name for names in texts for name in set(names) if name.strip())
     given = [
@@ -168,3 +165,52 @@ def _faults(given: str) -> Iterator[None]:
     except (DataSourceError, DataLayerError) as error:
         message = _("{} cannot be read as a vector file ({})")
         raise InputError(message.format(given, error)) from None
+
+
+def _read_points(path: Path, crs: str, column: str) -> list[Shape] | None:
+    """None if no row heads two columns of coordinates.
+
+    They are in degrees if the numbers can be, and else in that coordinate system.
+    """
+    import pyproj
+    import shapely
+
+    headings = (
+        (table, number)
+        for table in read_tables(path)
+        for number, row in enumerate(table)
+        if any(map(_EAST.match, row)) and any(map(_NORTH.match, row))
+    )
+    if not (heading := next(headings, None)):
+        return None
+    table, number = heading
+    header, given = table[number], option("zones", path)
+    rows = {n: x for n, x in enumerate(table, 1) if n > number + 1 and any(x)}
+    name = find_column(lambda x: x.lower() == (column.lower() or "name"), header)
+    if column and name is None:
+        message = _("{} has no column {}, but {}")
+        raise InputError(message.format(given, column, ", ".join(header)))
+    if not rows:
+        raise InputError(_("{} has no features").format(given))
+    texts = [cell_of(row, name) for row in rows.values()]
+    names = zone_names(texts, range(1, len(rows) + 1))
+
+    axes = find_column(_EAST.match, header), find_column(_NORTH.match, header)
+    points = np.array([[_number(cell_of(x, n)) for n in axes] for x in rows.values()])
+    are_degrees = (abs(points) <= _DEGREES).all(axis=1)
+    is_geographic = are_degrees.mean() >= 0.5
+    is_valid = are_degrees if is_geographic else np.isfinite(points).all(axis=1)
+    if not is_valid.all():
+        message = _("{}, line {}: these are no coordinates like the others")
+        raise InputError(message.format(given, list(rows)[is_valid.argmin()]))
+    if crs and is_geographic:
+        transformer = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+        points = np.transpose(transformer.transform(*points.T))
+    return list(zip(names, shapely.points(points), strict=True))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan

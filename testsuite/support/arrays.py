@@ -7,7 +7,6 @@ import tifffile
 
 from grass_gapfill.api.arrays import CUBE, Arranged
 from grass_gapfill.api.cubes import cube_archive
-from grass_gapfill.api.stores import Store
 from grass_gapfill.api.times import Times
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.engine.restore import restore
@@ -45,7 +44,7 @@ def archive_of(cube, times, **options):
     """The source that `fill_series` makes of an array."""
     given = Arranged.of(cube, "cube", CUBE)
     gaps, mask = options.get("gaps"), options.get("mask")
-    return cube_archive(given, Times.of(times, given), gaps, mask, Store, Runner())
+    return cube_archive(given, Times.of(times, given), gaps, mask, Runner())
 
 
 def damage(image, gaps):

@@ -22,7 +22,7 @@ from grass_gapfill.engine.scratch import DiskGrid
 from grass_gapfill.gis.maps import MapInfo, Metadata
 from grass_gapfill.gis.raster import strips, support
 from grass_gapfill.gis.raster.support import text
-from grass_gapfill.io.products.names import units_of
+from grass_gapfill.io.products.sensors import units_of
 from grass_gapfill.numerics.types import Array
 from grass_gapfill.translation import _
 

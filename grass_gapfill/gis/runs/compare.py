@@ -13,8 +13,7 @@ from grass_gapfill.gis.inputs import Inputs, find_inputs, read_scene
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.files import output_file, write_file
-from grass_gapfill.io.guard import check_apart
+from grass_gapfill.io.files import check_apart, output_file, write_file
 from grass_gapfill.prepare.pairing import pair_images
 from grass_gapfill.quality.candidates import (
     Candidate,

@@ -22,10 +22,9 @@ from grass_gapfill.gis.workspace import Workspace
 from grass_gapfill.io.catalogue import write_catalogue
 from grass_gapfill.io.cf import CUBE_ENDINGS
 from grass_gapfill.io.cube import check_cube, write_cube
-from grass_gapfill.io.files import beside, check_files, publish
+from grass_gapfill.io.files import beside, check_apart, check_files, publish
 from grass_gapfill.io.gdal import Placed, address, files_of, has_crs
 from grass_gapfill.io.geotiff import Geotiff, history_of, in_spectral_order
-from grass_gapfill.io.guard import check_apart
 from grass_gapfill.translation import _
 
 _BESIDE = KINDS[1:]

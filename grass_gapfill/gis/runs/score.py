@@ -24,8 +24,7 @@ from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.files import output_file, write_file
-from grass_gapfill.io.guard import check_apart
+from grass_gapfill.io.files import check_apart, output_file, write_file
 from grass_gapfill.prepare.fill_values import (
     FillValues,
     suspected_fill_values,

@@ -18,8 +18,7 @@ from grass_gapfill.gis.series.inputs import DatasetFeed, dataset_guide, required
 from grass_gapfill.gis.series.session import GrassSession
 from grass_gapfill.gis.series.sink import DatasetSink
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.files import output_file, write_file
-from grass_gapfill.io.guard import check_apart
+from grass_gapfill.io.files import check_apart, output_file, write_file
 from grass_gapfill.prepare.archive import PreparedArchive
 from grass_gapfill.series.appending import Upkeep
 from grass_gapfill.series.jobs import JobContext

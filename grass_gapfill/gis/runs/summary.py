@@ -21,7 +21,7 @@ from grass_gapfill.gis.maps import MapInfo
 from grass_gapfill.gis.modules import call, projection
 from grass_gapfill.gis.options import Options
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.guard import check_outputs
+from grass_gapfill.io.files import check_outputs
 from grass_gapfill.io.summary_files import TableFiles
 from grass_gapfill.translation import _
 

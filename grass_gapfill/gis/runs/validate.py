@@ -7,8 +7,7 @@ from grass_gapfill.gis.printing import print_results
 from grass_gapfill.gis.runs.series import read_dataset
 from grass_gapfill.gis.series.database import open_database
 from grass_gapfill.gis.workspace import Workspace
-from grass_gapfill.io.files import output_file
-from grass_gapfill.io.guard import check_apart
+from grass_gapfill.io.files import check_apart, output_file
 from grass_gapfill.series.settings import Settings
 from grass_gapfill.validation.report import tell
 from grass_gapfill.validation.scores import Validation

@@ -1,13 +1,15 @@
 """Dated GeoTIFFs: one file for each date or band, perhaps cut into pieces."""
 
-import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import takewhile
-from pathlib import PurePosixPath
+from os.path import relpath
+from pathlib import Path
+from typing import NamedTuple
 
 from grass_gapfill.core.errors import InputError, option
 from grass_gapfill.core.extent import Extent
@@ -16,13 +18,9 @@ from grass_gapfill.core.times import Time
 from grass_gapfill.io.files import COMPOSITE, HISTORY_TAG, is_beside
 from grass_gapfill.io.gdal import using_gdal
 from grass_gapfill.io.products.dates import Dated, date_in, tagged_time
-from grass_gapfill.io.products.described import (
-    DescribedProduct,
-    Offer,
-    offers_of,
-    product_name,
-)
+from grass_gapfill.io.products.described import DescribedProduct, bands_of, product_name
 from grass_gapfill.io.products.listing import Complaint, File
+from grass_gapfill.io.products.selection import ProductBand
 from grass_gapfill.prepare.bands import modis
 from grass_gapfill.prepare.bands.names import band_key
 from grass_gapfill.prepare.bands.quality import is_mask_name
@@ -36,6 +34,8 @@ _PLACE = re.compile(
 """What tells pieces and tiles apart in a name."""
 _WORD = re.compile(r"[A-Za-z0-9\x80-\U0010ffff]+")
 TIFF_TIME = "TIFFTAG_DATETIME"
+_Names = Sequence[Sequence[str]]
+"""The words of each band's name."""
 _SAME_PLACE = 0.8
 """The share of the larger of two files that the other covers."""
 
@@ -48,16 +48,9 @@ class Sheet:
     time: datetime
     rest: str
     """Of its name, without the date."""
-    offers: Sequence[Offer]
-    is_part: bool = False
-    """Whether the file has other dates too."""
-
-    @property
-    def title(self) -> str:
-        name = self.file.name
-        return (
-            _("{} of {}").format(Time(self.time).text, name) if self.is_part else name
-        )
+    bands: Sequence[ProductBand]
+    title: str = ""
+    """What the user knows it by, if the file has other dates too."""
 
     @property
     def place(self) -> str:
@@ -69,64 +62,53 @@ class Sheet:
 
     @property
     def extent(self) -> Extent:
-        assert self.offers[0].grid is not None
-        return self.offers[0].grid.extent
+        assert self.bands[0].grid is not None
+        return self.bands[0].grid.extent
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     file: File
-    offers: Sequence[Offer]
+    bands: Sequence[ProductBand]
     tags: dict[str, str]
-
-    @classmethod
-    def read(cls, runner: Runner, file: File) -> "Header | str":
-        """Or what is wrong with the file."""
-        try:
-            with using_gdal(runner), file.open() as raster:
-                return cls(file, list(offers_of(raster, file)), raster.tags())
-        except InputError as error:
-            return _("it cannot be read ({})").format(error)
 
     @property
     def stem(self) -> str:
-        return PurePosixPath(self.file.name).stem
+        return Path(self.file.name).stem
 
 
 def read_headers(
     files: Sequence[File], runner: Runner, complain: Complaint
 ) -> list[Header]:
-    found = runner.map(lambda file: Header.read(runner.quiet(1), file), files)
-    headers = []
+    def read(file: File) -> Header | InputError:
+        try:
+            with using_gdal(runner.quiet(1)), file.open() as raster:
+                return Header(file, list(bands_of(raster, file)), raster.tags())
+        except InputError as error:
+            return error
+
+    found = list(runner.map(read, files))
     for file, header in zip(files, found, strict=True):
-        if isinstance(header, str):
-            complain(file.name, header)
-        else:
-            headers.append(header)
-    return headers
+        if isinstance(header, InputError):
+            complain(file.name, _("it cannot be read ({})").format(header))
+    return [header for header in found if isinstance(header, Header)]
 
 
 def dated_sheets(
-    headers: Sequence[Header],
-    root: str,
-    pattern: str,
-    pass_over: Callable[[File, str], None],
+    headers: Sequence[Header], root: Path, pattern: str, passed: dict[str, list[File]]
 ) -> list[Sheet]:
     """By the first of these that dates any file: names and tags, folders, TIFF's own
-    tag.
+    tag. The other files go to `passed`, under the reason.
     """
     inputs = []
     for header in headers:
         history = header.tags.get(HISTORY_TAG)
         if history == COMPOSITE or (history and is_beside(header.stem)):
-            pass_over(header.file, _("are results of an earlier run"))
+            passed[_("are results of an earlier run")].append(header.file)
         else:
             inputs.append(header)
 
     def by_folder(header: Header) -> Dated | None:
-        folder = os.path.relpath(
-            PurePosixPath(header.file.path).parent, PurePosixPath(root).parent
-        )
+        folder = relpath(Path(header.file.path).parent, root.parent)
         found = date_in(folder.partition("/")[2], pattern) or date_in(folder, pattern)
         return found and Dated(found.time, header.stem)
 
@@ -134,14 +116,9 @@ def dated_sheets(
         found = date_in(header.tags.get(TIFF_TIME, ""), "%Y:%m:%d %H:%M:%S")
         return found and Dated(found.time, header.stem)
 
-    def by_name(header: Header) -> Dated | None:
-        return _own_date(header, pattern)
-
     if pattern == TIFF_TIME:
-        return [
-            x for header in inputs for x in _sheets(header, by_tiff_tag(header), "")
-        ]
-    for way in (by_name, by_folder):
+        return [x for each in inputs for x in _sheets(each, by_tiff_tag(each), "")]
+    for way in (partial(_named_date, pattern=pattern), by_folder):
         if any(sheets := [_sheets(header, way(header), pattern) for header in inputs]):
             break
     if not any(sheets) and any(map(by_tiff_tag, inputs)):
@@ -151,16 +128,13 @@ def dated_sheets(
         )
         raise InputError(message.format(TIFF_TIME, option("pattern", TIFF_TIME)))
     undated = _("have no date in their names or tags: give its form, as with {}")
-    for header in (
-        header
-        for header, file_sheets in zip(inputs, sheets, strict=True)
-        if not file_sheets
-    ):
-        pass_over(header.file, undated.format(option("pattern", "%d-%m-%Y")))
+    for header, of_file in zip(inputs, sheets, strict=True):
+        if not of_file:
+            passed[undated.format(option("pattern", "%d-%m-%Y"))].append(header.file)
     return [sheet for file_sheets in sheets for sheet in file_sheets]
 
 
-def _own_date(header: Header, pattern: str) -> Dated | None:
+def _named_date(header: Header, pattern: str) -> Dated | None:
     tagged = tagged_time(header.tags)
     try:
         named = date_in(header.file.name, pattern)
@@ -170,27 +144,26 @@ def _own_date(header: Header, pattern: str) -> Dated | None:
         named = None
     if not named:
         return Dated(tagged, header.stem) if tagged and not pattern else None
-    is_finer = tagged and tagged.date() == named.time.date()
-    return Dated(
-        tagged if tagged and is_finer else named.time, PurePosixPath(named.rest).stem
-    )
+    time = tagged if tagged and tagged.date() == named.time.date() else named.time
+    return Dated(time, Path(named.rest).stem)
 
 
 def _sheets(header: Header, dated: Dated | None, pattern: str) -> list[Sheet]:
     """The descriptions of a stack's bands may have the dates."""
-    stacked: defaultdict[datetime, list[Offer]] = defaultdict(list)
-    for offer in header.offers if len(header.offers) > 1 or not dated else ():
-        if not (dating := date_in(offer.label, pattern)):
+    stacked: defaultdict[datetime, list[ProductBand]] = defaultdict(list)
+    for band in header.bands if len(header.bands) > 1 or not dated else ():
+        if not (dating := date_in(band.label, pattern)):
             stacked.clear()
             break
         label = _trimmed(dating.rest) or "band"
-        stacked[dating.time].append(_named(offer, label, label))
+        stacked[dating.time].append(band.named(label, label))
     if len(stacked) > 1 or (stacked and not dated):
+        file, title = header.file, _("{} of {}").format
         return [
-            Sheet(header.file, time, header.stem, dating, is_part=True)
-            for time, dating in stacked.items()
+            Sheet(file, time, header.stem, bands, title(Time(time).text, file.name))
+            for time, bands in stacked.items()
         ]
-    return [Sheet(header.file, *dated, header.offers)] if dated else []
+    return [Sheet(header.file, *dated, header.bands)] if dated else []
 
 
 def dated_products(sheets: Iterable[Sheet]) -> list[DescribedProduct]:
@@ -198,16 +171,16 @@ def dated_products(sheets: Iterable[Sheet]) -> list[DescribedProduct]:
     by_time: defaultdict[tuple[datetime, str], list[list[Sheet]]] = defaultdict(list)
     for sheet in sheets:
         places = by_time[modis.pass_time(sheet.time, sheet.file.name), sheet.place]
-        same_place = next(
-            (x for x in places if _are_at_one_place(x[0].extent, sheet.extent)), None
-        )
-        places.append([sheet]) if same_place is None else same_place.append(sheet)
+        near = (x for x in places if _are_at_one_place(x[0].extent, sheet.extent))
+        if not (group := next(near, [])):
+            places.append(group)
+        group.append(sheet)
     groups = [group for places in by_time.values() for group in places]
     names = _band_names(groups)
     return [_product(group, names) for group in groups]
 
 
-def _band_names(groups: Sequence[Sequence[Sheet]]) -> list[list[str]]:
+def _band_names(groups: Sequence[Sequence[Sheet]]) -> _Names:
     """The words that tell the files of a usual date apart; or those that all files
     begin with.
     """
@@ -220,81 +193,68 @@ def _band_names(groups: Sequence[Sequence[Sheet]]) -> list[list[str]]:
     if len(names) > 1 and all(names):
         return sorted(names, key=len, reverse=True)
     everywhere = [sheet.words for group in groups for sheet in group]
-    return [
-        [
-            w
-            for name_words in words[:1]
-            for w in name_words
-            if all(w in x for x in everywhere)
-        ],
-        [],
-    ]
+    first = words[0] if words else []
+    return [[word for word in first if all(word in x for x in everywhere)], []]
 
 
-def _shared_start(names: Sequence[Sequence[str]]) -> int:
+def _shared_start(names: _Names) -> int:
     """The number of words with which they all begin."""
-    return len(
-        list(takewhile(lambda column: len({*column}) == 1, zip(*names, strict=False)))
-    )
+    columns = zip(*names, strict=False)
+    return len(list(takewhile(lambda column: len({*column}) == 1, columns)))
 
 
-def _product(group: Sequence[Sheet], names: Sequence[list[str]]) -> DescribedProduct:
-    offers: dict[str, tuple[Sheet, Offer]] = {}
+def _product(group: Sequence[Sheet], names: _Names) -> DescribedProduct:
+    bands: dict[str, ProductBand] = {}
     for sheet in group:
-        words = f"_{'_'.join(sheet.words)}_"
-        name = next(
-            ("_".join(x) for x in names if not x or f"_{'_'.join(x)}_" in words), None
-        )
-        if name is None:
-            # Another satellite's files have other bands.
-            name = band_key(words.strip("_")) and sheet.words[-1]
-        name = "_".join(sheet.words) if name is None else name
-        if sum(other.words == sheet.words for other in group) > 1:
-            name = _trimmed(sheet.rest)  # Their names differ in punctuation at most.
-        # Where each file has the same description, that is no name.
-        described = Counter(x.label for other in group for x in other.offers)
-        for number, offer in enumerate(sheet.offers, 1):
-            if _is_quality_file(sheet, group):
-                label = name if is_mask_name(name) else sheet.words[-1]
-                offer = _named(offer, words.strip("_"), label)
-            elif len(sheet.offers) > 1 and not offer.label:
-                offer = _named(offer, f"b{number}", f"b{number}")
-            elif not offer.label or (
-                len(sheet.offers) == 1 and described[offer.label] > 1 and all(names)
-            ):
-                offer = _named(offer, words.strip("_"), name or "band")
-            other = offers.setdefault(offer.label, (sheet, offer))
-            if other[1] is not offer:
+        for band in _named_bands(sheet, group, names):
+            if (other := bands.setdefault(band.label, band)) is not band:
                 message = _(
                     "{} and {} are both the band {} of {:%Y-%m-%d}: remove or rename "
                     "one"
                 )
-                paths = other[0].file.path, sheet.file.path
-                raise InputError(message.format(*paths, offer.label, sheet.time))
+                paths = other.source.container.path, sheet.file.path
+                raise InputError(message.format(*paths, band.label, sheet.time))
     first = group[0]
     name = product_name(first.time, first.place, first.extent)
-    bands, origin = [x for _, x in offers.values()], first.file.name
-    return DescribedProduct(name, first.time, bands, origin, title=first.title)
+    title = first.title or first.file.name
+    return DescribedProduct(name, title, first.time, [*bands.values()], first.file.name)
+
+
+def _name_of(sheet: Sheet, group: Sequence[Sheet], names: _Names) -> str:
+    """What tells a file from the others of its date."""
+    if sum(other.words == sheet.words for other in group) > 1:
+        return _trimmed(sheet.rest)  # Their names differ in punctuation at most.
+    whole = "_".join(sheet.words)
+    for name in map("_".join, names):
+        if not name or f"_{name}_" in f"_{whole}_":
+            return name
+    # Another satellite's files have other bands.
+    return sheet.words[-1] if band_key(whole) else whole
+
+
+def _named_bands(
+    sheet: Sheet, group: Sequence[Sheet], names: _Names
+) -> list[ProductBand]:
+    if len(sheet.bands) > 1:
+        numbered = ((f"b{n}", band) for n, band in enumerate(sheet.bands, 1))
+        return [band if band.label else band.named(k, k) for k, band in numbered]
+    (band,) = sheet.bands
+    key, name = "_".join(sheet.words), _name_of(sheet, group, names)
+    # Its name alone may tell a mask, whose description is maybe a legend.
+    masks = [x.file for x in group if x.words and is_mask_name(x.words[-1])]
+    is_mask = sheet.file in masks and len(masks) < len(group)
+    if is_mask and not is_quality_name(band.label):
+        return [band.named(key, name if is_mask_name(name) else sheet.words[-1])]
+    # Where several files have the same description, that is no name.
+    is_shared = sum(x.label == band.label for each in group for x in each.bands) > 1
+    if not band.label or (is_shared and all(names)):
+        return [band.named(key, name or "band")]
+    return [band]
 
 
 def _trimmed(name: str) -> str:
     """What is left of a name without its date."""
     return re.sub(r"[-_. ]{2,}", "_", name).strip("-_. ")
-
-
-def _is_quality_file(sheet: Sheet, group: Sequence[Sheet]) -> bool:
-    """Whether its name alone tells that, and its description is maybe a legend."""
-    named = [x for x in group if x.words and is_mask_name(x.words[-1])]
-    return (
-        len(named) < len(group)
-        and any(sheet is x for x in named)
-        and len(sheet.offers) == 1
-        and not is_quality_name(sheet.offers[0].label)
-    )
-
-
-def _named(offer: Offer, key: str, label: str) -> Offer:
-    return replace(offer, source=replace(offer.source, key=key), label=label)
 
 
 def _are_at_one_place(one: Extent, other: Extent) -> bool:

@@ -29,7 +29,7 @@ from grass_gapfill.engine.scratch import DiskGrid, new_grid
 from grass_gapfill.io.grids import GridBand
 from grass_gapfill.io.products.layers import BandSource
 from grass_gapfill.io.products.reading import WindowReader
-from grass_gapfill.io.products.selection import ChosenBand, Flags, Reading, Selection
+from grass_gapfill.io.products.selection import Flags, ProductBand, Reading, Selection
 from grass_gapfill.numerics.types import Array, Mask
 from grass_gapfill.prepare.bands.calibration import calibrated
 from grass_gapfill.prepare.bands.resolving import sample_strips
@@ -232,7 +232,7 @@ class Decoder:
 
 def _unusable(
     cells: Array,
-    band: ChosenBand,
+    band: ProductBand,
     codes: Mapping[BandSource, Array],
     wanted: Sequence[Condition],
 ) -> Mask:
@@ -252,7 +252,7 @@ def _unusable(
 
 
 def _absent(
-    cells: Array, band: ChosenBand, flags: Flags, codes: Mapping[BandSource, Array]
+    cells: Array, band: ProductBand, flags: Flags, codes: Mapping[BandSource, Array]
 ) -> Mask:
     """The cells that have no such quantity."""
     absent = np.isin(cells, band.classes)

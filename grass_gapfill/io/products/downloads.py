@@ -19,11 +19,11 @@ from grass_gapfill.io.gdal import using_gdal
 from grass_gapfill.io.grids import GridArchive
 from grass_gapfill.io.products.decoding import Decoded, Decoder
 from grass_gapfill.io.products.described import MASK
-from grass_gapfill.io.products.finding import Search
+from grass_gapfill.io.products.finding import Product, Search
 from grass_gapfill.io.products.masks import mask_paths, with_masks
-from grass_gapfill.io.products.names import is_level_1, superseded
 from grass_gapfill.io.products.placing import place
-from grass_gapfill.io.products.selection import Product, Reading, Selection
+from grass_gapfill.io.products.selection import Reading, Selection
+from grass_gapfill.io.products.sensors import is_level_1, superseded
 from grass_gapfill.translation import _
 
 _SPARSE = 10
@@ -44,12 +44,12 @@ class Downloads:
     ) -> None:
         self._reading, self._runner = reading, runner
         self.reports: list[dict[str, Any]] = []
+        self.products: dict[str, list[Product]] = {}
+        """The copies of each."""
         given = list(map(str, inputs))
         search = Search(reading.pattern, runner, scratch, self.fail)
         self._masks = search.masks(mask_paths(reading.gaps))
-        self.products: dict[str, list[Product]] = {}
-        """The copies of each."""
-        self.products = {copies[0].name: copies for copies in search.products(given)}
+        self.products |= {copies[0].name: copies for copies in search.products(given)}
         self.inputs = search.inputs
         if not self.products and not self.reports:
             names = ", ".join(given)
@@ -57,10 +57,8 @@ class Downloads:
 
     def select(self, name: str, labels: Sequence[str] = ()) -> list[Selection] | str:
         """The copies that are whole, or what is wrong with the last."""
-        reading, chosen = (
-            replace(self._reading, labels=tuple(labels or self._reading.labels)),
-            [],
-        )
+        reading = replace(self._reading, labels=tuple(labels or self._reading.labels))
+        chosen = []
         for product in self.products[name]:
             try:
                 with using_gdal(self._runner):
@@ -71,43 +69,30 @@ class Downloads:
 
     def choose(self, names: Iterable[str]) -> dict[str, list[Selection]]:
         """Those of the products that are whole."""
-        names = list(names)
-        found = dict(zip(names, self._runner.map(self.select, names), strict=True))
-        for name, reason in found.items():
-            if isinstance(reason, str):
-                self.fail(name, reason)
-        chosen = {
-            name: copies
-            for name, copies in found.items()
-            if not isinstance(copies, str)
-        }
+        names, chosen = list(names), {}
+        selections = self._runner.map(self.select, names)
+        for name, found in zip(names, selections, strict=True):
+            if isinstance(found, str):
+                self.fail(name, found)
+            else:
+                chosen[name] = found
         if self._reading.gaps and chosen:
-            values = self._reading.gap_values
-            return with_masks(chosen, self._masks, values, self.mention)
-        if bare := [
-            name for name, copies in chosen.items() if MASK in copies[0].lacking
-        ]:
+            return with_masks(chosen, self._masks, self._reading.gap_values)
+        if bare := [name for name in chosen if MASK in chosen[name][0].lacking]:
             message = _(
                 "{} of {} dates, such as {}, have no quality band that is known. "
                 "Clouds that are not masked in them are found when the series is "
                 "filled"
             )
-            (inform if len(bare) == len(chosen) else warn)(
-                message.format(len(bare), len(chosen), self.mention(bare[0]))
-            )
+            tell = inform if len(bare) == len(chosen) else warn
+            tell(message.format(len(bare), len(chosen), self.mention(bare[0])))
         return chosen
 
     def newest(self) -> list[list[Selection]]:
         """Of all products that are whole, those that no other supersedes."""
         chosen = self.choose(self.products)
         newer = self.superseded(chosen)
-        if not (
-            copies := [
-                product_copies
-                for name, product_copies in chosen.items()
-                if name not in newer
-            ]
-        ):
+        if not (copies := [chosen[name] for name in chosen if name not in newer]):
             self.check_any("")
         return copies
 
@@ -115,13 +100,11 @@ class Downloads:
         """Of these products, those that have a newer processing among the others; and
         that.
         """
-        newer = superseded(
-            {k: self.products[k][0].part if k in self.products else "" for k in names}
-        )
+        parts = {name: copies[0].part for name, copies in self.products.items()}
+        newer = superseded({name: parts.get(name, "") for name in names})
         for name, other in newer.items():
-            inform(
-                _("{} is left out: {} is a newer processing of it").format(name, other)
-            )
+            message = _("{} is left out: {} is a newer processing of it")
+            inform(message.format(name, other))
             self.report(name, "superseded", reason=other)
         return newer
 
@@ -146,24 +129,16 @@ class Downloads:
             except InputError as error:
                 self.fail(copies[0].name, str(error))
         _check_systems([copies[0] for _placement, copies in placed])
-        for placement, copies in sorted(
-            placed, key=lambda x: (x[0].is_reprojected, x[1][0].time)
-        ):
+        placed.sort(key=lambda x: (x[0].is_reprojected, x[1][0].time))
+        for placement, copies in placed:
             models.append(extent := placement.grid(models))
-            part, warped = (
-                Window.of(extent.shape),
-                crs if placement.is_reprojected else "",
-            )
-            if 0 in (part := part & extent.covering(area) if area else part).shape:
+            part = Window.of(extent.shape)
+            if area and 0 in (part := part & extent.covering(area)).shape:
                 self.report(copies[0].name, "outside")
                 continue
+            layout = extent, crs if placement.is_reprojected else "", part, kept
             alike = (each for each in copies if each.grid == copies[0].grid)
-            jobs.append(
-                [
-                    Decoder(each, self._reading, extent, warped, part, kept)
-                    for each in alike
-                ]
-            )
+            jobs.append([Decoder(each, self._reading, *layout) for each in alike])
         return jobs
 
     def accept(
@@ -188,9 +163,7 @@ class Downloads:
         is_cut: bool,
     ) -> list[Decoded]:
         pairs = zip(jobs, results, strict=True)
-        products = [
-            product for pair in pairs if (product := self.accept(*pair, is_cut=is_cut))
-        ]
+        products = [x for pair in pairs if (x := self.accept(*pair, is_cut=is_cut))]
         for decoded in products:
             self.report_read(decoded)
         return products
@@ -254,9 +227,8 @@ def as_archive(products: Iterable[Decoded]) -> GridArchive:
     in_order = sorted(products, key=lambda each: each.chosen.time)
     dates = [Date(Time(each.chosen.time), each.bands) for each in in_order]
     bands = [band for date in dates for band in date.bands]
-    return GridArchive(
-        enclosing([b.extent for b in bands]), sorted({b.label for b in bands}), dates
-    )
+    labels = sorted({band.label for band in bands})
+    return GridArchive(enclosing([band.extent for band in bands]), labels, dates)
 
 
 def check_levels(names: Iterable[str], whole: str) -> None:
@@ -281,7 +253,6 @@ def _check_systems(products: Sequence[Selection]) -> None:
 
 
 def lie_far_apart(extents: Sequence[Extent]) -> bool:
-    whole, *parts = (
-        math.prod(x.shape + x.cell) for x in (enclosing(extents), *set(extents))
-    )
-    return whole > _SPARSE * sum(parts)
+    whole = enclosing(extents)
+    areas = (math.prod(extent.shape + extent.cell) for extent in set(extents))
+    return math.prod(whole.shape + whole.cell) > _SPARSE * sum(areas)

@@ -34,9 +34,8 @@ from grass_gapfill.io.products.hdf import read_tile
 from grass_gapfill.io.products.listing import Complaint, File, list_files
 from grass_gapfill.io.products.lists import listed_sheets
 from grass_gapfill.io.products.named import NamedProduct
-from grass_gapfill.io.products.names import TILE_NAME, recognise
 from grass_gapfill.io.products.remote import is_remote
-from grass_gapfill.io.products.selection import Product
+from grass_gapfill.io.products.sensors import TILE_NAME, recognise
 from grass_gapfill.io.products.stac import read_items
 from grass_gapfill.translation import _
 
@@ -44,6 +43,9 @@ _IMAGES, _TILES = (".tif", ".tiff", ".jp2"), (".hdf", ".h5", ".he5")
 _READABLE = *_IMAGES, *_TILES, *CUBE_ENDINGS
 _RASTERS = *_READABLE, ".img", ".vrt", ".grib", ".grb", ".asc", ".bsq"
 _JSON, _LISTS = (".json", ".geojson"), (".csv", ".tsv", ".txt")
+
+Product = NamedProduct | DescribedProduct
+"""One date of one tile, as it was found."""
 
 
 class Search:
@@ -69,7 +71,7 @@ class Search:
             self._look_at(given)
         self._add(dated_products(self._sheets))
         described = _named_apart(list(self._described.values()))
-        labels = labels_for(offer.label for x in described for offer in x.offers)
+        labels = labels_for(band.label for x in described for band in x.bands)
         found: list[list[Product]] = [[replace(x, labels=labels)] for x in described]
         self.inputs.update(map(Path, filterfalse(is_remote, self._documents)))
         for name, copies in self._named.items():
@@ -89,35 +91,26 @@ class Search:
 
     def _look_at(self, given: str) -> None:
         path = Path(given).absolute()
-        if is_remote(given) or (path.is_file() and path.suffix.lower() in _JSON):
+        ending = path.suffix.lower() if not is_remote(given) and path.is_file() else ""
+        if is_remote(given) or ending in _JSON:
             self._take_items(given if is_remote(given) else path.as_posix())
-        elif (
-            path.is_file()
-            and path.suffix.lower() in _LISTS
-            and not recognise(path.name)
-        ):
+        elif ending in _LISTS and not recognise(path.name):
             others = self._pattern, self._runner, self._scratch, self._complain
             self._sheets += (sheets := listed_sheets(path, *others))
             self.inputs.update([path, *(Path(sheet.file.path) for sheet in sheets)])
         else:
             listed = list_files(path, self._scratch, self._complain)
-            files = {
-                x.path: (archive, x)
-                for archive, x in listed
-                if x.path not in self._seen
-            }
+            files = {x.path: x for x in listed if x.path not in self._seen}
             self._seen.update(x for x in files if not x.lower().endswith(_JSON))
             self._look_through(self._without_results([*files.values()], path), path)
 
-    def _without_results(
-        self, files: list[tuple[str, File]], root: Path
-    ) -> list[tuple[str, File]]:
+    def _without_results(self, files: list[File], root: Path) -> list[File]:
         """A run's results may lie in the folder that they were made from."""
-        flags = self._runner.map(self._is_result, [file for _archive, file in files])
-        others = [pair for pair, flag in zip(files, flags, strict=True) if not flag]
+        flags = self._runner.map(self._is_result, files)
+        others = [file for file, flag in zip(files, flags, strict=True) if not flag]
         if len(others) == len(files):
             return files
-        if any(x.name.lower().endswith(_READABLE) or _is_stac(x) for _tar, x in others):
+        if any(x.ending in _READABLE or _is_stac(x) for x in others):
             message = _("{} results of an earlier run in {} are not read")
             inform(message.format(len(files) - len(others), root))
             return others
@@ -125,10 +118,9 @@ class Search:
         return files
 
     def _is_result(self, file: File) -> bool:
-        name = file.name.lower()
-        if name.endswith(CUBE_ENDINGS):
+        if file.ending in CUBE_ENDINGS:
             return is_our_cube(Path(file.address))
-        if name.endswith(".tif") and not recognise(file.name):
+        if file.ending == ".tif" and not recognise(file.name):
             with suppress(InputError), using_gdal(self._runner), file.open() as raster:
                 return HISTORY_TAG in raster.tags()
         return False
@@ -136,22 +128,16 @@ class Search:
     def _take_items(self, href: str) -> set[Path]:
         """Gives the local files of their bands."""
         self._add(items := read_items(href, self._documents))
-        assets = (offer.source.container for item in items for offer in item.offers)
+        assets = (band.source.container for item in items for band in item.bands)
         files = {Path(asset.name) for asset in assets if not asset.remote}
         self.inputs |= files
         return files
 
-    def _look_through(self, files: Sequence[tuple[str, File]], root: Path) -> None:
+    def _look_through(self, files: Sequence[File], root: Path) -> None:
         rest = self._take_products(files)
-        rasters = [
-            x
-            for x in rest
-            if x.name.lower().endswith(_RASTERS) or Path(x.path).is_dir()
-        ]
-        unread = {x.path for x in rest} - {x.path for x in rasters}
-        self.inputs.update(
-            Path(archive or x.path) for archive, x in files if x.path not in unread
-        )
+        rasters = [x for x in rest if x.ending in _RASTERS or Path(x.path).is_dir()]
+        unread = {*rest} - {*rasters}
+        self.inputs.update(Path(x.archive or x.path) for x in files if x not in unread)
         if len(rest) < len(files):
             reason = _(
                 "lie beside providers' products, and belong to none: give them by "
@@ -165,45 +151,39 @@ class Search:
         else:
             self._take_dated(rasters, root)
 
-    def _take_products(self, files: Sequence[tuple[str, File]]) -> list[File]:
+    def _take_products(self, files: Sequence[File]) -> list[File]:
         """Those that have their provider's names. Gives the other files."""
         rest, members = [], defaultdict[str, list[File]](list)
-        for archive, file in files:
-            if (tile := TILE_NAME.search(file.name)) and file.name.lower().endswith(
-                _TILES
-            ):
-                self._attempt(file, lambda x, tile=tile: [read_tile(x, tile)])  # type: ignore[misc]
+        for file in files:
+            if file.ending in _TILES and TILE_NAME.search(file.name):
+                self._attempt(file, read_tile)
             elif found := recognise(file.path):
                 name, copies = found[1][0], self._named.setdefault(found[1][0], {})
-                copies.setdefault(archive, NamedProduct(name, found[0])).add(file)
+                copies.setdefault(file.archive, NamedProduct(name, found[0])).add(file)
                 members[name].append(file)
             else:
                 rest.append(file)
         # A user's own stack of bands may be named after the product that it was made
         # from.
         for name, product_files in members.items():
-            is_stack = any(x.name.lower().endswith(_RASTERS) for x in product_files)
+            is_stack = any(file.ending in _RASTERS for file in product_files)
             if is_stack and not any(x.has_bands for x in self._named[name].values()):
                 rest += product_files
                 del self._named[name]
         return rest
 
     def _take_dated(self, rasters: Sequence[File], root: Path) -> None:
-        images = [file for file in rasters if file.name.lower().endswith(_IMAGES)]
+        images = [file for file in rasters if file.ending in _IMAGES]
         headers = read_headers(images, self._runner, self._complain)
-        sheets = dated_sheets(headers, root.as_posix(), self._pattern, self._pass_over)
+        sheets = dated_sheets(headers, root, self._pattern, self._passed)
         self._sheets += sheets
-        for file in (file for file in rasters if file not in images):
-            if not (
-                file.name.lower().endswith(CUBE_ENDINGS) or Path(file.path).is_dir()
-            ):
-                self._pass_over(
-                    file, _("have a format or a name that is not known: convert them")
-                )
+        for file in (file for file in rasters if file.ending not in _IMAGES):
+            if not (file.ending in CUBE_ENDINGS or Path(file.path).is_dir()):
+                reason = _("have a format or a name that is not known: convert them")
+                self._passed[reason].append(file)
             elif sheets:
-                self._pass_over(
-                    file, _("are cubes beside dated files: give them by themselves")
-                )
+                reason = _("are cubes beside dated files: give them by themselves")
+                self._passed[reason].append(file)
             else:
                 self._attempt(file, lambda x: read_cube(x, self._pattern))
 
@@ -211,6 +191,8 @@ class Search:
         self, file: File, read: Callable[[File], list[DescribedProduct]]
     ) -> None:
         try:
+            if file.archive:
+                raise InputError(_("it cannot be read within an archive: unpack it"))
             products = read(file)
         except InputError as error:
             self._complain(file.name, str(error))
@@ -223,21 +205,16 @@ class Search:
         Cubes may each have some of a date's bands.
         """
         for product in products:
-            other = self._described.setdefault(
-                key := (product.name, product.time()), product
-            )
+            key = product.name, product.time()
+            other = self._described.setdefault(key, product)
             if other is not product and other.origin != product.origin:
                 self._described[key] = other.joined(product)
-
-    def _pass_over(self, file: File, reason: str) -> None:
-        self._passed[reason].append(file)
 
     def _tell(self, *, has_products: bool) -> None:
         for reason, files in self._passed.items():
             if files and not has_products:
-                raise InputError(
-                    _("Raster files such as {} {}").format(files[0].name, reason)
-                )
+                message = _("Raster files such as {} {}")
+                raise InputError(message.format(files[0].name, reason))
             if files:
                 message = _("Passed over {} raster files, such as {}, which {}")
                 warn(message.format(len(files), files[0].name, reason))
@@ -255,7 +232,7 @@ def _named_apart(products: list[DescribedProduct]) -> list[DescribedProduct]:
 
 def _is_stac(file: File) -> bool:
     """The catalogue beside results tells nothing that they do not."""
-    if not file.name.lower().endswith(_JSON) or file.address.startswith("/vsi"):
+    if file.ending not in _JSON or file.archive:
         return False
     text = file.text()
     return '"stac_version"' in text and not is_our_catalogue(text)

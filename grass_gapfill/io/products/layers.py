@@ -7,39 +7,39 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import rasterio
 
-from grass_gapfill.core.window import Window
+from grass_gapfill.core.grid import Grid
+from grass_gapfill.core.window import TILE_SIZE, Window
 from grass_gapfill.io.gdal import Placed, Raster, creating, tiled
 from grass_gapfill.io.products.placing import needed_part
-from grass_gapfill.numerics.types import Array
 
 Result = TypeVar("Result")
+_WIDER = {"int8": "int16", "float16": "float32"}
+"""The types that older releases of GDAL lack."""
 
 
+@dataclass(frozen=True)
 class Container(ABC):
     """A file of one or more bands, or a variable of one."""
 
+    path: str
+    """Or its URL. With slashes, and through an archive as if that were a folder."""
     is_portable = True
     """Whether another process can read it."""
 
     @property
-    @abstractmethod
     def name(self) -> str:
         """As messages call it."""
+        return self.path.rpartition("/")[2]
 
     @property
     def remote(self) -> str:
         """Its address, if it lies on a server."""
-        return ""
-
-    @property
-    def location(self) -> str:
-        """Its path, if it lies on this machine."""
         return ""
 
     @abstractmethod
@@ -64,15 +64,20 @@ class BandSource:
     number: int = 1
 
 
+@dataclass(frozen=True)
 class ArrayContainer(Container):
-    """One that GDAL gets as a copy of the part that is wanted."""
+    """A variable that GDAL gets as a copy of the part that is wanted."""
 
+    key: str
     grid: Placed
-    fill: float | None
+    read: Callable[[Window, Path], Grid]
+    """Gives the cells of a part, and may write to the folder."""
+    fill: float | None = None
+    is_portable: bool = True
 
-    @abstractmethod
-    def strips(self, part: Window, folder: Path) -> Iterator[Array]:
-        """The cells of a part, in whole rows from the top."""
+    @property
+    def name(self) -> str:
+        return f"{self.key} of {super().name}"
 
     @contextmanager
     def open(self, wanted: Placed, folder: Path) -> Iterator[Raster]:
@@ -86,16 +91,11 @@ class ArrayContainer(Container):
             path.unlink(missing_ok=True)
 
     def _copy(self, part: Window, path: Path) -> None:
-        strips, top = self.strips(part, path.parent), part.top
-        first = next(strips)
-        # GDAL before 3.7 has no signed bytes.
-        dtype = {"int8": "int16", "float16": "float32"}.get(
-            first.dtype.name, first.dtype.name
-        )
+        cells = self.read(part, path.parent)
+        dtype = _WIDER.get(cells.dtype.name, cells.dtype.name)
         layout = {"count": 1, "dtype": dtype, "nodata": self.fill, "sparse_ok": True}
         layout |= tiled(self.grid.extent.shape)
         with creating(path, **layout, **self.grid.profile) as file:
-            for cells in chain([first], strips):
-                window = (top, top + len(cells)), (part.left, part.right)
-                file.write(cells.astype(dtype, copy=False), 1, window)
-                top += len(cells)
+            for strip in part.strips(TILE_SIZE):
+                window = (strip.top, strip.bottom), (strip.left, strip.right)
+                file.write(np.asarray(cells[strip.within(part)], dtype), 1, window)

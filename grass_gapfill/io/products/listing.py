@@ -4,7 +4,6 @@ No archive is unpacked: GDAL reads its members in place.
 """
 
 import os
-import stat
 import tarfile
 import zipfile
 import zlib
@@ -17,9 +16,9 @@ from pathlib import Path
 import rasterio
 
 from grass_gapfill.core.errors import InputError
-from grass_gapfill.io.gdal import Placed, Raster, address
+from grass_gapfill.io.gdal import Raster, address
 from grass_gapfill.io.products.layers import Container
-from grass_gapfill.io.products.names import recognise
+from grass_gapfill.io.products.sensors import recognise
 from grass_gapfill.translation import _
 
 Complaint = Callable[[str, str], None]
@@ -40,28 +39,19 @@ _LONGEST_TEXT = 2**28
 
 @dataclass(frozen=True)
 class File(Container):
-    path: str
-    """With slashes, and through an archive as if that were a folder."""
     address: str
     """As GDAL opens it."""
     read: Callable[[int], bytes]
     """Gives so many of its first bytes."""
+    archive: str = ""
+    """The path of that which holds it, if any."""
 
     @property
-    def name(self) -> str:
-        return self.path.rpartition("/")[2]
+    def ending(self) -> str:
+        return Path(self.name).suffix.lower()
 
-    @property
-    def location(self) -> str:
-        return self.path
-
-    def open(
-        self, _wanted: Placed | None = None, _folder: Path | None = None
-    ) -> AbstractContextManager[Raster]:
-        """A failed download often leaves a login page.
-
-        GDAL would try it in any format.
-        """
+    def open(self, *_part: object) -> AbstractContextManager[Raster]:
+        """A failed download may leave a login page, which GDAL tries in any format."""
         if self.head(4) not in _SIGNATURES:
             raise InputError(_("{} is no image: download it again").format(self.name))
         return rasterio.open(self.address)
@@ -73,36 +63,26 @@ class File(Container):
         try:
             return self.read(size)
         except _FAULTS as error:
-            raise InputError(
-                _("{} cannot be read ({})").format(self.name, error)
-            ) from None
+            message = _("{} cannot be read ({})")
+            raise InputError(message.format(self.name, error)) from None
 
 
-def list_files(
-    given: Path, scratch: Path, complain: Complaint
-) -> Iterator[tuple[str, File]]:
-    """Each with the path of its archive, which is empty for a plain file."""
-
+def list_files(given: Path, scratch: Path, complain: Complaint) -> Iterator[File]:
     def unreadable(error: OSError) -> None:
-        complain(
-            str(error.filename), _("it cannot be read ({})").format(error.strerror)
-        )
+        message = _("it cannot be read ({})")
+        complain(str(error.filename), message.format(error.strerror))
 
     for path in _files(given, unreadable):
         try:
-            archive, files = _contents(path, scratch)
+            files = _contents(path, scratch)
         except (PermissionError, FileNotFoundError) as error:
             unreadable(error)
         except _FAULTS as error:
             cause = str(error).partition("\n")[0].rstrip(":")
-            complain(
-                path.name,
-                _("it is cut off or damaged ({}): download it again").format(cause),
-            )
+            message = _("it is cut off or damaged ({}): download it again")
+            complain(path.name, message.format(cause))
         else:
-            yield from (
-                (archive, file) for file in files if not file.name.startswith(".")
-            )
+            yield from (file for file in files if not file.name.startswith("."))
 
 
 def plain_file(path: Path, scratch: Path) -> File:
@@ -116,13 +96,15 @@ def _files(path: Path, unreadable: Callable[[OSError], None]) -> Iterator[Path]:
     """
     path = Path(os.path.abspath(path))  # noqa: PTH100 A link's own name may be the product's.
     if not path.is_dir():
-        found = None if _is_archive(path) else recognise(path.name)
-        if not found and not _is_archive(path) and recognise(path.parent.name):
-            yield from _files(path.parent, unreadable)
-        others = sorted(path.parent.iterdir()) if found else [path]
-        yield from (
-            x for x in others if not found or found[1][0].upper() in x.name.upper()
-        )
+        if _is_archive(path):
+            yield path
+        elif found := recognise(path.name):
+            product, others = found[1][0].upper(), sorted(path.parent.iterdir())
+            yield from (other for other in others if product in other.name.upper())
+        else:
+            if recognise(path.parent.name):
+                yield from _files(path.parent, unreadable)
+            yield path
         return
     seen = set()
     for folder, folders, names in os.walk(path, onerror=unreadable, followlinks=True):
@@ -133,52 +115,41 @@ def _files(path: Path, unreadable: Callable[[OSError], None]) -> Iterator[Path]:
             continue
         seen.add(real)
         # Drafts and copies of a run that is under way lie in hidden folders.
-        folders[:] = sorted(
-            name for name in folders if not name.startswith(".r.gapfill.")
-        )
-        yield from (
-            Path(folder, name) for name in sorted(names) if not name.startswith(".")
-        )
+        folders[:] = sorted(x for x in folders if not x.startswith(".r.gapfill."))
+        yield from (Path(folder, x) for x in sorted(names) if not x.startswith("."))
 
 
 def _is_archive(path: Path) -> bool:
     return path.name.lower().endswith((".zip", ".tar", ".tar.gz", ".tgz"))
 
 
-def _contents(path: Path, scratch: Path) -> tuple[str, list[File]]:
-    """The archive's path, which is empty for a plain file, and its files."""
+def _contents(path: Path, scratch: Path) -> list[File]:
+    """The files of an archive; or a plain file."""
     name, whole = path.as_posix(), address(path, scratch)
     if not _is_archive(path):
-        is_file = (
-            stat.S_ISREG(path.stat().st_mode) if recognise(name) else path.is_file()
-        )
-        return "", [plain_file(path, scratch)] * (is_file or path.is_dir())
+        if recognise(name):
+            path.stat()  # A broken link among a product's files is told of.
+        return [plain_file(path, scratch)] if path.is_file() or path.is_dir() else []
+    files = []
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
-            return name, [
-                File(
-                    f"{name}/{each}",
-                    f"/vsizip/{whole}/{each}",
-                    partial(_read_zip, path, each),
-                )
-                for each in archive.namelist()
-            ]
+            for entry in archive.namelist():
+                place = f"/vsizip/{whole}/{entry}"
+                read = partial(_read_zip, path, entry)
+                files.append(File(f"{name}/{entry}", place, read, name))
+        return files
     whole = f"/vsigzip/{whole}" if _read_file(path, 2) == b"\x1f\x8b" else whole
     with tarfile.open(path) as bundle:
-        members = [each for each in bundle if each.isfile() and each.size]
+        for member in (each for each in bundle if each.isfile() and each.size):
+            place = f"/vsisubfile/{member.offset_data}_{member.size},{whole}"
+            read = partial(_read_tar, path, member)
+            files.append(File(f"{name}/{member.name}", place, read, name))
         # The library takes a header that is cut off or missing for the end.
         assert bundle.fileobj is not None
         bundle.fileobj.seek(bundle.offset)
         if bundle.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
             raise EOFError(_("it has no end mark"))
-    return name, [
-        File(
-            f"{name}/{each.name}",
-            f"/vsisubfile/{each.offset_data}_{each.size},{whole}",
-            partial(_read_tar, path, each),
-        )
-        for each in members
-    ]
+    return files
 
 
 def _read_file(path: Path, size: int) -> bytes:

@@ -5,10 +5,10 @@ it.
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from dateutil.parser import parse
 
@@ -18,21 +18,16 @@ from grass_gapfill.core.times import in_utc
 from grass_gapfill.io.products.dated import Sheet, read_headers
 from grass_gapfill.io.products.dates import date_in
 from grass_gapfill.io.products.listing import Complaint, plain_file
-from grass_gapfill.io.tables import read_tables
+from grass_gapfill.io.tables import cell_of, find_column, read_tables
 from grass_gapfill.translation import _
 
-_COLUMNS = {
-    "file": "file|path|image|raster|tif",
-    "date": "date|time|day|acqui",
-    "band": "band",
-}
+_HEADINGS = {"date": "date|time|day|acqui", "band": "band"}
 _IMAGE = re.compile(r"\.(tiff?|jp2)$", re.IGNORECASE)
 _ORDERS = ("%d", "%m", "%Y"), ("%m", "%d", "%Y")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?\s*([AP]M)?$", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Row:
+class _Row(NamedTuple):
     line: int
     file: str
     date: str
@@ -56,67 +51,58 @@ def listed_sheets(
     headers = {each.file.path: each for each in read_headers(files, runner, complain)}
     for row, time, listed in zip(rows, times, files, strict=True):
         if header := headers.get(listed.path):
-            offers = header.offers
-            if row.band and len(offers) == 1:
+            bands = header.bands
+            if row.band and len(bands) == 1:
                 label = spellings.setdefault(_plain(row.band), row.band)
-                source = replace(offers[0].source, key=label)
-                offers = [replace(offers[0], source=source, label=label)]
-            try:
-                named = date_in(header.stem)
-            except InputError:
-                named = None
-            sheets.append(
-                Sheet(header.file, time, named.rest if named else header.stem, offers)
-            )
+                bands = [bands[0].named(label, label)]
+            rest = header.stem
+            with suppress(InputError):
+                rest = named.rest if (named := date_in(rest)) else rest
+            sheets.append(Sheet(header.file, time, rest, bands))
     return sheets
 
 
 def _rows(path: Path) -> list[_Row]:
     """Without a header, the columns are those of the file, the date and the band."""
-    table = max(
-        read_tables(path),
-        key=lambda candidate: sum(
-            len(x) > 1 and any(map(_IMAGE.search, x)) for x in candidate
-        ),
-    )
-    first = next(
-        (n for n, row in enumerate(table) if any(map(_IMAGE.search, row))), None
-    )
-    if first is None or not table[first][1:]:
+    table = max(read_tables(path), key=lambda rows: sum(map(_lists_image, rows)))
+    first = next((n for n, row in enumerate(table) if _lists_image(row)), None)
+    if first is None:
         message = _(
             "{} lists no GeoTIFFs with dates: give it the columns file and date"
         )
         raise InputError(message.format(path.name))
-    model = table[first]
     header = next((row for row in table[:first][::-1] if any(row[1:])), [])
-    places = {"file": next(n for n, cell in enumerate(model) if _IMAGE.search(cell))}
-    for key in ("date", "band"):
-        free = [n for n in range(len(model)) if n not in places.values()]
-        named = [
-            n
-            for n in free
-            if re.search(_COLUMNS[key], "".join(header[n : n + 1]).lower())
-        ]
-        exact = [n for n in named if header[n].lower() == key]
-        if len(found := exact or named) > 1:
-            message = _("{} has several columns for the {}: name one of them {}")
-            raise InputError(message.format(path.name, key, key))
-        if is_guessed := not found and (key == "date" or not header):
-            found = [
-                n for n in free if model[n] and model[n][0].isdigit() == (key == "date")
-            ]
-        if is_guessed and key == "date" and len(found) != 1:
-            raise InputError(
-                _("{} needs a column that is named date").format(path.name)
-            )
-        places[key] = found[0] if found else len(model) + 99
+    columns = _columns(header, table[first], path.name)
     rows = (
-        _Row(line, *("".join(row[n : n + 1]) for n in places.values()))
+        _Row(line, *(cell_of(row, column) for column in columns))
         for line, row in enumerate(table[first:], first + 1)
         if any(row) and not row[0].startswith("#") and row != header
     )
     # A note below the table has neither.
     return [row for row in rows if row.date or _IMAGE.search(row.file)]
+
+
+def _lists_image(row: Sequence[str]) -> bool:
+    return len(row) > 1 and any(map(_IMAGE.search, row))
+
+
+def _columns(header: list[str], first: list[str], name: str) -> list[int | None]:
+    """Those of the file, the date and the band."""
+    columns = [find_column(_IMAGE.search, first)]
+    for key, words in _HEADINGS.items():
+        free = [n for n in range(len(first)) if n not in columns]
+        found = [n for n in free if re.search(words, cell_of(header, n).lower())]
+        found = [n for n in found if header[n].lower() == key] or found
+        if len(found) > 1:
+            message = _("{} has several columns for the {}: name one of them {}")
+            raise InputError(message.format(name, key, key))
+        is_date = key == "date"
+        if not found and (is_date or not header):
+            found = [n for n in free if first[n] and first[n][0].isdigit() == is_date]
+        if is_date and len(found) != 1:
+            raise InputError(_("{} needs a column that is named date").format(name))
+        columns.append(found[0] if found else None)
+    return columns
 
 
 def _plain(name: str) -> str:
@@ -134,9 +120,8 @@ def _times(path: Path, rows: Sequence[_Row], pattern: str) -> list[datetime]:
             message = _(
                 "{}, line {}: '{}' is no date. Write it as 2020-06-01, or give {}"
             )
-            raise InputError(
-                message.format(path.name, row.line, row.date, option("pattern"))
-            )
+            place = path.name, row.line, row.date
+            raise InputError(message.format(*place, option("pattern")))
     fitting = [column for column in times.values() if all(column)]
     if not fitting or fitting[0] != fitting[-1]:
         mark = "-" if "-" in rows[0].date else "/"

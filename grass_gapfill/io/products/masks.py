@@ -1,7 +1,7 @@
 """The user's own dated masks, as further quality bands of the products."""
 
 import glob
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,10 +25,7 @@ def mask_paths(given: Sequence[str]) -> list[Path]:
 
 
 def with_masks(
-    copies: dict[str, list[Selection]],
-    masks: Sequence[Sheet],
-    values: Sequence[int],
-    mention: Callable[[str], str],
+    copies: dict[str, list[Selection]], masks: Sequence[Sheet], values: Sequence[int]
 ) -> dict[str, list[Selection]]:
     """Each product with the masks of its time, or else of its day."""
     times = sorted({mask.time for mask in masks})
@@ -39,13 +36,13 @@ def with_masks(
         index = matches[choices[0].time]
         time = midnight(choices[0].time) if index is None else times[index]
         sheets = [mask for mask in masks if mask.time == time]
-        if several := [mask.file.name for mask in sheets if len(mask.offers) > 1]:
+        if several := [mask.file.name for mask in sheets if len(mask.bands) > 1]:
             message = _("{} must name masks of one band, which {} is not")
             raise OptionError(message.format(option("gaps"), several[0]))
-        flags = [(mask.offers[0].source, coding) for mask in sheets]
+        flags = [(mask.bands[0].source, coding) for mask in sheets]
         marked[name] = [replace(x, masks=[*x.masks, *flags]) for x in choices]
         if not flags:
-            lacking.append(mention(name))
+            lacking.append(choices[0].mention)
     if lacking:
         message = _("{} has no mask for {} of the {} dates, such as {}").format(
             option("gaps"), len(lacking), len(copies), lacking[0]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from rasterio import warp
@@ -12,7 +13,6 @@ from grass_gapfill.core.errors import InputError
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.core.window import Window
 from grass_gapfill.io.gdal import Placed
-from grass_gapfill.numerics.types import Floats
 from grass_gapfill.translation import _
 
 _POINTS = 21
@@ -43,45 +43,34 @@ def place(product: Placed, crs: str) -> Placement:
     """A projection that differs by a shift, as UTM 55N from 55S, keeps the product's
     cells.
     """
-    product_extent = product.extent
+    extent = product.extent
     if not (product.crs and crs) or product.crs == crs:
-        return Placement(product_extent, is_reprojected=False)
-    axes = (
-        np.linspace(product_extent.west, product_extent.east, _POINTS),
-        np.linspace(product_extent.north, product_extent.south, _POINTS),
-    )
-    before = np.stack(np.meshgrid(*axes), axis=-1)
-    after = transformed(before.reshape(-1, 2), product.crs, crs).reshape(before.shape)
+        return Placement(extent, is_reprojected=False)
+    x = np.linspace(extent.west, extent.east, _POINTS)
+    y = np.linspace(extent.north, extent.south, _POINTS)
+    before = np.stack(np.meshgrid(x, y), axis=-1)
+    after = warp.transform(product.crs, crs, *before.reshape(-1, 2).T)
+    if not np.isfinite(after := np.transpose(after).reshape(before.shape)).all():
+        raise InputError(_("it lies beyond the reach of the projection"))
     shifts = after - before
-    if np.ptp(shifts, axis=(0, 1)).max() < 0.01 * min(product_extent.cell):
+    if np.ptp(shifts, axis=(0, 1)).max() < 0.01 * min(extent.cell):
         x, y = shifts.mean(axis=(0, 1)).round(2).tolist()
-        edges = (
-            product_extent.north + y,
-            product_extent.south + y,
-            product_extent.east + x,
-            product_extent.west + x,
-        )
-        return Placement(Extent(*edges, *product_extent.shape), is_reprojected=False)
+        edges = extent.north + y, extent.south + y, extent.east + x, extent.west + x
+        return Placement(Extent(*edges, *extent.shape), is_reprojected=False)
 
     if CRS.from_wkt(crs).is_geographic and np.ptp(after[..., 0]) > 180:
         after[..., 0] %= 360
-    down, across = (
-        np.median(np.diff(after, axis=axis), axis=(0, 1))
-        * (_POINTS - 1)
-        / product_extent.shape[axis]
-        for axis in (0, 1)
-    )
+    steps = [np.median(np.diff(after, axis=axis), axis=(0, 1)) for axis in (0, 1)]
+    down, across = np.array(steps) * (_POINTS - 1) / np.array(extent.shape)[:, None]
     width, height = np.hypot(down, across).tolist()
-    if _are_alike((height, width), product_extent.cell):
-        height, width = product_extent.cell
+    if _are_alike((height, width), extent.cell):
+        height, width = extent.cell
     west, south = after.min(axis=(0, 1)).tolist()
     east, north = after.max(axis=(0, 1)).tolist()
     rows = math.ceil((north - south) / height)
     columns = math.ceil((east - west) / width)
-    extent = Extent(
-        north, north - rows * height, west + columns * width, west, rows, columns
-    )
-    return Placement(extent, is_reprojected=True)
+    edges = north, north - rows * height, west + columns * width, west
+    return Placement(Extent(*edges, rows, columns), is_reprojected=True)
 
 
 def needed_part(stored: Placed, wanted: Placed) -> Window:
@@ -93,22 +82,9 @@ def needed_part(stored: Placed, wanted: Placed) -> Window:
     west, south, east, north = box
     if not (np.isfinite(box).all() and west < east):
         return whole
-    part = (
-        stored.extent.covering(Extent(north, south, east, west, 1, 1)).grown(2) & whole
-    )
-    return whole if 0 in part.shape else part
-
-
-def transformed(points: Floats, source: str, target: str) -> Floats:
-    """(point, x | y) coordinates in another system."""
-    if not np.isfinite(
-        after := np.transpose(warp.transform(source, target, *points.T))
-    ).all():
-        raise InputError(_("it lies beyond the reach of the projection"))
-    return after
+    part = stored.extent.covering(Extent(north, south, east, west, 1, 1)).grown(2)
+    return whole if 0 in (part & whole).shape else part & whole
 
 
 def _are_alike(cell: tuple[float, float], other: tuple[float, float]) -> bool:
-    return all(
-        math.isclose(a, b, rel_tol=_ALIKE) for a, b in zip(cell, other, strict=True)
-    )
+    return all(map(partial(math.isclose, rel_tol=_ALIKE), cell, other))

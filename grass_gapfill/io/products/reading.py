@@ -22,7 +22,7 @@ from grass_gapfill.core.window import Window
 from grass_gapfill.engine.scratch import DiskGrid, new_grid
 from grass_gapfill.io.gdal import Placed, Raster, strips_of, using_gdal, warped
 from grass_gapfill.io.products.layers import BandSource, Container
-from grass_gapfill.io.products.selection import ChosenBand, Selection
+from grass_gapfill.io.products.selection import ProductBand, Selection
 from grass_gapfill.numerics.types import Array, Mask
 from grass_gapfill.translation import _
 
@@ -198,7 +198,7 @@ class WindowReader:
         ends = coding.lowest, coding.highest, coding.fill or 0
         return np.result_type(*map(np.min_scalar_type, ends))
 
-    def _band(self, source: BandSource) -> ChosenBand | None:
+    def _band(self, source: BandSource) -> ProductBand | None:
         return next(
             (band for band in self.chosen.bands.values() if band.source == source), None
         )
@@ -220,7 +220,7 @@ def _hidden(raster: Raster, number: int, part: Any) -> Mask | None:
     return None
 
 
-def _with_nulls(cells: Array, band: ChosenBand) -> Array:
+def _with_nulls(cells: Array, band: ProductBand) -> Array:
     fills = [x for x in (band.encoding.fill, *band.missing) if x is not None]
     nulls = [fill for fill in fills if fill != null_of(band.dtype)]
     return discard(cells.astype(band.dtype, copy=False), nulls)

@@ -66,27 +66,21 @@ def resolved(href: str, base: str) -> str:
 
 @dataclass(frozen=True)
 class Asset(Container):
-    href: str
     is_jpeg_2000: bool = False
 
     @property
     def name(self) -> str:
-        return public(self.href)
+        return public(self.path)
 
     @property
     def remote(self) -> str:
-        return self.name if is_remote(self.href) else ""
-
-    @property
-    def location(self) -> str:
-        return self.href
+        return self.name if is_remote(self.path) else ""
 
     @contextmanager
     def open(self, _wanted: Placed, _folder: Path) -> Iterator[Raster]:
-        scheme, _mark, rest = self.href.partition("://")
-        address = _PREFIXES.get(scheme, "") + (
-            rest if scheme in ("s3", "gs") else self.href
-        )
+        scheme, _mark, rest = self.path.partition("://")
+        location = rest if scheme in ("s3", "gs") else self.path
+        address = _PREFIXES.get(scheme, "") + location
         # No other format is tried, since some point on to further files.
         driver = "JP2OpenJPEG" if self.is_jpeg_2000 else "GTiff"
         with rasterio.Env(**_SETTINGS), rasterio.open(address, driver=driver) as raster:
@@ -98,14 +92,14 @@ class Asset(Container):
             try:
                 return read()
             except (InputError, OSError, *GDAL_FAULTS) as error:
-                cause = _cause(error, self.href)
+                cause = _cause(error, self.path)
             if pause is None or not self.remote:
                 break
-            if self.href.startswith("http"):
+            if self.path.startswith("http"):
                 # GDAL tells neither the status, nor how long the server wants to rest.
-                _request(self.href, headers={"Range": "bytes=0-0"}, stream=True).close()
+                _request(self.path, headers={"Range": "bytes=0-0"}, stream=True).close()
             time.sleep(pause)
-        raise ResourceError(_FAILED.format(self.href, cause))
+        raise ResourceError(_FAILED.format(self.path, cause))
 
 
 def read_json(href: str, body: Any = None) -> Any:
@@ -136,10 +130,8 @@ def _request(href: str, **settings: Any) -> Any:
     with requests.Session() as session:
         for scheme in ("http://", "https://"):
             session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
-        for pause in (
-            *_PAUSES,
-            None,
-        ):  # urllib3 does not repeat a body that is cut off.
+        # urllib3 does not repeat a body that is cut off.
+        for pause in (*_PAUSES, None):
             try:
                 response = session.request(method, href, timeout=_PATIENCE, **settings)
                 break

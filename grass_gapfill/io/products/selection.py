@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Protocol
+from functools import cached_property
 
 import numpy as np
 
-from grass_gapfill.core.band_encoding import CELL_TYPES, BandEncoding
+from grass_gapfill.core.band_encoding import CELL_TYPES, TYPE_NAMES, BandEncoding
 from grass_gapfill.core.conditions import CONTAMINATED, Coding, Condition
 from grass_gapfill.core.errors import OptionError, option
 from grass_gapfill.io.gdal import Placed
@@ -47,11 +47,19 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class ChosenBand:
+class ProductBand:
+    """What is None is not known, and may be in its file."""
+
     source: BandSource
-    encoding: BandEncoding
+    label: str
+    grid: Placed | None = None
+    stored_type: np.dtype[np.generic] | None = None
+    fill: float | None = None
+    scale: float | None = None
+    offset: float | None = None
     units: str = ""
     flags: Flags = ()
+    """The quality bands that concern it alone."""
     valid: tuple[float, float] | None = None
     """Values beyond these are gaps."""
     missing: tuple[float, ...] = ()
@@ -63,6 +71,22 @@ class ChosenBand:
     common_name: str = ""
     nominal: Rescaling | None = None
     """What its producer gives it, if it may hold stored numbers and tells no scale."""
+    is_usual: bool = True
+    """Whether it is read if the user names no bands."""
+    coding: Coding | None = None
+    """Of a quality band that is read as a mask."""
+
+    def named(self, key: str, label: str) -> "ProductBand":
+        return replace(self, source=replace(self.source, key=key), label=label)
+
+    @cached_property
+    def encoding(self) -> BandEncoding:
+        assert self.stored_type is not None
+        wider = "Float32" if self.stored_type.kind == "f" else "Int16"
+        wider = "Float64" if self.stored_type.itemsize > 2 else wider
+        kind = TYPE_NAMES.get(self.stored_type.name, wider)
+        fill = self.fill if self.fill is not None and np.isfinite(self.fill) else None
+        return BandEncoding(kind, fill, self.scale or 1.0, self.offset or 0.0)
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
@@ -77,11 +101,13 @@ class ChosenBand:
 class Selection:
     name: str
     """Of the product, without spaces."""
+    mention: str
+    """What the user knows it by."""
     time: datetime
     metres: float
     grid: Placed
     """The product's, at that resolution."""
-    bands: Mapping[str, ChosenBand]
+    bands: Mapping[str, ProductBand]
     """By label."""
     masks: Flags
     """Those of clouds, which concern all bands."""
@@ -96,48 +122,16 @@ class Selection:
     """
     doubts_offset: bool = False
     """Whether a catalogue may have taken Sentinel-2's offset out of the values."""
-    title: str = ""
-    """What the user knows it by, if that is not its name."""
-
-    @property
-    def mention(self) -> str:
-        return self.title or self.name
 
     @property
     def flags(self) -> Flags:
-        return [
-            *self.masks,
-            *(flag for band in self.bands.values() for flag in band.flags),
-        ]
+        of_bands = (flag for band in self.bands.values() for flag in band.flags)
+        return [*self.masks, *of_bands]
 
     @property
     def sources(self) -> list[BandSource]:
         bands = (band.source for band in self.bands.values())
         return list(dict.fromkeys([*bands, *(source for source, _ in self.flags)]))
-
-
-class Product(Protocol):
-    """One date of one tile, as it was found."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def mention(self) -> str:
-        """As messages call it."""
-
-    @property
-    def part(self) -> str:
-        """What tells it from the other parts of its acquisition, if that is known."""
-
-    def has(self, key: str) -> bool:
-        """One of the keys of `Selection.lacking`."""
-
-    def time(self) -> datetime:
-        """In UTC, to the second."""
-
-    def select(self, reading: Reading) -> Selection:
-        """Raises an `InputError` that says what "it" lacks."""
 
 
 def resampled(grid: Placed, factor: float) -> Placed:

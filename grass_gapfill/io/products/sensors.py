@@ -1,6 +1,7 @@
 """What the products of each sensor look like. A new sensor is a row of `SENSORS`."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -17,6 +18,14 @@ from grass_gapfill.prepare.bands.calibration import (
 )
 from grass_gapfill.prepare.bands.names import ETM, L30, MSI, MSS, OLI, S30, TM
 
+TILE_NAME = re.compile(
+    r"(?P<pass>(?:M[OYC]D|VNP|VJ\d)\d\d\w+)\.A(?P<time>\d{7})\.(?P<place>h\d\dv\d\d)\."
+    r"(?P<level>\d{3})\.(?P<made>\d{13})",
+    re.IGNORECASE,
+)
+"""Of MODIS and VIIRS. The level is the collection."""
+_THERMAL = "B6", "B10", "B11"
+
 
 class ProductScale(NamedTuple):
     scale: float
@@ -28,8 +37,7 @@ class ProductScale(NamedTuple):
     """Whether a catalogue may have taken the offset out of the values already."""
 
 
-@dataclass(frozen=True)
-class Quality:
+class Quality(NamedTuple):
     """A band of a product that tells of other bands' cells."""
 
     key: str
@@ -79,10 +87,8 @@ class Sensor:
 
 def entry(metadata: str, key: str) -> str | None:
     """The first value of a key in a text of any of the forms ODL, JSON and XML."""
-    found = re.search(
-        rf"""\b{key}"?(?:\s*[=:]|(?: [^<>]*)?>)\s*"?([^"<\s,]+)""", metadata
-    )
-    return found[1] if found else None
+    pattern = rf"""\b{key}"?(?:\s*[=:]|(?: [^<>]*)?>)\s*"?([^"<\s,]+)"""
+    return found[1] if (found := re.search(pattern, metadata)) else None
 
 
 def _landsat_calibration(name: str, metadata: str, key: str) -> ProductScale | None:
@@ -94,9 +100,8 @@ def _landsat_calibration(name: str, metadata: str, key: str) -> ProductScale | N
         is_thermal = key == ("B10" if name[3] in "89" else "B6")
         return ProductScale(*LANDSAT_TEMPERATURE if is_thermal else LANDSAT_REFLECTANCE)
     for quantity, units in (("REFLECTANCE", ""), ("RADIANCE", "W m-2 sr-1 um-1")):
-        scale, offset = (
-            entry(metadata, f"{quantity}_{x}_BAND_{key[1:]}") for x in ("MULT", "ADD")
-        )
+        scale = entry(metadata, f"{quantity}_MULT_BAND_{key[1:]}")
+        offset = entry(metadata, f"{quantity}_ADD_BAND_{key[1:]}")
         if scale and offset and scale != "NULL":
             return ProductScale(float(scale), float(offset), units)
     return None
@@ -105,11 +110,8 @@ def _landsat_calibration(name: str, metadata: str, key: str) -> ProductScale | N
 def landsat_flags(key: str) -> list[Quality]:
     saturation = conditions.qa_radsat([conditions.landsat_band(key, "")])
     aerosol = Quality("QA_AEROSOL", conditions.QA_AEROSOL, only_for=Condition.AEROSOL)
-    return [
-        Quality("QA_RADSAT", saturation),
-        Quality(f"GM_{key}", conditions.GAP_MASK),
-        aerosol,
-    ]
+    gaps = Quality(f"GM_{key}", conditions.GAP_MASK)
+    return [Quality("QA_RADSAT", saturation), gaps, aerosol]
 
 
 def _sentinel_calibration(name: str, metadata: str, key: str) -> ProductScale:
@@ -134,10 +136,8 @@ def _has_offset(name: str) -> bool:
     """
     if (baseline := re.search(r"_N(\d{4})_", name)) and baseline[1] != "9999":
         return baseline[1] >= "0400"
-    return (
-        re.findall(r"(\d{8})T\d{6}", name)[0 if baseline else -1]
-        >= f"{FIRST_OFFSET:%Y%m%d}"
-    )
+    days = re.findall(r"(\d{8})T\d{6}", name)
+    return days[0 if baseline else -1] >= f"{FIRST_OFFSET:%Y%m%d}"
 
 
 def _earth_search_calibration(name: str, metadata: str, _key: str) -> ProductScale:
@@ -228,14 +228,8 @@ _MSI_METRES = {
 }
 _SCL = [Quality("SCL", conditions.SCL)]
 _CLASSI = [
-    Quality(
-        "CLASSI",
-        Coding("Sentinel-2 MSK_CLASSI", None, 255, bits={condition: (0,)}),
-        layer,
-    )
-    for layer, condition in enumerate(
-        (Condition.CLOUD, Condition.CIRRUS, Condition.SNOW), 1
-    )
+    Quality("CLASSI", Coding("Sentinel-2 MSK_CLASSI", None, 255, bits={x: (0,)}), layer)
+    for layer, x in enumerate((Condition.CLOUD, Condition.CIRRUS, Condition.SNOW), 1)
 ]
 
 SENSORS = (
@@ -256,3 +250,56 @@ SENSORS = (
     _hls("L30", L30),
     _hls("S30", S30),
 )
+
+
+def recognise(path: str) -> tuple[Sensor, re.Match[str]] | None:
+    """The product that is named last, in letters of any case.
+
+    The match is in the producer's.
+    """
+    text = path.upper().replace(".V2.", ".v2.")
+    named = [(x, found) for x in SENSORS for found in re.finditer(x.product, text)]
+    return max(named, key=lambda x: (not x[0].is_fallback, x[1].start()), default=None)
+
+
+def superseded(parts: Mapping[str, str]) -> dict[str, str]:
+    """By the name of a product, the newer processing of the same acquisition, if there
+    is one.
+
+    A higher level goes before a later date. The parts of a split datatake have one
+    baseline, and stay unless `parts` gives the same start for both.
+    """
+    acquisitions = defaultdict(list)
+    for name in parts:
+        sensor, found = recognise(name) or (None, TILE_NAME.match(name))
+        if found and found[0] == name:
+            ranks = ("level", "made", "version")
+            rank = [found.groupdict().get(key) or "" for key in ranks]
+            key = found["pass"], found["place"], found["time"]
+            acquisitions[key].append((rank, name, bool(sensor and sensor.has_parts)))
+    newer = {}
+    for versions in acquisitions.values():
+        (best, name, has_parts), *others = sorted(versions, reverse=True)
+        starts = {parts[name]}
+        for rank, other, _ in others:
+            is_alike = has_parts and rank[::2] == best[::2]
+            if is_alike and parts[other] not in starts - {""}:
+                starts.add(parts[other])
+            else:
+                newer[other] = name
+    return newer
+
+
+def units_of(title: str) -> str:
+    """Those of a band that is called by its product and its key, as far as these
+    tell.
+    """
+    product, _, key = title.partition(" ")
+    found = recognise(product) if key in _THERMAL and product[0] in "LH" else None
+    calibration = found[0].calibration(found[1][0], "", key) if found else None
+    return calibration.units if calibration else ""
+
+
+def is_level_1(product: str) -> bool:
+    """Whether a product's name tells of values at the top of the atmosphere."""
+    return bool(re.search("_(MSI)?L1", product))

@@ -13,9 +13,10 @@ from grass_gapfill.core.errors import InputError, public
 from grass_gapfill.io.files import is_beside
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.products.dates import iso_time
-from grass_gapfill.io.products.described import DescribedProduct, Offer, header_of
+from grass_gapfill.io.products.described import DescribedProduct, header_of
 from grass_gapfill.io.products.layers import BandSource
 from grass_gapfill.io.products.remote import Asset, read_json, resolved
+from grass_gapfill.io.products.selection import ProductBand
 from grass_gapfill.prepare.bands.calibration import SENTINEL
 from grass_gapfill.prepare.bands.names import COMMON_NAMES, MSI, USUAL_NAMES, from_stac
 from grass_gapfill.translation import _
@@ -25,6 +26,7 @@ Json = Mapping[str, Any]
 _PICTURES = {"thumbnail", "overview", "visual", "graphic"}
 _SENTINEL = re.compile(r"sentinel[- ]?2|^S2[A-D]_", re.IGNORECASE)
 _BUCKET_KEYS = {"AWS_ACCESS_KEY_ID", "AWS_PROFILE", "AWS_S3_ENDPOINT"}
+"""With one of these, the user has told GDAL how to reach S3."""
 _FAULTS = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
@@ -36,8 +38,8 @@ def read_items(href: str, seen: set[str]) -> list[DescribedProduct]:
     for item in items:
         scene, _mark, kind = item.name.rpartition("_")
         if kind == "SR" and (twin := by_name.get(f"{scene}_ST")):
-            thermal = [offer for offer in twin.offers if offer.label == "thermal"]
-            item = replace(item, offers=[*item.offers, *thermal])
+            thermal = [band for band in twin.bands if band.label == "thermal"]
+            item = replace(item, bands=[*item.bands, *thermal])
         if kind != "ST" or f"{scene}_SR" not in by_name:
             joined.append(item)
     return joined
@@ -87,33 +89,29 @@ def _links(document: Json, href: str, body: Any) -> list[tuple[str, Any]]:
 
 def _product(item: Json, href: str, *, is_alone: bool) -> DescribedProduct:
     facts, name = item["properties"], re.sub(r"\s+", "_", item["id"])
-    if not (
-        when := iso_time(facts.get("datetime") or facts.get("start_datetime") or "")
-    ):
+    time = facts.get("datetime") or facts.get("start_datetime") or ""
+    if not (when := iso_time(time)):
         raise InputError(_("The item {} has no datetime: give it one").format(name))
     # Among search results, an item's links are relative to the place that it came from.
-    self_links = (
-        x["href"] for x in item.get("links", ()) if x["rel"] == "self" and not is_alone
-    )
-    base = resolved(next(self_links, href), href)
+    links = () if is_alone else item.get("links", ())
+    base = resolved(next((x["href"] for x in links if x["rel"] == "self"), href), href)
     sensor = (item.get("collection"), facts.get("platform"), facts.get("constellation"))
     is_sentinel = "HLS" not in name and bool(_SENTINEL.search(f"{name} {sensor}"))
-    offers: dict[str, Offer] = {}
+    bands: dict[str, ProductBand] = {}
     for key, asset in sorted(item["assets"].items(), key=lambda pair: _rank(*pair)):
         key = key.removeprefix("s3_")
-        for offer in _offers(key, asset, facts, base) if _is_data(key, asset) else ():
-            offer = _as_sentinel(offer, facts) if is_sentinel else offer
-            offers.setdefault(offer.label, offer)
-    if "nir" not in offers and "nir08" in offers:
-        offers["nir"] = replace(offers.pop("nir08"), label="nir")
-    if "scl" in map(str.lower, offers):
-        offers.pop("cloud", None)  # A probability, and no mask.
-    usual = offers.keys() & USUAL_NAMES if len(offers) > len(USUAL_NAMES) else offers
-    usual = usual or offers.keys() & COMMON_NAMES
-    chosen = [replace(x, is_usual=k in usual) for k, x in offers.items()]
-    return DescribedProduct(
-        name, when, chosen, f"{name} Sentinel-2" if is_sentinel else name
-    )
+        for band in _bands(key, asset, facts, base) if _is_data(key, asset) else ():
+            band = _as_sentinel(band, facts) if is_sentinel else band
+            bands.setdefault(band.label, band)
+    if "nir" not in bands and "nir08" in bands:
+        bands["nir"] = replace(bands.pop("nir08"), label="nir")
+    if "scl" in map(str.lower, bands):
+        bands.pop("cloud", None)  # A probability, and no mask.
+    usual = bands.keys() & USUAL_NAMES if len(bands) > len(USUAL_NAMES) else bands
+    usual = usual or bands.keys() & COMMON_NAMES
+    chosen = [replace(x, is_usual=k in usual) for k, x in bands.items()]
+    origin = f"{name} Sentinel-2" if is_sentinel else name
+    return DescribedProduct(name, name, when, chosen, origin)
 
 
 def _rank(key: str, asset: Json) -> tuple[bool, bool, int]:
@@ -125,75 +123,65 @@ def _rank(key: str, asset: Json) -> tuple[bool, bool, int]:
     return is_far, "jp2" in asset.get("type", "") + key, int(metres[1]) if metres else 0
 
 
-def _has_bucket_keys() -> bool:
-    """Whether the user has told GDAL how to reach S3."""
-    return not _BUCKET_KEYS.isdisjoint(os.environ)
-
-
 def _is_data(key: str, asset: Json) -> bool:
     kind = asset.get("type") or public(asset["href"]).lower().rpartition(".")[2]
     is_picture = _PICTURES & {key, *asset.get("roles", ())}
     return ("tif" in kind or "jp2" in kind) and not (is_picture or is_beside(f"_{key}"))
 
 
-def _offers(key: str, asset: Json, facts: Json, base: str) -> Iterator[Offer]:
+def _bands(key: str, asset: Json, facts: Json, base: str) -> Iterator[ProductBand]:
     """STAC 1.1 has `bands` and prefixed keys, where 1.0 has `eo:bands` and
     `raster:bands`.
     """
     href = asset["href"]
     is_jpeg_2000 = "jp2" in (asset.get("type") or public(href)[-4:].lower())
-    if href.startswith("s3:") and not _has_bucket_keys():
+    if href.startswith("s3:") and _BUCKET_KEYS.isdisjoint(os.environ):
         href = asset.get("alternate", {}).get("https", asset)["href"]
     container = Asset(resolved(href, base), is_jpeg_2000)
     lists = [asset.get(name) or [] for name in ("bands", "eo:bands", "raster:bands")]
     count, grid = max(map(len, lists)), _grid({**facts, **asset})
     if not count and key in ("data", "image", "cog"):
-        bands = header_of(container)
-        yield from (replace(x, label=x.label or f"b{x.source.number}") for x in bands)
+        header = header_of(container)
+        yield from (replace(x, label=x.label or f"b{x.source.number}") for x in header)
         return
     for number in range(count or 1):
         parts = asset, *(entries[number] for entries in lists if number < len(entries))
-        band = {
-            k.rpartition(":")[2]: value for part in parts for k, value in part.items()
-        }
-        name = band.get("name") or (key if count < 2 else f"{key}_{number + 1}")
+        told = {k.rpartition(":")[2]: x for part in parts for k, x in part.items()}
+        name = told.get("name") or (key if count < 2 else f"{key}_{number + 1}")
         label = key.removesuffix("-jp2") if count < 2 and key != "data" else name
-        label = (
-            band["common_name"]
-            if band.get("common_name", "rededge") != "rededge"
-            else label
-        )
+        if told.get("common_name", "rededge") != "rededge":
+            label = told["common_name"]
         # Without all of these, the header of the file is read.
-        is_whole = {"data_type", "nodata", "scale"} <= band.keys()
-        figures = (band.get(k) for k in ("nodata", "scale", "offset"))
+        is_whole = {"data_type", "nodata", "scale"} <= told.keys()
+        figures = (told.get(k) for k in ("nodata", "scale", "offset"))
         fill, scale, offset = (None if x is None else float(x) for x in figures)
         _check_finite(scale or 1, offset or 0)
-        yield Offer(
+        yield ProductBand(
             BandSource(name, container, number + 1),
             from_stac(label),
             grid if is_whole else None,
-            np.dtype(band["data_type"]) if is_whole else None,
+            np.dtype(told["data_type"]) if is_whole else None,
             *(fill, scale, offset),
-            units={"kelvin": "K"}.get(band.get("unit", ""), band.get("unit", "")),
+            units={"kelvin": "K"}.get(told.get("unit", ""), told.get("unit", "")),
         )
 
 
-def _as_sentinel(offer: Offer, facts: Json) -> Offer:
+def _as_sentinel(band: ProductBand, facts: Json) -> ProductBand:
     """The offset is that of the item, or of the baseline; unless it is out of the
     values.
     """
-    name = re.sub(r"_\d0m$", "", offer.label)
+    name = re.sub(r"_\d0m$", "", band.label)
     keys = {choices.split()[0]: label for label, choices in MSI.items()}
     if not (label := name if name in MSI else keys.get(name.upper())):
-        return replace(offer, label=name)
-    offset = offer.offset
+        return replace(band, label=name)
+    offset = band.offset
     baseline = facts.get("s2:processing_baseline") or facts.get("processing:version")
     if baseline and (offset is None or float(baseline) < 4):
         offset = SENTINEL.offset if float(baseline) >= 4 else 0.0
     if any(facts.get(f"{x}:boa_offset_applied") for x in ("earthsearch", "sentinel")):
         offset = 0.0
-    scale = offer.scale or (None if offset is None else SENTINEL.scale)
-    return replace(offer, label=label, fill=offer.fill or 0, scale=scale, offset=offset)
+    scale = band.scale or (None if offset is None else SENTINEL.scale)
+    return replace(band, label=label, fill=band.fill or 0, scale=scale, offset=offset)
 
 
 def _grid(fields: Json) -> Placed | None:
