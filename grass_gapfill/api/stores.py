@@ -58,7 +58,6 @@ class DiskStore(Store):
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         folder = Path(tempfile.mkdtemp(".grass_gapfill"))
         dates, bands, rows, columns = shape
-        self._name = folder.name
         self._layout = (bands, rows, columns), np.dtype(dtype)
         self.grids = [
             [new_grid(folder, (rows, columns), dtype) for _band in range(bands)]
@@ -71,15 +70,11 @@ class DiskStore(Store):
         """A Dask array with a chunk for each date."""
         import dask.array
 
-        shape, dtype = self._layout
-        chunks = (1,) * len(self.grids), *((size,) for size in shape)
-        dates = range(len(self.grids))
-        tasks = {(self._name, date, 0, 0, 0): (self._read, date) for date in dates}
-        meta = np.empty((0,) * 4, dtype)
-        return dask.array.Array(tasks, self._name, chunks, meta=meta)
+        images = map(dask.delayed(self._read), range(len(self.grids)))
+        return np.stack([dask.array.from_delayed(x, *self._layout) for x in images])
 
     def _read(self, date: int) -> Array:
-        return np.array([[grid[:, :] for grid in self.grids[date]]])
+        return np.array([grid[:, :] for grid in self.grids[date]])
 
 
 def _blocks(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[slice, ...]]:

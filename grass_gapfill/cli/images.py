@@ -104,10 +104,11 @@ def _band(
         encoding = replace(encoding, fill=nodata[0])
     if dtype.kind != "f" and encoding.fill != null_of(dtype):
         dtype = np.dtype({1: np.int16, 2: np.int32}.get(dtype.itemsize, np.int64))
+    label = raster.descriptions[number - 1] or ""
     return GridBand(
-        name=_("Band {} of {}").format(info.name or number, file),
+        name=_("Band {} of {}").format(label or number, file),
         extent=extent,
-        label=info.name,
+        label=label,
         encoding=encoding,
         units=info.units,
         cells=runner.scratch(extent.shape, dtype),

@@ -39,7 +39,7 @@ def stored_dates(
             with opened(path, runner, scratch) as file:
                 if not ((grid := Placed.of(file)) and (time := _time(file.tags()))):
                     raise InputError(_("it has no grid, or no time"))
-                infos[kind] = _infos(file, grid.extent)
+                infos[kind] = [band_info(file, n, grid.extent) for n in file.indexes]
                 history = file.tags().get(HISTORY_TAG, "")
             if kind == OUTPUT:
                 load = partial(_load, kinds, infos, runner, scratch)
@@ -47,10 +47,9 @@ def stored_dates(
                 grids.add(grid)
         lists += infos.values()
     # A band keeps its label on the dates that lack the others with a name like its.
-    bands = sorted(chain(*lists), key=lambda info: len(info.label))
-    labels = {info.long_name: info.label for info in bands}
+    labels = labels_for(info.name for info in chain(*lists))
     for of_file in lists:
-        of_file[:] = [replace(x, label=labels[x.long_name]) for x in of_file]
+        of_file[:] = [replace(x, label=labels[x.name]) for x in of_file]
     return dates, grids
 
 
@@ -66,27 +65,17 @@ def opened(path: Path, runner: Runner, scratch: Path) -> Iterator[Raster]:
 
 
 def band_info(file: Raster, number: int, extent: Extent) -> BandInfo:
-    """Named by its description, which may be empty."""
     n = number - 1
     fill, kind = file.nodatavals[n], TYPE_NAMES.get(file.dtypes[n], "Int16")
     fill = None if fill is None or np.isnan(fill) else fill
     return BandInfo(
-        name=file.descriptions[n] or "",
+        name=file.descriptions[n] or "value",
+        long_name=file.descriptions[n] or "value",
         extent=extent,
         encoding=BandEncoding(kind, fill, file.scales[n], file.offsets[n]),
         units=file.units[n] or "",
         correlation=file.tags(number).get(CORRELATION.upper(), ""),
     )
-
-
-def _infos(file: Raster, extent: Extent) -> list[BandInfo]:
-    infos = [band_info(file, number, extent) for number in file.indexes]
-    names = [info.name or "value" for info in infos]
-    labels = labels_for(names)
-    return [
-        replace(info, name=name, label=labels[name], long_name=name)
-        for info, name in zip(infos, names, strict=True)
-    ]
 
 
 def _time(tags: Mapping[str, str]) -> Time | None:

@@ -7,7 +7,6 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,17 +37,12 @@ Editions = Mapping[Path, str | None]
 """Of each file. Those that were exported in format version 1 tell none."""
 
 
-class StoredSeries(NamedTuple):
-    dates: list[StoredDate]
-    """In order of time, with their standard errors if they have any."""
-    grid: Placed
-    inputs: list[Path]
-
-
 def read_series(
     path: Path, chosen: Chosen, runner: Runner, scratch: Path
-) -> StoredSeries:
-    """The chosen dates, of which none may be missing."""
+) -> tuple[list[StoredDate], Placed, list[Path]]:
+    """The chosen dates in order of time, of which none may be missing; their grid, and
+    the files that were read.
+    """
     if not path.exists():
         message = _("{} does not exist: give the results of a series")
         raise InputError(message.format(path))
@@ -66,7 +60,7 @@ def read_series(
         inputs = [file for kinds in files for file in kinds.values()]
         inputs += path.glob(".*.json")
     selected = with_omissions(chosen.of_results(dates), (x.time.start for x in dates))
-    return StoredSeries(selected, grid, inputs)
+    return selected, grid, inputs
 
 
 def _of_cube(

@@ -34,7 +34,7 @@ def read_zones(path: Path, crs: str, scratch: Path, column: str = "") -> list[Sh
     Without one, that called `name` serves, or else the features are numbered. A name
     that several layers have gets the layer's before it.
     """
-    is_table = _is_table(path) and path.is_file()
+    is_table = path.suffix.lower() in _TABLES and path.is_file()
     if is_table and (points := _read_points(path, crs, column)):
         return points
     layers = _layers(path, "zones", scratch)
@@ -109,7 +109,7 @@ class _Layer:
         if not crs:
             return shapes
         source = pyproj.CRS(self.info["crs"]) if self.info["crs"] else None
-        are_degrees = (abs(shapely.get_coordinates(shapes)) <= (360, 90)).all()
+        are_degrees = (abs(shapely.get_coordinates(shapes)) <= _DEGREES).all()
         if not source or (source.is_geographic and not are_degrees):
             message = _(
                 "{} has no coordinate system, or not that of its numbers: give it one"
@@ -144,16 +144,12 @@ def _layers(path: Path, key: str, scratch: Path) -> list[_Layer]:
                 info = pyogrio.read_info(file, name, force_feature_count=True)
                 if info["features"]:
                     layers.append(_Layer(file, name, given, info))
-    if _is_table(path) and not layers:
+    if path.suffix.lower() in _TABLES and not layers:
         message = _("{} has no points: head its columns name,lon,lat or name,x,y")
         raise InputError(message.format(given))
     if not layers:
         raise InputError(_("{} has no features").format(given))
     return layers
-
-
-def _is_table(path: Path) -> bool:
-    return path.suffix.lower() in _TABLES
 
 
 @contextmanager

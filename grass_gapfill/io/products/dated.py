@@ -71,10 +71,6 @@ class Header(NamedTuple):
     bands: Sequence[ProductBand]
     tags: dict[str, str]
 
-    @property
-    def stem(self) -> str:
-        return Path(self.file.name).stem
-
 
 def read_headers(
     files: Sequence[File], runner: Runner, complain: Complaint
@@ -102,7 +98,7 @@ def dated_sheets(
     inputs = []
     for header in headers:
         history = header.tags.get(HISTORY_TAG)
-        if history == COMPOSITE or (history and is_beside(header.stem)):
+        if history == COMPOSITE or (history and is_beside(header.file.stem)):
             passed[_("are results of an earlier run")].append(header.file)
         else:
             inputs.append(header)
@@ -110,11 +106,11 @@ def dated_sheets(
     def by_folder(header: Header) -> Dated | None:
         folder = relpath(Path(header.file.path).parent, root.parent)
         found = date_in(folder.partition("/")[2], pattern) or date_in(folder, pattern)
-        return found and Dated(found.time, header.stem)
+        return found and Dated(found.time, header.file.stem)
 
     def by_tiff_tag(header: Header) -> Dated | None:
         found = date_in(header.tags.get(TIFF_TIME, ""), "%Y:%m:%d %H:%M:%S")
-        return found and Dated(found.time, header.stem)
+        return found and Dated(found.time, header.file.stem)
 
     if pattern == TIFF_TIME:
         return [x for each in inputs for x in _sheets(each, by_tiff_tag(each), "")]
@@ -143,7 +139,7 @@ def _named_date(header: Header, pattern: str) -> Dated | None:
             raise
         named = None
     if not named:
-        return Dated(tagged, header.stem) if tagged and not pattern else None
+        return Dated(tagged, header.file.stem) if tagged and not pattern else None
     time = tagged if tagged and tagged.date() == named.time.date() else named.time
     return Dated(time, Path(named.rest).stem)
 
@@ -160,7 +156,7 @@ def _sheets(header: Header, dated: Dated | None, pattern: str) -> list[Sheet]:
     if len(stacked) > 1 or (stacked and not dated):
         file, title = header.file, _("{} of {}").format
         return [
-            Sheet(file, time, header.stem, bands, title(Time(time).text, file.name))
+            Sheet(file, time, file.stem, bands, title(Time(time).text, file.name))
             for time, bands in stacked.items()
         ]
     return [Sheet(header.file, *dated, header.bands)] if dated else []

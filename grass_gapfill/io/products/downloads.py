@@ -3,6 +3,7 @@ each.
 """
 
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -10,26 +11,35 @@ from pathlib import Path
 from typing import Any
 
 from grass_gapfill.core.archive import Date
-from grass_gapfill.core.errors import InputError, inform, listed, printable, warn
+from grass_gapfill.core.conditions import given_mask
+from grass_gapfill.core.errors import (
+    InputError,
+    OptionError,
+    inform,
+    listed,
+    option,
+    printable,
+    warn,
+)
 from grass_gapfill.core.extent import Extent, enclosing
 from grass_gapfill.core.runner import Runner
-from grass_gapfill.core.times import Time
+from grass_gapfill.core.times import Time, match_times, midnight
 from grass_gapfill.core.window import Window
 from grass_gapfill.io.gdal import using_gdal
 from grass_gapfill.io.grids import GridArchive
 from grass_gapfill.io.products.decoding import Decoded, Decoder
 from grass_gapfill.io.products.described import MASK
 from grass_gapfill.io.products.finding import Product, Search
-from grass_gapfill.io.products.masks import mask_paths, with_masks
 from grass_gapfill.io.products.placing import place
 from grass_gapfill.io.products.selection import Reading, Selection
-from grass_gapfill.io.products.sensors import is_level_1, superseded
+from grass_gapfill.io.products.sensors import superseded
 from grass_gapfill.translation import _
 
 _SPARSE = 10
 """The ratio of an extent to all its products at which they lie far apart."""
 _KINDS = _("downloads, dated GeoTIFFs, a NetCDF or Zarr cube, or STAC items")
 
+_Copies = dict[str, list[Selection]]
 Job = list[Decoder]
 """For each copy of a product, the most complete first."""
 
@@ -48,7 +58,7 @@ class Downloads:
         """The copies of each."""
         given = list(map(str, inputs))
         search = Search(reading.pattern, runner, scratch, self.fail)
-        self._masks = search.masks(mask_paths(reading.gaps))
+        self._masks = search.masks(reading.gaps)
         self.products |= {copies[0].name: copies for copies in search.products(given)}
         self.inputs = search.inputs
         if not self.products and not self.reports:
@@ -67,7 +77,7 @@ class Downloads:
                 reason = str(error)
         return sorted(chosen, key=lambda each: len(each.lacking)) or reason
 
-    def choose(self, names: Iterable[str]) -> dict[str, list[Selection]]:
+    def choose(self, names: Iterable[str]) -> _Copies:
         """Those of the products that are whole."""
         names, chosen = list(names), {}
         selections = self._runner.map(self.select, names)
@@ -77,7 +87,7 @@ class Downloads:
             else:
                 chosen[name] = found
         if self._reading.gaps and chosen:
-            return with_masks(chosen, self._masks, self._reading.gap_values)
+            return self._with_masks(chosen)
         if bare := [name for name in chosen if MASK in chosen[name][0].lacking]:
             message = _(
                 "{} of {} dates, such as {}, have no quality band that is known. "
@@ -87,6 +97,31 @@ class Downloads:
             tell = inform if len(bare) == len(chosen) else warn
             tell(message.format(len(bare), len(chosen), self.mention(bare[0])))
         return chosen
+
+    def _with_masks(self, chosen: _Copies) -> _Copies:
+        """With the user's masks of their time, or else of their day."""
+        times = sorted({mask.time for mask in self._masks})
+        starts = sorted({copies[0].time for copies in chosen.values()})
+        matches = dict(zip(starts, match_times(starts, times), strict=True))
+        coding, marked, lacking = given_mask(self._reading.gap_values), {}, []
+        for name, copies in chosen.items():
+            index = matches[copies[0].time]
+            time = midnight(copies[0].time) if index is None else times[index]
+            sheets = [mask for mask in self._masks if mask.time == time]
+            if several := [mask.file.name for mask in sheets if len(mask.bands) > 1]:
+                message = _("{} must name masks of one band, which {} is not")
+                raise OptionError(message.format(option("gaps"), several[0]))
+            flags = [(mask.bands[0].source, coding) for mask in sheets]
+            marked[name] = [replace(x, masks=[*x.masks, *flags]) for x in copies]
+            if not flags:
+                lacking.append(self.mention(name))
+        if lacking:
+            message = _("{} has no mask for {} of the {} dates, such as {}")
+            text = message.format(option("gaps"), len(lacking), len(chosen), lacking[0])
+            if len(lacking) == len(chosen):
+                raise InputError(_("{}: name the masks by their dates").format(text))
+            warn(text)
+        return marked
 
     def newest(self) -> list[list[Selection]]:
         """Of all products that are whole, those that no other supersedes."""
@@ -232,7 +267,8 @@ def as_archive(products: Iterable[Decoded]) -> GridArchive:
 
 
 def check_levels(names: Iterable[str], whole: str) -> None:
-    if len(kinds := {is_level_1(name): name for name in names}) > 1:
+    kinds = {bool(re.search("_(MSI)?L1", name)): name for name in names}
+    if len(kinds) > 1:
         message = _(
             "{} would mix Level 1, such as {}, with corrected products, such as {}: "
             "their values differ by the atmosphere, so keep them apart"

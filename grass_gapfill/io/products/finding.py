@@ -6,6 +6,7 @@ or dated GeoTIFFs and cubes. Its other raster files are counted in a warning. Re
 of the suite are read only from a folder that holds nothing else.
 """
 
+import glob
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -14,7 +15,7 @@ from datetime import datetime
 from itertools import filterfalse
 from pathlib import Path
 
-from grass_gapfill.core.errors import InputError, inform, warn
+from grass_gapfill.core.errors import InputError, inform, option, warn
 from grass_gapfill.core.labels import labels_for
 from grass_gapfill.core.runner import Runner
 from grass_gapfill.io.catalogue import is_our_catalogue
@@ -81,10 +82,16 @@ class Search:
         self._tell(has_products=any(found))
         return sorted(filter(None, found), key=lambda copies: copies[0].name)
 
-    def masks(self, paths: Sequence[Path]) -> list[Sheet]:
-        """Dated files, which `products` then passes over."""
-        for path in paths:
-            self._look_at(path.as_posix())
+    def masks(self, given: Sequence[str]) -> list[Sheet]:
+        """The dated files in folders, lists and patterns such as `masks/*_cloud.tif`,
+        which `products` then passes over.
+        """
+        for name in given:
+            paths = [name] if Path(name).exists() else sorted(glob.glob(name))  # noqa: PTH207
+            if not paths:
+                raise InputError(_("{} matches no file").format(option("gaps", name)))
+            for path in paths:
+                self._look_at(path)
         masks, self._sheets = self._sheets, []
         self._seen.update(mask.file.path for mask in masks)
         return masks

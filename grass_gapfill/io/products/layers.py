@@ -83,19 +83,16 @@ class ArrayContainer(Container):
     def open(self, wanted: Placed, folder: Path) -> Iterator[Raster]:
         part = needed_part(self.grid, wanted)
         path = folder / f"{os.urandom(8).hex()}.tif"
+        cells = self.read(part, folder)
+        dtype = _WIDER.get(cells.dtype.name, cells.dtype.name)
+        layout = {"count": 1, "dtype": dtype, "nodata": self.fill, "sparse_ok": True}
+        layout |= tiled(self.grid.extent.shape) | self.grid.profile
         try:
-            self._copy(part, path)
+            with creating(path, **layout) as file:
+                for strip in part.strips(TILE_SIZE):
+                    window = (strip.top, strip.bottom), (strip.left, strip.right)
+                    file.write(np.asarray(cells[strip.within(part)], dtype), 1, window)
             with rasterio.open(path) as raster:
                 yield raster
         finally:
             path.unlink(missing_ok=True)
-
-    def _copy(self, part: Window, path: Path) -> None:
-        cells = self.read(part, path.parent)
-        dtype = _WIDER.get(cells.dtype.name, cells.dtype.name)
-        layout = {"count": 1, "dtype": dtype, "nodata": self.fill, "sparse_ok": True}
-        layout |= tiled(self.grid.extent.shape)
-        with creating(path, **layout, **self.grid.profile) as file:
-            for strip in part.strips(TILE_SIZE):
-                window = (strip.top, strip.bottom), (strip.left, strip.right)
-                file.write(np.asarray(cells[strip.within(part)], dtype), 1, window)

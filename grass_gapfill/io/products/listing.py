@@ -47,6 +47,10 @@ class File(Container):
     """The path of that which holds it, if any."""
 
     @property
+    def stem(self) -> str:
+        return Path(self.name).stem
+
+    @property
     def ending(self) -> str:
         return Path(self.name).suffix.lower()
 

@@ -55,10 +55,10 @@ def listed_sheets(
             if row.band and len(bands) == 1:
                 label = spellings.setdefault(_plain(row.band), row.band)
                 bands = [bands[0].named(label, label)]
-            rest = header.stem
+            rest = listed.stem
             with suppress(InputError):
                 rest = named.rest if (named := date_in(rest)) else rest
-            sheets.append(Sheet(header.file, time, rest, bands))
+            sheets.append(Sheet(listed, time, rest, bands))
     return sheets
 
 

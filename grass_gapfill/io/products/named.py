@@ -115,8 +115,13 @@ class NamedProduct:
             scale, offset, units, *_doubts = told or ProductScale(1.0, 0.0)
             bands[label] = ProductBand(
                 BandSource(image.key, image.file),
-                *(label, grid, dtype, sensor.fill, scale, offset, units),
-                present(sensor.flags(image.key)),
+                label,
+                stored_type=dtype,
+                fill=sensor.fill,
+                scale=scale,
+                offset=offset,
+                units=units,
+                flags=present(sensor.flags(image.key)),
                 saturated=sensor.saturated,
                 common_name=label,
             )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -50,49 +51,34 @@ class WindowReader:
         files: defaultdict[Container, list[BandSource]] = defaultdict(list)
         for source in self.chosen.sources:
             files[source.container].append(source)
-        grids = runner.map(partial(self._fetch, runner.quiet(1)), list(files.values()))
-        return {
-            k: x
-            for file_sources, read in zip(files.values(), grids, strict=True)
-            for k, x in zip(file_sources, read, strict=True)
-        }
+        fetched = runner.map(partial(self._fetch, runner.quiet(1)), [*files.values()])
+        return dict(zip(chain(*files.values()), chain(*fetched), strict=True))
 
     def _fetch(self, runner: Runner, sources: Sequence[BandSource]) -> list[DiskGrid]:
-        container = sources[0].container
-        grids = [
-            new_grid(self.folder, self.window.shape, self._dtype(x)) for x in sources
-        ]
-        copies = [
-            self._copy_of(source, grid)
-            for source, grid in zip(sources, grids, strict=True)
-        ]
-        if all(copy and copy.exists() for copy in copies):
-            for copy, grid in zip(filter(None, copies), grids, strict=True):
-                shutil.copyfile(copy, grid.path)
+        container, shape = sources[0].container, self.window.shape
+        grids = [new_grid(self.folder, shape, self._dtype(x)) for x in sources]
+        copies = {}
+        if self.kept and container.remote:
+            pairs = zip(sources, grids, strict=True)
+            copies = {self.kept / self._digest(x, grid): grid.path for x, grid in pairs}
+        if copies and all(map(Path.exists, copies)):
+            for copy, path in copies.items():
+                shutil.copyfile(copy, path)
             return grids
         container.attempt(partial(self._read, runner, sources, grids))
-        for copy, grid in zip(filter(None, copies), grids, strict=False):
+        for copy, path in copies.items():
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(grid.path, draft := copy.with_suffix(".part"))
+            shutil.copyfile(path, draft := copy.with_suffix(".part"))
             draft.replace(copy)
         return grids
 
-    def _copy_of(self, source: BandSource, grid: DiskGrid) -> Path | None:
-        if not (self.kept and source.container.remote):
-            return None
-        facts = (
-            source.container.remote,
-            source.number,
-            self.extent,
-            self.crs,
-            self.window,
-        )
-        band = self._band(source)
+    def _digest(self, source: BandSource, grid: DiskGrid) -> str:
+        """The name of a band's kept copy."""
+        band, address = self._band(source), source.container.remote
+        part = address, source.number, self.extent, self.crs, self.window
         size = grid.path.stat().st_size  # It tells one layout of a grid from another.
-        digest = hashlib.sha256(
-            repr((facts, grid.dtype, size, band and band.encoding)).encode()
-        )
-        return self.kept / digest.hexdigest()[:32]
+        facts = part, grid.dtype, size, band and band.encoding
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
 
     def _read(
         self, runner: Runner, sources: Sequence[BandSource], grids: list[DiskGrid]
@@ -104,11 +90,8 @@ class WindowReader:
             raster = files.enter_context(container.open(part, self.folder))
             placed = Placed.of(raster)
             is_short = max(x.number for x in sources) > raster.count
-            if (
-                not placed
-                or is_short
-                or (grid.crs and raster.crs and raster.crs != grid.crs)
-            ):
+            is_foreign = grid.crs and raster.crs and raster.crs != grid.crs
+            if not placed or is_short or is_foreign:
                 message = _("{} is damaged, or in another projection")
                 raise InputError(message.format(container.name))
             is_finer = placed.extent.cell[1] < 0.99 * grid.extent.cell[1]
@@ -137,14 +120,12 @@ class WindowReader:
         """
         grid, placed = self.chosen.grid, Placed.of(raster)
         assert placed is not None
-        if placed.extent.shape != grid.extent.shape or placed.extent.covering(
-            grid.extent
-        ) != Window.of(grid.extent.shape):
+        is_whole = placed.extent.covering(grid.extent) == Window.of(grid.extent.shape)
+        if placed.extent.shape != grid.extent.shape or not is_whole:
             raster = files.enter_context(warped(raster, grid, fill, method))
         if self.crs:
-            raster = files.enter_context(
-                warped(raster, Placed(self.extent, self.crs), fill)
-            )
+            wanted = Placed(self.extent, self.crs)
+            raster = files.enter_context(warped(raster, wanted, fill))
         return raster
 
     def _copy(
@@ -181,12 +162,8 @@ class WindowReader:
     def _fill(self, source: BandSource, raster: Raster) -> float | None:
         """The value that a warp leaves out, and gives to the cells beyond the file."""
         if band := self._band(source):
-            is_float = band.encoding.type.startswith("Float")
-            return (
-                np.nan
-                if band.encoding.fill is None and is_float
-                else band.encoding.fill
-            )
+            usual = np.nan if band.encoding.type.startswith("Float") else None
+            return usual if band.encoding.fill is None else band.encoding.fill
         fill = self._coding(source).fill or 0
         return fill if np.can_cast(np.min_scalar_type(fill), raster.dtypes[0]) else 0
 
@@ -199,14 +176,10 @@ class WindowReader:
         return np.result_type(*map(np.min_scalar_type, ends))
 
     def _band(self, source: BandSource) -> ProductBand | None:
-        return next(
-            (band for band in self.chosen.bands.values() if band.source == source), None
-        )
+        return next((x for x in self.chosen.bands.values() if x.source == source), None)
 
     def _coding(self, source: BandSource) -> Coding:
-        return next(
-            coding for flagged, coding in self.chosen.flags if flagged == source
-        )
+        return next(coding for each, coding in self.chosen.flags if each == source)
 
 
 def _hidden(raster: Raster, number: int, part: Any) -> Mask | None:

@@ -298,8 +298,3 @@ def units_of(title: str) -> str:
     found = recognise(product) if key in _THERMAL and product[0] in "LH" else None
     calibration = found[0].calibration(found[1][0], "", key) if found else None
     return calibration.units if calibration else ""
-
-
-def is_level_1(product: str) -> bool:
-    """Whether a product's name tells of values at the top of the atmosphere."""
-    return bool(re.search("_(MSI)?L1", product))
