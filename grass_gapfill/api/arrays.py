@@ -9,11 +9,10 @@ import numpy as np
 
 from grass_gapfill.api.labelled import (
     aligned,
-    axis_of,
     declared_nodata,
     described,
+    dims_by_axis,
     is_labelled,
-    ordered_dims,
     stacked,
 )
 from grass_gapfill.core.errors import InputError, OptionError, warn
@@ -52,7 +51,7 @@ class Arranged:
         dataset = given if is_labelled(given, "Dataset") else None
         given = given if dataset is None else stacked(dataset, name)
         if is_labelled(given):
-            dims = {axis_of(dim): dim for dim in ordered_dims(given, name, axes)}
+            dims = dims_by_axis(given, name, axes)
             values = _as_array(given.transpose(*dims.values()).data, name)
         else:
             values = _as_array(given, name)

@@ -28,13 +28,13 @@ def is_labelled(values: object, kind: str = "DataArray") -> bool:
     return bool(xarray and isinstance(values, getattr(xarray, kind)))
 
 
-def axis_of(dim: object) -> str:
+def _axis_of(dim: object) -> str:
     return _AXES.get(str(dim).lower(), "band")
 
 
-def ordered_dims(given: Any, name: str, axes: tuple[str, ...]) -> tuple[Any, ...]:
+def dims_by_axis(given: Any, name: str, axes: tuple[str, ...]) -> dict[str, Any]:
     """An array may lack the bands, and the series of one point the rows and columns."""
-    found = {axis_of(dim): dim for dim in given.dims}
+    found = {_axis_of(dim): dim for dim in given.dims}
     may_be_point = "time" in axes and found.get("band", "band") == "band"
     forms = (set(axes), {"time", "band"}) if may_be_point else (set(axes),)
     if len(found) < given.ndim or {"band", *found} not in forms:
@@ -43,7 +43,7 @@ def ordered_dims(given: Any, name: str, axes: tuple[str, ...]) -> tuple[Any, ...
             remedy = _("select one time, or use fill_series")
         message = _("The {} has the dimensions {}, not {} in any order: {}")
         raise InputError(message.format(name, given.dims, axes, remedy))
-    return tuple(found[axis] for axis in axes if axis in found)
+    return {axis: found[axis] for axis in axes if axis in found}
 
 
 def declared_nodata(given: Any) -> list[float]:
@@ -69,9 +69,9 @@ def aligned(other: Any, model: Any, name: str, axes: Sequence[str]) -> Any:
     labels.
     """
     fault = _("{} has other {} coordinates than the target")
-    dims = {axis_of(dim): dim for dim in model.dims if dim in model.coords}
+    dims = {_axis_of(dim): dim for dim in model.dims if dim in model.coords}
     for dim in (dim for dim in other.dims if dim in other.coords):
-        if (axis := axis_of(dim)) in dims.keys() & axes:
+        if (axis := _axis_of(dim)) in dims.keys() & axes:
             ours, theirs = model[dims[axis]].values, other[dim].values
             is_shared = axis == "band" and len(theirs) == 1
             if not (is_shared or np.array_equal(ours, theirs)):

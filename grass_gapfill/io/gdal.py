@@ -7,7 +7,7 @@ import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +58,11 @@ class Placed:
         return cls(
             Extent(north, south, east, west, rows, columns), crs.to_wkt() if crs else ""
         )
+
+    def resampled(self, factor: float) -> "Placed":
+        """With cells that are so many times as large."""
+        rows, columns = (max(round(side / factor), 1) for side in self.extent.shape)
+        return Placed(replace(self.extent, rows=rows, columns=columns), self.crs)
 
     @property
     def profile(self) -> dict[str, Any]:

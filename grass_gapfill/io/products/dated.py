@@ -18,7 +18,12 @@ from grass_gapfill.core.times import Time
 from grass_gapfill.io.files import COMPOSITE, HISTORY_TAG, is_beside
 from grass_gapfill.io.gdal import using_gdal
 from grass_gapfill.io.products.dates import Dated, date_in, tagged_time
-from grass_gapfill.io.products.described import DescribedProduct, bands_of, product_name
+from grass_gapfill.io.products.described import (
+    DescribedProduct,
+    bands_of,
+    distinct,
+    product_name,
+)
 from grass_gapfill.io.products.listing import Complaint, File
 from grass_gapfill.io.products.selection import ProductBand
 from grass_gapfill.prepare.bands import modis
@@ -200,20 +205,12 @@ def _shared_start(names: _Names) -> int:
 
 
 def _product(group: Sequence[Sheet], names: _Names) -> DescribedProduct:
-    bands: dict[str, ProductBand] = {}
-    for sheet in group:
-        for band in _named_bands(sheet, group, names):
-            if (other := bands.setdefault(band.label, band)) is not band:
-                message = _(
-                    "{} and {} are both the band {} of {:%Y-%m-%d}: remove or rename "
-                    "one"
-                )
-                paths = other.source.container.path, sheet.file.path
-                raise InputError(message.format(*paths, band.label, sheet.time))
     first = group[0]
+    named = (band for sheet in group for band in _named_bands(sheet, group, names))
+    bands = distinct(named, first.time)
     name = product_name(first.time, first.place, first.extent)
     title = first.title or first.file.name
-    return DescribedProduct(name, title, first.time, [*bands.values()], first.file.name)
+    return DescribedProduct(name, title, first.time, bands, first.file.name)
 
 
 def _name_of(sheet: Sheet, group: Sequence[Sheet], names: _Names) -> str:

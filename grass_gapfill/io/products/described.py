@@ -4,7 +4,7 @@ MODIS tile.
 
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -20,13 +20,7 @@ from grass_gapfill.core.errors import InputError, option, printable
 from grass_gapfill.core.extent import Extent
 from grass_gapfill.io.gdal import DEGREE, Placed, Raster
 from grass_gapfill.io.products.layers import BandSource, Container
-from grass_gapfill.io.products.selection import (
-    Flags,
-    ProductBand,
-    Reading,
-    Selection,
-    resampled,
-)
+from grass_gapfill.io.products.selection import Flags, ProductBand, Reading, Selection
 from grass_gapfill.io.products.sensors import landsat_flags
 from grass_gapfill.prepare.bands import modis
 from grass_gapfill.prepare.bands.calibration import SENTINEL, nominal
@@ -96,16 +90,6 @@ class DescribedProduct:
     def has(self, key: str) -> bool:
         return key == MASK and any(band.coding for band in self._resolved)
 
-    def joined(self, other: "DescribedProduct") -> "DescribedProduct":
-        """With the bands of another file for the same time and place."""
-        sources = {band.label: band.source for band in self.bands}
-        for band in other.bands:
-            if twin := sources.get(band.label):
-                names = twin.container.name, band.source.container.name
-                message = _("{} and {} are one band of {:%Y-%m-%d}: remove one")
-                raise InputError(message.format(*names, self.when))
-        return replace(self, bands=[*self.bands, *other.bands])
-
     def select(self, reading: Reading) -> Selection:
         codings = [(x.source, x.coding) for x in self._resolved if x.coding]
         unread = [x.label for x in self._resolved if self._is_unread(x)]
@@ -116,7 +100,7 @@ class DescribedProduct:
         finest = grids[0].extent.cell[1]
         grid = max(grids, key=lambda each: round(each.extent.cell[1] / finest, 2))
         if self._is_sentinel and reading.metres:
-            grid = resampled(grid, reading.metres / grid.extent.cell[1])
+            grid = grid.resampled(reading.metres / grid.extent.cell[1])
         is_geographic = grid.crs and CRS.from_wkt(grid.crs).is_geographic
         return Selection(
             self.name,
@@ -256,6 +240,19 @@ class DescribedProduct:
     def _is_sentinel(self) -> bool:
         instrument = named_instrument([], self.origin)
         return bool(instrument and instrument.mission == Mission.SENTINEL)
+
+
+def distinct(bands: Iterable[ProductBand], time: datetime) -> list[ProductBand]:
+    """Those of several files for one time and place."""
+    by_label: dict[str, ProductBand] = {}
+    for band in bands:
+        if (other := by_label.setdefault(band.label, band)) is not band:
+            paths = other.source.container.path, band.source.container.path
+            message = _(
+                "{} and {} are both the band {} of {:%Y-%m-%d}: remove or rename one"
+            )
+            raise InputError(message.format(*paths, band.label, time))
+    return list(by_label.values())
 
 
 def product_name(time: datetime, place: str, extent: Extent) -> str:

@@ -30,7 +30,7 @@ from grass_gapfill.io.products.dated import (
     dated_sheets,
     read_headers,
 )
-from grass_gapfill.io.products.described import DescribedProduct
+from grass_gapfill.io.products.described import DescribedProduct, distinct
 from grass_gapfill.io.products.hdf import read_tile
 from grass_gapfill.io.products.listing import Complaint, File, list_files
 from grass_gapfill.io.products.lists import listed_sheets
@@ -215,7 +215,8 @@ class Search:
             key = product.name, product.time()
             other = self._described.setdefault(key, product)
             if other is not product and other.origin != product.origin:
-                self._described[key] = other.joined(product)
+                bands = distinct([*other.bands, *product.bands], other.when)
+                self._described[key] = replace(other, bands=bands)
 
     def _tell(self, *, has_products: bool) -> None:
         for reason, files in self._passed.items():

@@ -13,13 +13,7 @@ from grass_gapfill.core.errors import InputError, option
 from grass_gapfill.io.gdal import Placed
 from grass_gapfill.io.products.layers import BandSource
 from grass_gapfill.io.products.listing import File
-from grass_gapfill.io.products.selection import (
-    Flags,
-    ProductBand,
-    Reading,
-    Selection,
-    resampled,
-)
+from grass_gapfill.io.products.selection import Flags, ProductBand, Reading, Selection
 from grass_gapfill.io.products.sensors import ProductScale, Quality, Sensor, entry
 from grass_gapfill.prepare.bands.names import USUAL_NAMES, from_stac
 from grass_gapfill.translation import _
@@ -187,4 +181,4 @@ def _grid(bands: Sequence[_Image], metres: int) -> tuple[Placed, np.dtype[np.gen
     if dtype not in ("uint8", "uint16", "int16"):
         message = _("{} holds {}, unlike the producer's files")
         raise InputError(message.format(model.file.name, dtype))
-    return resampled(grid, metres / model.metres), np.dtype(dtype)
+    return grid.resampled(metres / model.metres), np.dtype(dtype)

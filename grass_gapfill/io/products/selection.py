@@ -132,9 +132,3 @@ class Selection:
     def sources(self) -> list[BandSource]:
         bands = (band.source for band in self.bands.values())
         return list(dict.fromkeys([*bands, *(source for source, _ in self.flags)]))
-
-
-def resampled(grid: Placed, factor: float) -> Placed:
-    """With cells that are so many times as large."""
-    rows, columns = (max(round(side / factor), 1) for side in grid.extent.shape)
-    return replace(grid, extent=replace(grid.extent, rows=rows, columns=columns))
