@@ -247,11 +247,12 @@ def distinct(bands: Iterable[ProductBand], time: datetime) -> list[ProductBand]:
     by_label: dict[str, ProductBand] = {}
     for band in bands:
         if (other := by_label.setdefault(band.label, band)) is not band:
-            paths = other.source.container.path, band.source.container.path
+            files = other.source.container, band.source.container
+            names = (f"{file.name} in {Path(file.path).parent}" for file in files)
             message = _(
-                "{} and {} are both the band {} of {:%Y-%m-%d}: remove or rename one"
+                "{} and {} are one band of {:%Y-%m-%d} ({}): remove or rename one"
             )
-            raise InputError(message.format(*paths, band.label, time))
+            raise InputError(message.format(*names, time, band.label))
     return list(by_label.values())
 
 
