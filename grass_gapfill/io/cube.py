@@ -170,13 +170,13 @@ def _create_variables(
         about = {"long_name": long_name, "units": infos[0].units}
         links = {"ancillary_variables": " ".join(others)}
         variables[OUTPUT, label] = create(name, encodings[label], **about, **links)
+        if error:
+            about["long_name"] = f"standard error of filled cells of {long_name}"
+            notes = {CORRELATION: _correlations(dates, label)}
+            variables[UNCERTAINTY, label] = create(error[0], _SINGLE, **about, **notes)
         for kind, draw in draws.items():
             about["long_name"] = f"{long_name}, {kind}"
             variables[kind, label] = create(draw, encodings[label], **about)
-        if error:
-            about["long_name"] = f"standard error of filled cells of {long_name}"
-            about[CORRELATION] = _correlations(dates, label)
-            variables[UNCERTAINTY, label] = create(error[0], _SINGLE, **about)
     for kind in shared:
         units = "percent" if kind == PROBABILITY else ""
         variables[kind, ""] = create(kind, _CATEGORIES, long_name=kind, units=units)
