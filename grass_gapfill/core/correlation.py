@@ -14,7 +14,10 @@ from grass_gapfill.numerics.types import Floats
 
 CORRELATION = "error_correlation"
 """The name under which it is stored, and that of a method's finding."""
-_VERSION = 1
+_VERSION = 2
+_CELLS = 1000
+PERSISTENCE = 0.9
+"""Where no archive tells it. It is on the safe side for a mean."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class ErrorCorrelation:
     """(factor, scale), far from any observed cell."""
     clock: float = 0
     """The date's place in its archive, counted in clear images."""
+    persistence: float = PERSISTENCE
+    """The correlation of the errors of a cell that is filled on two dates in a row."""
 
     @classmethod
     def of(cls, model: Coregionalisation, group: int) -> list["ErrorCorrelation"]:
@@ -44,19 +49,44 @@ class ErrorCorrelation:
 
     @classmethod
     def parse(cls, text: str) -> "ErrorCorrelation | None":
-        """None for anything but this version."""
+        """None for anything but this version, or the first."""
         try:
-            version, group, clock, loadings, shares = json.loads(text)
+            version, group, clock, loadings, shares, *rest = json.loads(text)
             loadings, shares = np.array(loadings, float), np.array(shares, float)
         except (ValueError, TypeError):
             return None
-        if version != _VERSION or shares.shape != (len(loadings), len(RANGES)):
+        is_known = (version, len(rest)) in ((1, 0), (_VERSION, 1))
+        if not is_known or shares.shape != (len(loadings), len(RANGES)):
             return None
         shares = (shares + 1e-9) / (shares + 1e-9).sum(axis=1, keepdims=True)
-        return cls(group, loadings / (np.linalg.norm(loadings) + 1e-12), shares, clock)
+        loadings /= np.linalg.norm(loadings) + 1e-12
+        return cls(group, loadings, shares, clock, *rest)
 
     def __str__(self) -> str:
-        figures = [
-            np.round(x, 4).tolist() for x in (self.clock, self.loadings, self.shares)
-        ]
+        parts = self.clock, self.loadings, self.shares, self.persistence
+        figures = [np.round(x, 4).tolist() for x in parts]
         return json.dumps([_VERSION, self.group, *figures], separators=(",", ":"))
+
+
+def persistence_of(sample: Floats) -> float:
+    """Of an archive's (date, band, row, column) values, with their gaps.
+
+    A cell that lacks k dates in a row is known from a date that is 1 to k dates away.
+    With the semivariogram g, that misses by a variance of V = 2 mean(g(1), ..., g(k)).
+    Two errors in a row differ as the values do, so their correlation is 1 - g(1) / V.
+    """
+    cells = sample.reshape(*sample.shape[:2], -1)
+    values = np.ma.masked_invalid(cells[..., :: cells.shape[2] // _CELLS + 1])
+    values = values - values.mean(axis=2, keepdims=True)
+    values /= np.ma.sqrt(np.mean(values**2, axis=2, keepdims=True))
+    is_gap = np.asarray(np.ma.getmaskarray(values).all(axis=1))
+    edges = np.diff(is_gap.T[~is_gap.all(axis=0)], prepend=False, append=False)
+    runs = np.diff(np.flatnonzero(edges))[::2]
+    # That of the run in which two gaps in a row lie, on average.
+    length = round(np.sum(runs * (runs - 1)) / max(np.sum(runs - 1), 1))
+    lags = range(1, min(max(length, 2) + 1, len(sample)))
+    squares = (np.mean((values[lag:] - values[:-lag]) ** 2) for lag in lags)
+    semivariances = [x / 2 for x in squares if x is not np.ma.masked]
+    if len(semivariances) < 2 or not semivariances[0] > 0:
+        return PERSISTENCE
+    return float(max(1 - semivariances[0] / (2 * np.mean(semivariances)), 0))

@@ -31,7 +31,7 @@ from grass_gapfill.derive.propagation import (
     error_products,
 )
 from grass_gapfill.derive.rows import FIGURES, Row, make_rows
-from grass_gapfill.derive.seasons import Seasons
+from grass_gapfill.derive.seasons import SEASON_STATISTICS, Seasons
 from grass_gapfill.derive.simulation import TILE
 from grass_gapfill.derive.statistics import Measure, Statistics, named_statistics
 from grass_gapfill.derive.timeline import ObservationRecord
@@ -148,7 +148,27 @@ class Summary:
         names = zones.names, [formula.name for formula in self.formulas]
         rows = make_rows(self.outputs, *names, figures, means, self.timeline)
         composites = [self._on_grid(x, zones) for x in composites]
+        self._explain_seasons(figures[0], means.values)
         return Findings(rows, composites, zones.names, means)
+
+    def _explain_seasons(self, found: Floats, dates: Floats) -> None:
+        """Of (output, quantity, zone) and (date, quantity, zone) values."""
+        names = np.array([output.statistic for output in self.outputs])
+        is_empty = np.zeros(found.shape[1:], bool)
+        for name in SEASON_STATISTICS:
+            is_empty |= np.isnan(found[names == name]).all(axis=0) & (name in names)
+        is_empty &= ~np.isnan(dates).all(axis=0)
+        if is_empty.any():
+            values, is_flat = dates[:, is_empty].T, is_empty.copy()
+            curves = Curves.of(self.statistics.days, values, 0 * values, 0 * values)
+            is_flat[is_empty] = self.statistics.seasons.are_flat(curves)
+            count, flat = is_empty.any(axis=0).sum(), is_flat.any(axis=0).sum()
+            message = _(
+                "Zones without a whole season: {} of {}. In {} the curve varies too "
+                "little for {}, and in {} the dates show no full rise and fall"
+            )
+            least = option("min_amplitude")
+            warn(message.format(count, found.shape[2], flat, least, count - flat))
 
     def _of_dates(
         self, zones: Zones, runner: Runner, *, keeps_cells: bool
@@ -275,10 +295,8 @@ def _check_errors(dates: Sequence[StoredDate]) -> None:
         raise InputError(message.format(bare[0], option("uncertainty")))
     infos = (info for date in dates for info in date.infos[UNCERTAINTY])
     if not any(ErrorCorrelation.parse(info.correlation) for info in infos):
-        warn(
-            _(
-                "The standard errors do not tell their correlation, and are taken "
-                "as the same in all cells and dates. Fill the series again for "
-                "narrower error bars"
-            )
+        message = _(
+            "The standard errors do not tell their correlation, and are taken as the "
+            "same in all cells and dates. Fill the series again for narrower error bars"
         )
+        warn(message)

@@ -2,11 +2,9 @@
 
 Both come from one regression of a curve's dates on a level, a line and three harmonics
 of the year. A date weighs as much as the time that it stands for, and less the larger
-its error is. A break is the step that explains most of the rest, and that either stays
-or recovers over years.
+its error is. The trend is that of the curve without its spikes. A break is the step
+that explains most of the rest, and that either stays or recovers over years.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,8 +25,7 @@ _BEFORE, _AFTER = 1, 0.5
 _LEAST_SCATTERS, _LEAST_YEARLY = 2, 5
 """A break exceeds the root sum of squares of so many deviations of the residuals within
 a year of it, and so many of their differences from one year to the next."""
-_NOISE = 0.2
-"""A date within this share of a step from one of its levels is at that level."""
+_FREEDOM = 4
 
 
 class SeasonalRegression:
@@ -36,10 +33,10 @@ class SeasonalRegression:
 
     def __init__(self, curves: Curves) -> None:
         self.days, self.years = curves.days, (curves.days - curves.days[0]) / YEAR
-        self.lapses = np.gradient(self.days).clip(1e-6)
+        lapses = np.gradient(self.days).clip(1e-6, _LONGEST_WEIGHT)
         noise = np.mean(np.diff(curves.values) ** 2, axis=1, keepdims=True) / 2 + 1e-300
-        certainty = noise / (noise + curves.errors**2)
-        self.weights = self.lapses.clip(max=_LONGEST_WEIGHT) * certainty.clip(1e-6)
+        certainty = noise / (noise + curves.doubts)
+        self.weights = lapses * certainty.clip(1e-6)
         angles = 2 * np.pi * np.outer(self.years, range(1, _HARMONICS + 1))
         waves = np.hstack([np.cos(angles), np.sin(angles)])
         # Dates of a part of the year cannot tell all harmonics apart.
@@ -68,9 +65,7 @@ class SeasonalRegression:
         totals = self.sums(self.weights, starts, ends).clip(1e-12)
         return self.sums(values * self.weights, starts, ends) / totals
 
-    def best_step(
-        self, values: Floats, allowed: Array | bool = True
-    ) -> tuple[Array, Floats, Floats]:
+    def best_step(self, values: Floats) -> tuple[Array, Floats, Floats]:
         """The first date after it, its size, and its values."""
         residuals = self.residuals(values) * self.weights
         terms = np.moveaxis(self._basis, 2, 0) * self.weights
@@ -80,7 +75,7 @@ class SeasonalRegression:
             squares -= np.sum(self._later(terms, recovery) ** 2, axis=0)
             products = self._later(residuals, recovery)
             sizes.append(products / np.where(squares > 1e-6, squares, np.inf))
-            gains.append(sizes[-1] * products * allowed)
+            gains.append(sizes[-1] * products)
         best = np.concatenate(gains, -1).argmax(-1)[..., None]
         size = np.take_along_axis(np.concatenate(sizes, -1), best, -1)
         shape, date = np.divmod(best, len(self.days))
@@ -108,7 +103,8 @@ def trend(curves: Curves, drawing: Drawing) -> Estimate:
     from scipy.special import stdtrit
 
     model = SeasonalRegression(curves)
-    slopes, errors = spread(np.sum(curves.drawn(None, drawing) * model.slope, axis=2))
+    drawn = model.without_spikes(curves.drawn(None, drawing))
+    slopes, errors = spread(np.sum(drawn * model.slope, axis=2))
     edges = np.linspace(0, model.years[-1] + 1e-9, round(model.years[-1]) + 1)
     if (freedom := len(np.unique(np.digitize(model.years, edges))) - 2) < 1:
         # Two years differ anyway, and nothing tells by how much.
@@ -120,7 +116,7 @@ def trend(curves: Curves, drawing: Drawing) -> Estimate:
     return slopes, np.hypot(errors, np.sqrt(variance) * stdtrit(freedom, 0.975) / 1.96)
 
 
-def largest_break(curves: Curves, drawing: Drawing) -> Estimate:
+def largest_break(curves: Curves) -> Estimate:
     """(day | size, curve). NaN where there is none."""
     model = SeasonalRegression(curves)
     date, size, step = model.best_step(model.without_spikes(curves.values))
@@ -136,32 +132,25 @@ def largest_break(curves: Curves, drawing: Drawing) -> Estimate:
     is_break = (since[:, 0] <= -_BEFORE) & (since[:, -1] >= _AFTER)
     is_break &= abs(size) > least + 1e-6 * abs(curves.values).max(axis=1)
 
-    broken, found = curves[is_break], np.full((2, 2, len(size)), np.nan)
-    noisy = replace(broken, errors=np.hypot(broken.errors, scatter[is_break, None]))
-    drawn, allowed = noisy.drawn(None, drawing), abs(since[is_break]) < 1
-    figures, widths = _measure_break(SeasonalRegression(broken), drawn, allowed)
-    found[..., is_break] = spread(figures)
-    # It may have come at any time within its ramp.
-    others = np.array([widths[0] / np.sqrt(12), yearly[is_break]])
-    found[1][:, is_break] = np.hypot(found[1][:, is_break], others)
-    return found[0], found[1]
+    variances = curves.doubts + scatter[:, None] ** 2 + 1e-300
+    levels = residuals + size[:, None] * (since >= 0)
+    day, day_error = _moment(model.days, levels, variances, size[:, None])
+    # The size is about the difference between the means of the two years around it.
+    noise = 2 * np.sqrt(np.sum(near**2 * variances, axis=1)) / near.sum(axis=1)
+    found = np.where(is_break, [day, size, day_error, np.hypot(noise, yearly)], np.nan)
+    return found[:2], found[2:]
 
 
-def _measure_break(
-    model: SeasonalRegression, drawn: Floats, allowed: Array
-) -> tuple[Floats, Floats]:
-    """(draw, day | size, curve), and the days that each takes.
-
-    Filling makes a ramp of a step in a gap. Its middle and width follow from the dates
-    that lie between the two levels.
+def _moment(days: Floats, levels: Floats, variances: Floats, size: Floats) -> Estimate:
+    """The posterior mean and deviation of the day on which the levels step from 0 to
+    `size`. Any day is as likely beforehand, and the dates have Student's errors.
     """
-    drawn = model.without_spikes(drawn)
-    date, size, step = model.best_step(drawn, allowed)
-    middle = (model.days[date] + model.days[date - 1]) / 2
-    since = model.days - middle[..., None]
-    done = model.residuals(drawn - step) / np.where(size, size, np.inf)[..., None]
-    done = ((done + (since > 0) - _NOISE) / (1 - 2 * _NOISE)).clip(0, 1)
-    lead = (done - (since > 0)) * (abs(since) < _AFTER * YEAR)
-    ramps = 6 * (abs(lead) - lead**2) @ model.lapses
-    widths = ramps + model.days[date] - model.days[date - 1]
-    return np.stack([middle - lead @ model.lapses, size], axis=1), widths
+    before, after = np.log(_FREEDOM * variances + np.square([levels, levels - size]))
+    evidence = (_FREEDOM + 1) / 2 * np.cumsum(after - before, axis=1)[:, :-1]
+    lapses = np.diff(days).clip(1e-6)
+    chances = np.exp(evidence - evidence.max(axis=1, keepdims=True)) * lapses
+    chances /= chances.sum(axis=1, keepdims=True)
+    middles = days[1:] - lapses / 2
+    day = chances @ middles
+    squares = (middles - day[:, None]) ** 2 + lapses**2 / 12
+    return day, np.sqrt(np.sum(chances * squares, axis=1))

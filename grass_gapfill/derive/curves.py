@@ -22,6 +22,9 @@ _INSTANT = 1e-6
 _LOCAL = 0.15
 """The weight of an interval's step in its rate. Dates of real fields and forests that
 were left out had their best intervals with it."""
+_DISTRUST = 10
+"""In a fit through time, a filled value's variance counts so many times: it repeats the
+dates around it, and the rims of clouds beside it are often spoilt."""
 _DRAWN_VALUES = 2**20
 _LONGEST_STEP, _MOST_SAMPLES = 4, 20_000
 """Of the evenly spaced samples of a curve. The first is in days."""
@@ -69,6 +72,11 @@ class Curves:
     def __getitem__(self, curves: slice | Array) -> "Curves":
         parts = self.values, self.errors, self.links, self.rates
         return Curves(self.days, *(part[curves] for part in parts))
+
+    @property
+    def doubts(self) -> Floats:
+        """The variances of the values, for a fit through time."""
+        return _DISTRUST * self.errors**2
 
     def around(self, first: float, last: float) -> "Curves":
         """With only the dates that bear on a period."""
@@ -126,33 +134,22 @@ class Curves:
         moments = np.union1d(self.days, days)
         steps = random.standard_normal((drawing.count, len(moments)))
         walks = np.cumsum(steps * np.sqrt(np.diff(moments, prepend=moments[0])), axis=1)
-        lines = _interpolated(
-            walks[:, moments.searchsorted(self.days)], self.days, days
-        )
+        on_dates = walks[:, moments.searchsorted(self.days)]
+        lines = _interpolated(on_dates, self.days, days)
         bridges = walks[:, moments.searchsorted(days)] - lines
         rates = self.rates[:, _intervals(self.days, days)]
         values[1:] += bridges[:, None] * np.sqrt(rates)
         return values
 
     def in_batches(
-        self, estimate: Callable[["Curves"], Estimate], size: int
+        self, estimate: Callable[["Curves"], Estimate], drawing: Drawing, days: int = 0
     ) -> Estimate:
-        """Of a few curves at a time, if each takes so many values."""
+        """Of a few curves at a time, which are drawn on their dates or so many days."""
+        size = (drawing.count + 10) * max(days, len(self.days))
         count = max(_DRAWN_VALUES // size, 1)
-        starts = range(0, len(self.values), count)
-        values, errors = np.concatenate(
-            [estimate(self[n : n + count]) for n in starts], -1
-        )
+        parts = [self[n : n + count] for n in range(0, len(self.values), count)]
+        values, errors = np.concatenate(list(map(estimate, parts)), -1)
         return values, errors
-
-    def estimate(
-        self, statistic: Callable[[Floats], Floats], days: Floats, drawing: Drawing
-    ) -> Estimate:
-        """Of a statistic that turns (draw, curve, day) into (draw, ..., curve)."""
-        size = (drawing.count + 1) * max(len(days), len(self.days))
-        return self.in_batches(
-            lambda x: spread(statistic(x.drawn(days, drawing))), size
-        )
 
 
 def spread(drawn: Floats) -> Estimate:

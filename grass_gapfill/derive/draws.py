@@ -55,12 +55,8 @@ class Drawing:
     ) -> dict[str, list[Grid]]:
         if not self.count:
             return {}
-        parts = (
-            result.bands,
-            result.layers[UNCERTAINTY],
-            result.limits,
-            result.findings[CORRELATION],
-        )
+        errors, texts = result.layers[UNCERTAINTY], result.findings[CORRELATION]
+        parts = result.bands, errors, result.limits, texts
         return self.make(list(map(FilledBand, *parts)), nodata, runner)
 
     def make(
@@ -78,29 +74,21 @@ class Drawing:
         models = [correlation_of(band.correlation, n) for n, band in varying.items()]
 
         def draw_tile(core: Window) -> None:
-            errors = np.array(
-                [read(band.errors, core) for band in varying_bands], np.float32
-            )
-            values, gaps = (
-                [read(band.values, core) for band in varying_bands],
-                in_any_band(is_known(errors)),
-            )
+            errors = np.array([read(x.errors, core) for x in varying_bands], np.float32)
+            values = [read(band.values, core) for band in varying_bands]
+            gaps = in_any_band(is_known(errors))
             depths = depths_of(varying_bands[0].values, varying_bands[0].errors, core)
             random = RandomErrors(models, self.seed, core, gaps, depths)
             places = [np.flatnonzero(is_known(x[gaps])) for x in errors]
             cells = [np.flatnonzero(gaps)[x] for x in places]
-            best, sizes = (
-                [x.take(n) for x, n in zip(y, cells, strict=True)]
-                for y in (values, errors)
-            )
+            best = [x.take(n) for x, n in zip(values, cells, strict=True)]
+            sizes = [x.take(n) for x, n in zip(errors, cells, strict=True)]
             for number, grids in enumerate(draws.values()):
                 noise = random.draw(number)
                 for row, (place, band) in enumerate(varying.items()):
-                    some = (
-                        noise[row]
-                        if len(places[row]) == len(noise[row])
-                        else noise[row, places[row]]
-                    )
+                    some = noise[row]
+                    if len(places[row]) < len(some):
+                        some = some[places[row]]
                     drawn = np.clip(best[row] + some * sizes[row], *band.limits or ())
                     drawn = drawn if values[row].dtype.kind == "f" else np.rint(drawn)
                     drawn = drawn.astype(values[row].dtype, copy=False)

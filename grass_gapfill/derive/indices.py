@@ -41,13 +41,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_FUNCTIONS: dict[str, Any] = {
-    "sqrt": np.sqrt,
-    "log": np.log,
-    "exp": np.exp,
-    "abs": np.abs,
-}
-_FUNCTIONS |= {"min": np.minimum, "max": np.maximum}
+_FUNCTIONS: dict[str, Any] = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp}
+_FUNCTIONS |= {"abs": np.abs, "min": np.minimum, "max": np.maximum}
 _LONGEST = 300
 
 Bands = Mapping[str, Floats]
@@ -170,11 +165,9 @@ def _parse(name: str, text: str, labels: Names, origin: str) -> Formula:
         operands = list(map(build, parts))
         return lambda bands: function(*(operand(bands) for operand in operands))
 
+    source = text.strip().replace("^", "**") if len(text) <= _LONGEST else ""
     try:
-        tree = ast.parse(
-            text.strip().replace("^", "**") if len(text) <= _LONGEST else "",
-            mode="eval",
-        )
+        tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError, MemoryError):
         raise fault from None
     compute = build(tree.body)

@@ -66,10 +66,8 @@ def zone_plot(findings: Findings, summary: Summary, file_format: str) -> bytes:
 class _Panel:
     def __init__(self, axes: Axes, summary: Summary, curve: Floats) -> None:
         self._axes, self._unit = axes, summary.dates[0].time.unit
-        self._days, self._names = (
-            summary.statistics.days,
-            [*summary.statistics.functions],
-        )
+        self._days = summary.statistics.days
+        self._names = list(summary.statistics.functions)
         self._values, self._errors, self._observed = curve
 
     def draw_curve(self) -> None:

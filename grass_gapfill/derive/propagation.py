@@ -7,6 +7,7 @@ delta method). Cells without a standard error are exact.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -172,13 +173,8 @@ def date_means(
 ) -> tuple[Floats, list[QuantityGrids]]:
     """The (figure, quantity, zone) of `Means`, and maybe the cells of each quantity."""
     loaded = LoadedDate.of(date, formulas, zones.window.grown(REACH) & Window.of(shape))
-    cells = [
-        QuantityGrids(
-            *(runner.scratch(zones.window.shape, kind) for kind in ("f8", "f4"))
-        )
-        for _formula in formulas
-        if with_cells
-    ]
+    make = partial(runner.scratch, zones.window.shape)
+    cells = [QuantityGrids(make("f8"), make("f4")) for _x in formulas if with_cells]
     means = [
         loaded.means(formula, zones, cells[number] if cells else None)
         for number, formula in enumerate(formulas)

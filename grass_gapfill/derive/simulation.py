@@ -49,11 +49,8 @@ class RandomErrors:
             [_hash(seed, *factor_key, scale) for scale in range(len(RANGES))]
             for factor_key in factors
         ]
-        self._keys, self._clock, self._core = (
-            np.array(keys, np.uint64),
-            bands[0].clock,
-            core,
-        )
+        self._keys = np.array(keys, np.uint64)
+        self._clock, self._core = bands[0].clock, core
         amplitudes = np.sqrt(shares).astype(np.float32)
         self._used = amplitudes.max(axis=2) > 0.01
         self._amplitudes = amplitudes.take(depths[cells], axis=2)
@@ -68,22 +65,16 @@ class RandomErrors:
         keys, core = self._windows(number).tolist(), self._core
         for factor, scale in np.argwhere(self._used).tolist():
             key, period_index = keys[factor][scale], scale % len(_PERIODS)
-            period, field, amplitudes = (
-                _PERIODS[period_index],
-                _field(period_index),
-                self._amplitudes[factor, scale],
-            )
+            period, field = _PERIODS[period_index], _field(period_index)
+            amplitudes = self._amplitudes[factor, scale]
             if scale == len(_PERIODS):
                 factors[factor] += field[key % len(field)] * amplitudes
             else:
-                top, left = (
-                    (key + core.top) % period,
-                    ((key >> 32) + core.left) % period,
-                )
+                top = (key + core.top) % period
+                left = ((key >> 32) + core.left) % period
                 window = field[top * (period + TILE) + left :]
-                _add_scale(
-                    window, self._places[period_index], amplitudes, factors[factor]
-                )
+                places = self._places[period_index]
+                _add_scale(window, places, amplitudes, factors[factor])
         return self._loadings.astype(np.float32) @ factors
 
     def _windows(self, number: int) -> Array:
@@ -97,10 +88,8 @@ class RandomErrors:
         )
         spells = np.floor(self._clock / _MEMORY + phase).astype(np.int64)
         clock_bits = np.float64(self._clock + 0.5).view(np.int64)
-        return split_mix(
-            keys
-            ^ split_mix(np.where(chance < _LASTING, spells, clock_bits).view(np.uint64))
-        )
+        moments = np.where(chance < _LASTING, spells, clock_bits).view(np.uint64)
+        return split_mix(keys ^ split_mix(moments))
 
 
 def factors_of(
@@ -153,12 +142,9 @@ def _field(scale: int) -> Floats:
     field = np.random.default_rng(scale).standard_normal((period, period), np.float32)
     if scale:
         lags = np.minimum(np.arange(period), period - np.arange(period))
-        covariance = np.exp(-np.hypot(lags[:, None], lags) / RANGES[scale]).astype(
-            np.float32
-        )
-        field = fft.irfft2(
-            fft.rfft2(field) * np.sqrt(fft.rfft2(covariance).real.clip(0))
-        )
+        covariance = np.exp(-np.hypot(lags[:, None], lags) / RANGES[scale])
+        spectrum = fft.rfft2(covariance.astype(np.float32)).real.clip(0)
+        field = fft.irfft2(fft.rfft2(field) * np.sqrt(spectrum))
     return np.pad((field - field.mean()) / field.std(), (0, TILE), "wrap").ravel()
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from grass_gapfill.core.errors import OptionError, option, warn
 from grass_gapfill.core.times import YEAR, Time
 from grass_gapfill.derive.changes import FEWEST_YEARS, largest_break, trend
-from grass_gapfill.derive.curves import Curves, Estimate
+from grass_gapfill.derive.curves import Curves, Estimate, spread
 from grass_gapfill.derive.draws import Drawing
 from grass_gapfill.derive.periods import Period, days_of, make_periods
 from grass_gapfill.derive.seasons import SEASON_STATISTICS, Seasons
@@ -98,10 +98,8 @@ class Statistics:
             if name in SEASON_STATISTICS:
                 for year in self._years:
                     second = replace(year, name=f"{year.name}-2")
-                    outputs += [
-                        Measure(name, year),
-                        Measure(name, second, is_second=True),
-                    ]
+                    outputs.append(Measure(name, year))
+                    outputs.append(Measure(name, second, is_second=True))
             elif name in CHANGES or (self.period == "date" and name != "mean"):
                 outputs += [Measure(name, *whole)]  # type: ignore[arg-type]
             else:
@@ -146,10 +144,8 @@ class Statistics:
         lengths = period.lengths
         if name in _LINEAR:
             means, errors = np.stack([curves.mean(*x) for x in period.spans], axis=2)
-            shares = (
-                lengths / lengths.sum() if lengths.any() else 1 / len(lengths) + lengths
-            )
-            weights = lengths if name == "sum" else shares
+            shares = lengths if lengths.any() else np.ones(len(lengths))
+            weights = lengths if name == "sum" else shares / shares.sum()
             return means @ weights, np.sqrt(errors**2 @ weights**2)
         days = curves.samples(period.spans)
         if function := self.functions[name]:
@@ -163,20 +159,21 @@ class Statistics:
             # The extremes of a curve lie on its dates, or at the period's ends.
             days = np.union1d(days, [curves.days.clip(*x) for x in period.spans])
         part = curves.around(period.spans[0][0], period.spans[-1][1])
-        return part.estimate(statistic, days, drawing)
+        return part.in_batches(
+            lambda x: spread(statistic(x.drawn(days, drawing))), drawing, len(days)
+        )
 
     def _changes(
         self, curves: Curves, names: set[str], drawing: Drawing
     ) -> dict[str, Estimate]:
-        found, values = {}, (drawing.count + 10) * len(self.days)
+        found = {}
         if "trend" in names:
-            found["trend"] = curves.in_batches(partial(trend, drawing=drawing), values)
+            found["trend"] = curves.in_batches(partial(trend, drawing=drawing), drawing)
         if not names.isdisjoint(BREAKS):
-            breaks = curves.in_batches(partial(largest_break, drawing=drawing), values)
+            breaks = curves.in_batches(largest_break, Drawing())
             (day, size), (day_error, size_error) = breaks
-            years = range(
-                self._years[0].time.start.year, self._years[-1].time.end.year + 1
-            )
+            first, last = self._years[0].time, self._years[-1].time
+            years = range(first.start.year, last.end.year + 1)
             new_years = [Time(datetime(year, 1, 1)).day for year in years]
             found["break_time"] = np.interp(day, new_years, years), day_error / YEAR
             found["break_size"] = size, size_error

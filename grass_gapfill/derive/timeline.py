@@ -12,8 +12,9 @@ from grass_gapfill.core.stored import IN_TIME, StoredDate
 from grass_gapfill.derive.periods import Period
 from grass_gapfill.numerics.types import Floats, Mask
 
-_PERSISTENCE = 0.9
-"""The correlation of the errors of a cell that is filled on two dates in a row."""
+_RENEWAL = 2
+"""The rate at which observed images renew an error. At the thirds of the interval
+between two, a Brownian bridge is correlated by 1/2, or about exp(-2/3)."""
 
 
 @dataclass(frozen=True)
@@ -22,20 +23,23 @@ class ObservationRecord:
 
     clocks: Floats
     """The number of whole images that were observed up to it."""
+    lasting: Floats
+    """The stored persistence of the errors."""
     is_interpolated: Mask
     is_provisional: Mask
 
     @classmethod
     def of(cls, dates: Sequence[StoredDate]) -> "ObservationRecord":
-        clocks = [0.0]
+        models = [ErrorCorrelation.unknown(0)]
         for date in dates:
             texts = (info.correlation for info in date.infos[UNCERTAINTY])
-            model = next(filter(None, map(ErrorCorrelation.parse, texts)), None)
-            clocks.append(model.clock if model else clocks[-1])
+            parsed = filter(None, map(ErrorCorrelation.parse, texts))
+            models.append(next(parsed, models[-1]))
+        figures = np.transpose([(x.clock, x.persistence) for x in models[1:]])
         marks = (
             [date.tells(line) for date in dates] for line in (IN_TIME, PROVISIONAL)
         )
-        return cls(np.array(clocks[1:]), *map(np.array, marks))
+        return cls(*figures, *map(np.array, marks))
 
     @property
     def persistence(self) -> Floats:
@@ -46,7 +50,7 @@ class ObservationRecord:
         """
         images = np.diff(self.clocks, prepend=self.clocks[0]).clip(0)
         is_between = self.is_interpolated | np.roll(self.is_interpolated, 1)
-        return np.where(is_between, np.exp(-images), _PERSISTENCE)
+        return np.where(is_between, np.exp(-_RENEWAL * images), self.lasting)
 
     def observed(self, shares: Floats, period: Period) -> Floats:
         """A period's mean of (date, ...) observed shares.

@@ -46,9 +46,8 @@ class Georeference(NamedTuple):
 
     def areas(self) -> Floats:
         """Of a cell in each row, relative to one another."""
-        y = self.extent.north - self.extent.cell[0] * (
-            np.arange(self.extent.rows) + 0.5
-        )
+        rows = np.arange(self.extent.rows) + 0.5
+        y = self.extent.north - self.extent.cell[0] * rows
         y = y[::-1] if self.is_south_up else y
         if self.is_in_degrees:
             return np.cos(np.radians(y)).clip(1e-9)
@@ -121,9 +120,8 @@ class Zones:
 
     @classmethod
     def whole(cls, shape: tuple[int, int]) -> "Zones":
-        everywhere = View(
-            np.copy, np.dtype(np.int32), [np.broadcast_to(np.int32(1), shape)]
-        )
+        ones = np.broadcast_to(np.int32(1), shape)
+        everywhere = View(np.copy, np.dtype(np.int32), [ones])
         return cls(["all"], everywhere, Window.of(shape))
 
     @classmethod
@@ -133,12 +131,8 @@ class Zones:
         """Each value but the missing one is a zone, named by its label if it has one of
         its own.
         """
-        values, windows, tiles = (
-            set[float](),
-            [],
-            Window.of(grid.shape).tiles(TILE_SIZE),
-        )
-        for core in tiles:
+        values, windows = set[float](), []
+        for core in Window.of(grid.shape).tiles(TILE_SIZE):
             if (known := is_known(cells := grid[core.slices])).any():
                 values.update(np.unique(cells[known]).tolist())
                 windows.append(core)

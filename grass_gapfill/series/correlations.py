@@ -59,5 +59,6 @@ def _of_archive(batch: FittedBatch, task: Task) -> Mapping[str, ErrorCorrelation
     for number, group in enumerate(work.groups):
         model = work.fitted(task.number, number).residuals.correlation
         labels = (work.panel.labels[band] for band in group.bands)
-        found.update(zip(labels, ErrorCorrelation.of(model, number), strict=True))
+        for label, each in zip(labels, ErrorCorrelation.of(model, number), strict=True):
+            found[label] = replace(each, persistence=group.persistence)
     return found

@@ -9,6 +9,7 @@ from itertools import chain, product
 
 import numpy as np
 
+from grass_gapfill.core.correlation import PERSISTENCE, persistence_of
 from grass_gapfill.methods.series.constants import SIDE, SLIVER
 from grass_gapfill.methods.series.contamination import Detection, Detector, fit_detector
 from grass_gapfill.methods.series.estimator import Estimator, Fitted
@@ -33,6 +34,7 @@ class Group:
 
     bands: list[int]
     estimator: Estimator
+    persistence: float
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,9 @@ def fit(context: JobContext, batch: Batch) -> tuple[int, int]:
             context.runner.quiet(),
             errors=errors,
         )
-        groups += [Group(bands, estimator)] if estimator else []
+        if estimator:
+            persistence = persistence_of(sample[:, bands]) if errors else PERSISTENCE
+            groups.append(Group(bands, estimator, persistence))
     work = FittedModel(batch.name, panel, shifts, detector, groups, targets)
     for layer in work.layers(errors=errors):
         layer.grid(context, new=True)

@@ -13,7 +13,7 @@ from scipy import ndimage
 from dev.archives import calendar, seasons
 from dev.landscape import clouds, landscape
 from grass_gapfill import OptionError, fill, fill_series
-from grass_gapfill.core.correlation import ErrorCorrelation
+from grass_gapfill.core.correlation import ErrorCorrelation, persistence_of
 from grass_gapfill.core.window import Window
 from grass_gapfill.derive.simulation import REACH, RandomErrors
 from grass_gapfill.numerics.coregionalisation import (
@@ -81,14 +81,25 @@ def test_an_error_does_not_depend_on_its_tile(top, left, seed):
 
 
 def test_the_stored_line_is_read_again():
-    again = ErrorCorrelation.parse(str(replace(BANDS[1], clock=3.5)))
+    again = ErrorCorrelation.parse(str(replace(BANDS[1], clock=3.5, persistence=0.6)))
     assert (again.clock, again.loadings.tolist()) == (3.5, pytest.approx([0.6, 0.8]))
     assert_allclose(again.shares, MODEL.shares, atol=1e-6)
     assert again.shares.shape[1] == len(RANGES)
-    assert [ErrorCorrelation.parse(x) for x in ("", "[2,0,0,[1],[[1,0,0,0,0]]]")] == [
-        None,
-        None,
-    ]
+    assert again.persistence == 0.6
+    assert ErrorCorrelation.parse("[1,0,0,[1],[[1,0,0,0,0]]]").persistence == 0.9
+    for text in "", "[2,0,0,[1],[[1,0,0,0,0]]]", "[3,0,0,[1],[[1,0,0,0,0]],0.5]":
+        assert ErrorCorrelation.parse(text) is None
+
+
+@pytest.mark.parametrize(("run", "expected"), [(2, 2 / 3), (9, 0.9)])
+def test_errors_persist_in_long_gaps_of_a_random_walk(run, expected):
+    steps = np.random.default_rng(0).normal(size=(40, 1, 30, 30))
+    gaps = np.zeros(steps.shape, bool)
+    gaps[10 : 10 + run, :, :10] = True
+    walks = 30 * steps[0] + steps.cumsum(axis=0)
+    found = [persistence_of(np.where(gaps, np.nan, x)) for x in (walks, steps)]
+    assert found == pytest.approx([expected, 0.5], abs=0.02)
+    assert persistence_of(np.ones((5, 1, 4, 4))) == persistence_of(steps[:2]) == 0.9
 
 
 def test_draws_of_a_scene_have_its_errors_and_its_texture():

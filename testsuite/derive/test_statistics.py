@@ -26,13 +26,13 @@ def times_of(days):
     return [Time(ORIGIN + timedelta(float(day))) for day in days]
 
 
-def statistics(names, values, days=DAYS, period="all", **seasons):
+def statistics(names, values, days=DAYS, period="all", errors=0, **seasons):
     """(value | error, curve) by statistic and time."""
     wanted = Statistics(
         named_statistics(names), times_of(days), period, Seasons(**seasons)
     )
     values = np.atleast_2d(values)
-    curves = Curves.of(wanted.days, values, 0 * values, 0 * values)
+    curves = Curves.of(wanted.days, values, errors + 0 * values, 0 * values)
     found = wanted.of(curves, wanted.outputs, Drawing(50))
     return {
         (output.statistic, output.period.name): found[:, number]
@@ -133,6 +133,29 @@ def test_two_seasons_and_another_threshold():
     assert values == pytest.approx([50, 210, 150, 310], abs=1)
 
 
+def crops(days, random):
+    """Curves, and the days of the year on which they start."""
+    starts = random.uniform(110, 150, (100, 1))
+    since = (days + 1) % 365 - starts
+    heights = 0.6 / (1 + np.exp(-since / 8)) / (1 + np.exp((since - 120) / 8))
+    return 0.2 + heights + random.normal(0, 0.01, heights.shape), starts[:, 0]
+
+
+def test_a_season_between_few_dates_is_no_straight_line():
+    days = np.arange(10.0, 3 * 365, 32)
+    curves, starts = crops(days, np.random.default_rng(0))
+    value, error = statistics("season_start", curves, days)["season_start", "2002"]
+    assert np.sqrt(np.mean((value - starts) ** 2)) < 1.6
+    assert np.mean(abs(value - starts) < 1.96 * error) > 0.9
+
+
+def test_low_filled_values_make_no_trough():
+    curves, starts = crops(DAYS, np.random.default_rng(0))
+    is_filled = (DAYS % 365 > 10) & (DAYS % 365 < 50)
+    found = statistics("season_start", curves - 0.1 * is_filled, errors=is_filled / 30)
+    assert abs(np.mean(found["season_start", "2002"][0] - starts)) < 0.7
+
+
 def test_a_season_that_the_series_cuts_off_has_no_start():
     days = DAYS[DAYS > 120]
     found = statistics(["season_start", "season_end"], season(120, 250, days), days)
@@ -182,6 +205,16 @@ def test_a_break_is_a_jump_that_lasts():
     assert np.mean(abs(size[0, :100] + 0.3) < 1.96 * size[1, :100]) > 0.85
     assert size[1, :100].max() < 0.05
     assert np.isfinite(time[0, 100:].reshape(3, 100)).mean(axis=1).max() <= 0.04
+
+
+def test_a_break_under_filled_dates_may_lie_anywhere_in_them():
+    """Whatever their values, if these are uncertain."""
+    is_filled = abs(YEARS - 5) < 0.25
+    curves = forest(50, np.random.default_rng(0)) - 0.3 * (YEARS > 4.78)
+    found = statistics("break_time", curves, DECADE, errors=0.2 * is_filled)
+    time, error = found["break_time", "all"]
+    assert_allclose(time, 2006, atol=0.15)
+    assert_allclose(error, 0.5 / 12**0.5, rtol=0.3)
 
 
 def test_a_short_series_has_no_trend():

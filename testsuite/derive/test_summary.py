@@ -195,3 +195,27 @@ def test_time_that_is_not_selected_does_not_count():
     assert highest["mean"] > means.max() - 1e-6
     rows = summarize(CUBE, DATES, period="12 days", **options)
     assert [row["time"] for row in rows] == [DATES[n] for n in (0, 1, 6, 7)]
+
+
+def test_zones_without_a_season_are_explained():
+    days = np.arange(0, 360, 10)
+    curves = [0.5 + 0 * days, days / 500, 0.2 + 0.6 * (abs(days - 180) < 60)]
+    cube = np.transpose(curves)[:, None].repeat(12, 1).repeat(4, 2)
+    zones = np.arange(12) // 4 + np.ones((12, 1), int)
+    options = {"zones": zones, "statistic": "season_start", "keep": True}
+    with pytest.warns(GapfillWarning, match="2 of 3. In 1 .*min_amplitude.* in 1 the"):
+        rows = summarize(cube, calendar(days.tolist()), **options)
+    assert {row["zone"] for row in rows if row["mean"]} == {"3"}
+
+
+def test_months_cover_dates_in_a_row_with_the_same_gaps():
+    days = range(0, 240, 8)
+    dates, truth = calendar(days), np.array(list(seasons(40, 40, days)))[:, 0]
+    hidden = (np.arange(len(days)) % 6 > 1)[:, None, None] & clouds(40, 40, share=0.4)
+    zones = np.arange(40)[:, None] // 5 * 8 + np.arange(40) // 5 + 1
+    options = {"zones": zones, "period": "month", "keep": True}
+    rows = summarize(np.where(hidden, np.nan, truth), dates, **options)
+    misses = column(rows, "mean", -1)
+    misses -= column(summarize(truth, dates, **options), "mean", -1)
+    is_covered = abs(misses) <= 1.96 * column(rows, "standard_error", -1)
+    assert is_covered[column(rows, "observed", -1) < 0.7].mean() > 0.88
