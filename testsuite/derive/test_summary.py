@@ -219,3 +219,12 @@ def test_months_cover_dates_in_a_row_with_the_same_gaps():
     misses -= column(summarize(truth, dates, **options), "mean", -1)
     is_covered = abs(misses) <= 1.96 * column(rows, "standard_error", -1)
     assert is_covered[column(rows, "observed", -1) < 0.7].mean() > 0.88
+
+
+def test_the_persistence_of_errors_is_that_of_the_archive(monkeypatch):
+    errors = []
+    for value in 0.1, 0.9:
+        target = "grass_gapfill.series.model.persistence_of"
+        monkeypatch.setattr(target, lambda _sample, found=value: found)
+        errors.append(summarize(CUBE, DATES, period="all")[0]["standard_error"])
+    assert errors[0] < errors[1]
