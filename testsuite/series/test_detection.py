@@ -311,6 +311,34 @@ def test_a_patch_on_the_last_date_is_flagged_and_kept():
     assert_array_equal(values, cube)
 
 
+def test_the_errors_of_gaps_in_such_a_patch_cover_both_readings():
+    changed = TRUTH + ndimage.gaussian_filter(
+        np.random.default_rng(1).normal(0, 0.02, TRUTH.shape), (0, 0, 2, 2)
+    )
+    unchanged = changed[-1].copy()
+    changed[-1][:, PATCH] *= 0.25
+    cube, hole = changed.copy(), np.s_[:, 28:33, 28:33]
+    cube[-1][hole] = np.nan
+    values, errors = (x[-1][hole] for x in judged(cube, uncertainty=True)[:2])
+    for reading in (changed[-1], unchanged):
+        assert np.mean(abs(values - reading[hole]) < 1.96 * errors) > 0.9
+
+
+def test_a_cloud_at_the_side_of_a_window_has_no_edge_to_the_other_side():
+    """The land's steps from the last column to the first are no outlines."""
+    random = np.random.default_rng(0)
+    ndvi = 0.9 - COLUMN / 160 + random.normal(0, 0.01, (len(DAYS), 1, SIZE, SIZE))
+    ndvi[10, 0] -= 0.3 * ndimage.gaussian_filter(1.0 * (COLUMN > 50), 3)
+    assert chances(ndvi, ["ndvi"])[10, :, 54:].min() > 0.9
+
+
+def test_thin_haze_is_found_although_the_date_before_has_more():
+    cube = TRUTH.copy()
+    cube[10] += 0.022 * ndimage.gaussian_filter(1.0 * (abs(COLUMN - 32) < 14), 2)
+    cube[11] += 0.01 * ndimage.gaussian_filter(1.0 * (abs(ROW - 32) < 14), 2)
+    assert chances(cube)[10:12, 22:42, 22:42].min() > 0.9
+
+
 def test_clean_archives_of_other_kinds_are_left_alone():
     random = np.random.default_rng(0)
     weather = ndimage.gaussian_filter(

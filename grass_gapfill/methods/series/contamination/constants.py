@@ -9,7 +9,7 @@ FEWEST_DATES = 5
 MOST_BANDS, REFERENCES, SAMPLE_VALUES, FEWEST_SQUARES = 6, 5, 1_200_000, 28
 """Limits. The references are those on each side."""
 FITTING_ROUNDS, FINDING_ROUNDS, SETTLED = 4, 3, 0.004
-"""Limits. Finding ends sooner once the mean trust changes by less than the last."""
+"""Limits. Finding ends sooner once the mean probability moves by less than the last."""
 
 # Spectra
 
@@ -39,6 +39,9 @@ BRIGHT = 0.08
 """An excess that is more than haze. At first, such a cell has half the trust."""
 ALL_DATES = 0.02
 """The weight of a cell's mean over all dates, beside 1 for all its references."""
+HAZY_REFERENCE = 2
+"""Fitted. The prior odds of haze in a reference that is brighter than expected. They
+are far above a seed's, since a reference that is left out costs little."""
 STEADY, LASTING = 0.15, 4
 """An anomaly lasts if it changes by under this share on so many observations."""
 OTHER_YEARS = 0.7
@@ -53,6 +56,8 @@ in deviations; and the factor on the precision with which its edge is traced."""
 STRAY, WIDE_RANGE = 0.5, 6
 """Fitted. The deviation across a direction for each one along it; and the width of a
 range, in deviations, within which a cell's odds of being clear count half."""
+RANGE_ERROR = 0.055
+"""The deviation of a range's ends, as a share of its width."""
 COLOUR_ODDS = -18, 3
 """Fitted. The range of a cell's odds of cloud or shadow against changed land."""
 CLOUD_TINT, SHADOW_TINT, LAND_TINT = 0.2, 0.1, 0.05
@@ -67,16 +72,20 @@ fall for one that takes none, which is like wet soil, and for a deep one."""
 CELL_ODDS, EDGE_ODDS, WORTH = (-4, 6), 18, 2
 """Fitted. The range of one cell's odds; their most at an edge; and how many independent
 cells a small square is worth."""
-LEAST_PRIOR, CLOUDY_PRIOR = 1.2e-4, 0.3
+LEAST_PRIOR, CLOUDY_PRIOR, FIRST_SHARE = 1.2e-4, 0.3, 0.03
 """Fitted. A seed's prior is the first, plus the second times the square of the date's
-contaminated share."""
+contaminated share. The fit of that share starts from the last."""
 GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.03
 """Fitted. Near a seed, the prior follows from the contaminated share of such a square,
 and by the last weight from that of the whole date."""
-MIXED, ANY_COLOUR, OFF_COLOUR = -5, 11.5, -17
+ALONE, SURROUNDED = 0.3, 6
+"""Fitted. Factors on those odds, if none and if all of a cell's neighbours are."""
+MIXED, ANY_COLOUR, OFF_COLOUR = -5, 14, -17
 """Fitted. The least odds of a colour that cloud, shadow and land may make together; the
 most by which a growing patch's odds exceed them; and the mean odds of a land patch."""
 LAND_SCORE, TEXTURE_ODDS = 0.5, 20
 """Fitted. The score at which a patch is as likely land as not; and its weight."""
+UNCONFIRMED = 0.75
+"""The highest probability of an anomaly that may be the beginning of a change."""
 USUAL_DROP = 0.04
 """Without colour, a patch of this depth is as likely land as not: 0.07 of an NDVI."""

@@ -8,8 +8,11 @@ import numpy as np
 from grass_gapfill.core.categories import Suspicion
 from grass_gapfill.methods.series.contamination.constants import (
     BRIGHT,
+    CELL_ODDS,
     FINDING_ROUNDS,
+    HAZY_REFERENCE,
     SETTLED,
+    UNCONFIRMED,
 )
 from grass_gapfill.methods.series.contamination.evidence import Evidence, weigh
 from grass_gapfill.methods.series.contamination.expectation import Baseline
@@ -44,14 +47,21 @@ class Detector:
         shape = stack.shape[2:]
         cells = np.ascontiguousarray(stack, np.float32).reshape(*stack.shape[:2], -1)
         evidence = Evidence.empty(len(cells), cells.shape[2])
+        found = np.zeros_like(evidence.seen)
         for number in range(FINDING_ROUNDS):
+            if number:
+                distrust(evidence, found, self.spectra)
             weigh(cells, self.spectra, self.baseline, evidence, is_first=not number)
-            found = probabilities(evidence, shape, self.priors)
-            if distrust(evidence, found) < SETTLED:
+            before, found = found, probabilities(evidence, shape, self.priors)
+            if abs(found - before).mean() < SETTLED:
                 break
+        evidence.trust[:] = evidence.seen * np.square(1 - found)
         spare_land(found, evidence, shape, by_outlines=not self.spectra.has_colour)
         found *= np.float32(self.spectra.certainty)
         suspicion = self._reasons(found, evidence, shape)
+        np.minimum(
+            found, UNCONFIRMED, out=found, where=suspicion == Suspicion.UNCONFIRMED
+        )
         return Detection(found.reshape(-1, *shape), suspicion.reshape(-1, *shape))
 
     def _reasons(
@@ -81,11 +91,10 @@ class Detector:
         return suspicion
 
 
-def distrust(evidence: Evidence, found: Floats) -> float:
-    """Set the trust in the cells by their probabilities, and give its mean change."""
-    change = 0.0
-    for trust, seen, plane in zip(evidence.trust, evidence.seen, found, strict=True):
-        now = seen * np.square(1 - plane)
-        change += float(abs(now - trust).mean())
-        trust[:] = now
-    return change / len(found)
+def distrust(evidence: Evidence, found: Floats, spectra: Spectra) -> None:
+    """Weigh the references by their probabilities, and by their own odds of haze."""
+    for date, plane in enumerate(found):
+        evidence.trust[date] = evidence.seen[date] * np.square(1 - plane)
+        if spectra.has_colour:
+            odds = HAZY_REFERENCE * np.exp(evidence.directed[date].clip(*CELL_ODDS))
+            evidence.trust[date] /= 1 + odds * (evidence.excess[date] > 0)

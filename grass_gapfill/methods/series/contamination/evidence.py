@@ -21,6 +21,7 @@ from grass_gapfill.methods.series.contamination.constants import (
     DEEP_SHADOW,
     FREEDOM,
     LAND_TINT,
+    RANGE_ERROR,
     SHADOW_TINT,
     SHALLOW_ODDS,
     SHARPER,
@@ -50,7 +51,7 @@ from grass_gapfill.numerics.lanes import (
 )
 from grass_gapfill.numerics.types import Floats
 
-_RULED_OUT = -30
+_RULED_OUT = -36
 _ROUGHEST = 9
 """The most that one date adds to a cell's own variance."""
 
@@ -113,6 +114,7 @@ def _weigh(
                 share, width = compare(baseline, date, run)
                 square, cosine = _whitened(baseline.whitening, spectra.darkest, run)
                 square *= share * baseline.precisions[date]
+                square /= 1 + RANGE_ERROR**2 * width
                 store(sizes, (date, 0), square)
                 store(sizes, (date, 1), cosine)
                 store(sizes, (date, 2), width)

@@ -9,6 +9,7 @@ from grass_gapfill.methods.series.contamination.constants import (
     CLEAR_DATES,
     FEWEST_DATES,
     FEWEST_SQUARES,
+    FIRST_SHARE,
     FITTING_ROUNDS,
     LEAST_NOISE,
     SAMPLE_VALUES,
@@ -92,7 +93,8 @@ def _fit(
     weigh(sample, spectra, baseline, evidence, is_first=True)
     seen, trust, residuals = evidence.seen, evidence.trust, evidence.residuals
     rims = np.array([dilate(x.reshape(shape) == 0).ravel() for x in seen]) * seen
-    some, shares = np.nan_to_num(values[_SOME]), np.zeros((2, dates))
+    some = np.nan_to_num(values[_SOME])
+    shares = np.outer([0, FIRST_SHARE], np.ones(dates))
     sizes, widest = _block_sums(seen, side), WIDEST[spectra.certainty < 1]
     for number in range(FITTING_ROUNDS):
         votes = trust + 0.01 * seen if number else seen
@@ -112,7 +114,7 @@ def _fit(
         baseline = _baseline(weights, offsets, days, covariance, factors)
         weigh(sample, spectra, baseline, evidence, is_first=not number)
         found = probabilities(evidence, shape, _priors(shares, levels))
-        distrust(evidence, found)
+        distrust(evidence, found, spectra)
         for share, where in zip(shares, (rims, seen), strict=True):
             share[:] = (found * where).sum(axis=1) / (where.sum(axis=1) + _FEW_CELLS)
     return baseline, _priors(shares, levels)

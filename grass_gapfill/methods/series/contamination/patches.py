@@ -90,11 +90,14 @@ def _add_edges(
 ) -> None:
     """Into (patch, numerator | denominator, score), over the pairs of cells."""
     seen, excess = evidence.seen, evidence.excess
+    columns = steps[1] // steps[0]
     for cell in cells:
         patch = labels[cell]
         for way in range(4):
             other = cell + (steps[way] if way < 2 else -steps[way - 2])
             if not (0 <= other < len(labels) and seen[date, other]):
+                continue
+            if way % 2 == 0 and other // columns != cell // columns:
                 continue
             if other < cell and labels[other] == patch:
                 continue

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_gapfill.methods.series.contamination.constants import (
+    ALONE,
     ANY_COLOUR,
     CELL_ODDS,
     CLOUDY_PRIOR,
@@ -21,6 +22,7 @@ from grass_gapfill.methods.series.contamination.constants import (
     GROWTH_ROUNDS,
     LEAST_PRIOR,
     MIXED,
+    SURROUNDED,
     WORTH,
 )
 from grass_gapfill.methods.series.contamination.evidence import Evidence
@@ -61,7 +63,8 @@ def probabilities(
         if is_rim_clean and seeds.max() < -1:
             continue
         colour = np.where(colour < COLOUR_ODDS[0], colour / 2, colour.clip(MIXED))
-        tint = _pooled(colour, seen, 3)
+        # A cell without an anomaly fits any colour, and so has no vote.
+        tint = _pooled(colour, seen / (1 + np.exp(-undirected.clip(*CELL_ODDS))), 3)
         seeds = seen / ((1 + np.exp(-seeds)) * (1 + np.exp(-WORTH * tint)))
         # A cell's own odds decide at a sharp edge, where its square lies on both sides.
         edges = WORTH * _pooled(undirected.clip(*CELL_ODDS), seen, 1)
@@ -71,19 +74,21 @@ def probabilities(
     return found
 
 
-def _pooled(odds: Floats, seen: Floats, radius: int) -> Floats:
-    return box_sums(odds * seen, radius) / np.maximum(box_sums(seen, radius), 1)
+def _pooled(odds: Floats, votes: Floats, radius: int) -> Floats:
+    return box_sums(odds * votes, radius) / np.maximum(box_sums(votes, radius), 1)
 
 
 def _grown(found: Floats, ratios: Floats, seen: Floats, prior: Prior) -> Floats:
     """A gap counts as contaminated by as much as the rims of the date's gaps are."""
     gaps = np.float32(prior.rims) * (1 - seen)
-    count = np.maximum(box_sums(seen + gaps, GROWTH_RADIUS), 1)
+    wide, near = (np.maximum(box_sums(seen + gaps, x), 1) for x in (GROWTH_RADIUS, 1))
     # A millionth keeps the power clear of denormal numbers, which are slow.
     least = np.float32(ELSEWHERE * prior.cells + 1e-6)
     for _ in range(GROWTH_ROUNDS):
-        share = box_sums(found * (found > _SEED) + gaps, GROWTH_RADIUS) / count + least
+        seeds = found * (found > _SEED) + gaps
+        share = box_sums(seeds, GROWTH_RADIUS) / wide + least
         chance = np.float32(0.9) * share * np.sqrt(share)
-        likely = chance * ratios
+        beside = ALONE + (SURROUNDED - ALONE) * box_sums(seeds, 1) / near
+        likely = chance * beside * ratios
         found = np.maximum(found, likely / (likely + 1 - chance))
     return found
