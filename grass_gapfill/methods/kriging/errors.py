@@ -91,7 +91,7 @@ def fit_errors(
     trials: list[Problem], model: Covariance, source: Array, gaps: Mask, runner: Runner
 ) -> ErrorModel:
     """Scale the kriging variance so that 95% of hidden cells lie within 1.96 errors."""
-    solve = partial(krige, model=model, overlap=False, errors=True)
+    solve = partial(krige, model=model, overlap=(0, 0), errors=True)
     solutions = list(runner.map(solve, trials))
     hidden = Solution(
         *(np.concatenate(parts, axis=-1) for parts in zip(*solutions, strict=True))

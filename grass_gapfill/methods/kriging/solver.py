@@ -109,14 +109,18 @@ class _Work(NamedTuple):
 
 
 def krige(
-    problem: Problem, model: Covariance, *, overlap: bool = True, errors: bool = False
+    problem: Problem,
+    model: Covariance,
+    *,
+    overlap: tuple[int, int] = MARGINS,
+    errors: bool = False,
 ) -> Solution:
     """Krige the wanted cells.
 
-    With `overlap`, blocks reach into each other to be blended.
+    Blocks reach into each other by the `overlap`, near data and deeper, to be blended.
     """
     blocks, bands = problem.blocks, len(problem.residual)
-    margins = np.where(blocks.depths < SIZE, *MARGINS) * overlap
+    margins = np.where(blocks.depths < SIZE, *overlap)
     cells, weights, starts = list_cells(problem.wanted, blocks.corners, margins)
     sizes, counts = np.count_nonzero(blocks.neighbours >= 0, axis=1), np.diff(starts)
     solution = Solution(

@@ -115,7 +115,7 @@ def tune(trials: list[Problem], guided: bool, runner: Runner) -> Covariance:
 
 
 def _errors(trial: Problem, model: Covariance) -> Floats:
-    solution = krige(trial, model, overlap=False)
+    solution = krige(trial, model, overlap=(0, 0))
     return trial.residual[:, solution.cells] - solution.trust * solution.residual
 
 

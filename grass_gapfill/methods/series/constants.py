@@ -57,8 +57,8 @@ LEAST_GAIN = 0.06
 """Fitted. The share of the variance beside an observed cell that is worth kriging."""
 SIGNATURE_PLANES, FEW_BANDS = 10, 6
 """Fitted. With fewer bands than the second, scores also tell how cells look."""
-NEIGHBOURS = 96
-"""Limit."""
+NEIGHBOURS, OVERLAP = 64, (1, 2)
+"""Limits. The second is that of blocks: near observed cells, and deeper."""
 COVARIANCE = {"field_range": 16.0, "nugget": 0.05, "slope": 0.06}
 """Fitted. Where it differs from that at which a scene's tuning starts."""
 

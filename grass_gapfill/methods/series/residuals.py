@@ -20,6 +20,7 @@ from grass_gapfill.methods.series.constants import (
     FAR_PRIOR,
     LEAST_GAIN,
     NEIGHBOURS,
+    OVERLAP,
     SIDE,
     WILDEST,
 )
@@ -116,7 +117,7 @@ class Residuals:
         problem = Problem(
             residual.reshape(len(residual), -1), signature, wanted, layout, directions
         )
-        solution = krige(problem, Covariance(**COVARIANCE))
+        solution = krige(problem, Covariance(**COVARIANCE), overlap=OVERLAP)
         solution.blend(solution.residual * solution.trust, into=values)
         return values
 
