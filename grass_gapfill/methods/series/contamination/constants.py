@@ -75,12 +75,12 @@ cells a small square is worth."""
 LEAST_PRIOR, CLOUDY_PRIOR, FIRST_SHARE = 1.2e-4, 0.3, 0.03
 """Fitted. A seed's prior is the first, plus the second times the square of the date's
 contaminated share. The fit of that share starts from the last."""
-GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.03
+GROWTH_RADIUS, GROWTH_ROUNDS, ELSEWHERE = 5, 3, 0.015
 """Fitted. Near a seed, the prior follows from the contaminated share of such a square,
 and by the last weight from that of the whole date."""
-ALONE, SURROUNDED = 0.3, 6
+ALONE, SURROUNDED = 0.3, 5
 """Fitted. Factors on those odds, if none and if all of a cell's neighbours are."""
-MIXED, ANY_COLOUR, OFF_COLOUR = -5, 14, -17
+MIXED, ANY_COLOUR, OFF_COLOUR = -5, 15, -17
 """Fitted. The least odds of a colour that cloud, shadow and land may make together; the
 most by which a growing patch's odds exceed them; and the mean odds of a land patch."""
 LAND_SCORE, TEXTURE_ODDS = 0.5, 20
