@@ -12,12 +12,14 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 ROOT = Path(__file__).resolve().parents[1]
 ADDONS = os.environ.get("GAPFILL_ADDONS")
 if ADDONS:
     sys.path.insert(0, str(Path(ADDONS, "etc", "r.gapfill")))
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+threadpool_limits(1)  # A plugin of pytest may have loaded NumPy already.
 # For the workers: fresh pages cost more than the work on small arrays.
 os.environ["MALLOC_TRIM_THRESHOLD_"] = os.environ["MALLOC_TOP_PAD_"] = str(2**26)
 os.environ["MALLOC_MMAP_THRESHOLD_"] = str(2**25)

@@ -6,6 +6,10 @@ fork_server.py SOCKET MODULE...
 import atexit
 import gc
 import importlib
+
+# First, so that it ends its children last: until the temporal library has stopped its
+# watcher, that starts them again, and the exit would wait for ever.
+import multiprocessing.util  # noqa: F401
 import os
 import pickle
 import resource
