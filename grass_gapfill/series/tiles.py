@@ -90,7 +90,7 @@ class GroupFill:
         if doubt is not None:
             shares = [1 - doubt]
             if variances is not None:
-                shares.append(np.sqrt(doubt - doubt**2))
+                shares.append(np.sqrt(doubt))
             residual = np.concatenate([residual * share for share in shares])
         signatures = self._read(tile, Content.SIGNATURES)
         planes = np.concatenate([values, signatures]) if len(signatures) else values

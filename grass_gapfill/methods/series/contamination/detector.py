@@ -52,7 +52,10 @@ class Detector:
             if number:
                 distrust(evidence, found, self.spectra)
             weigh(cells, self.spectra, self.baseline, evidence, is_first=not number)
-            before, found = found, probabilities(evidence, shape, self.priors)
+            before = found
+            found = probabilities(
+                evidence, shape, self.priors, has_colour=self.spectra.has_colour
+            )
             if abs(found - before).mean() < SETTLED:
                 break
         evidence.trust[:] = evidence.seen * np.square(1 - found)

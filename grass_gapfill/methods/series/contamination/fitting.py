@@ -94,7 +94,7 @@ def _fit(
     seen, trust, residuals = evidence.seen, evidence.trust, evidence.residuals
     rims = np.array([dilate(x.reshape(shape) == 0).ravel() for x in seen]) * seen
     some = np.nan_to_num(values[_SOME])
-    shares = np.outer([0, FIRST_SHARE], np.ones(dates))
+    shares = np.outer([0, FIRST_SHARE if spectra.has_colour else 0], np.ones(dates))
     sizes, widest = _block_sums(seen, side), WIDEST[spectra.certainty < 1]
     for number in range(FITTING_ROUNDS):
         votes = trust + 0.01 * seen if number else seen
@@ -113,7 +113,9 @@ def _fit(
             weights *= likeness(scores, trust[_SOME])
         baseline = _baseline(weights, offsets, days, covariance, factors)
         weigh(sample, spectra, baseline, evidence, is_first=not number)
-        found = probabilities(evidence, shape, _priors(shares, levels))
+        found = probabilities(
+            evidence, shape, _priors(shares, levels), has_colour=spectra.has_colour
+        )
         distrust(evidence, found, spectra)
         for share, where in zip(shares, (rims, seen), strict=True):
             share[:] = (found * where).sum(axis=1) / (where.sum(axis=1) + _FEW_CELLS)

@@ -46,7 +46,7 @@ class Prior(NamedTuple):
 
 
 def probabilities(
-    evidence: Evidence, shape: tuple[int, ...], priors: list[Prior]
+    evidence: Evidence, shape: tuple[int, ...], priors: list[Prior], *, has_colour: bool
 ) -> Floats:
     """(date, cell)"""
     found = np.zeros_like(evidence.seen)
@@ -70,7 +70,7 @@ def probabilities(
         edges = WORTH * _pooled(undirected.clip(*CELL_ODDS), seen, 1)
         edges = (edges + undirected.clip(CELL_ODDS[0], EDGE_ODDS)) / 2
         ratios = seen * np.exp(np.minimum(edges, np.maximum(colour, tint) + ANY_COLOUR))
-        found[date] = _grown(seeds, ratios, seen, prior).ravel()
+        found[date] = _grown(seeds, ratios, seen, prior, has_colour).ravel()
     return found
 
 
@@ -78,8 +78,13 @@ def _pooled(odds: Floats, votes: Floats, radius: int) -> Floats:
     return box_sums(odds * votes, radius) / np.maximum(box_sums(votes, radius), 1)
 
 
-def _grown(found: Floats, ratios: Floats, seen: Floats, prior: Prior) -> Floats:
-    """A gap counts as contaminated by as much as the rims of the date's gaps are."""
+def _grown(
+    found: Floats, ratios: Floats, seen: Floats, prior: Prior, has_colour: bool
+) -> Floats:
+    """A gap counts as contaminated by as much as the rims of the date's gaps are.
+
+    Without colour to stop it, a patch would creep over land from cell to cell.
+    """
     gaps = np.float32(prior.rims) * (1 - seen)
     wide, near = (np.maximum(box_sums(seen + gaps, x), 1) for x in (GROWTH_RADIUS, 1))
     # A millionth keeps the power clear of denormal numbers, which are slow.
@@ -88,7 +93,8 @@ def _grown(found: Floats, ratios: Floats, seen: Floats, prior: Prior) -> Floats:
         seeds = found * (found > _SEED) + gaps
         share = box_sums(seeds, GROWTH_RADIUS) / wide + least
         chance = np.float32(0.9) * share * np.sqrt(share)
-        beside = ALONE + (SURROUNDED - ALONE) * box_sums(seeds, 1) / near
-        likely = chance * beside * ratios
+        likely = chance * ratios
+        if has_colour:
+            likely *= ALONE + (SURROUNDED - ALONE) * box_sums(seeds, 1) / near
         found = np.maximum(found, likely / (likely + 1 - chance))
     return found

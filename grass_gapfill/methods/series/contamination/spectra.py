@@ -131,5 +131,5 @@ def _unknown_units(cells: Floats) -> tuple[float, float, float]:
     far = np.nanquantile(abs(anomalies), 0.98)
     high, low = np.sum(anomalies > far) + 1, np.sum(anomalies < -far) + 1
     gain = (1 if high > low else -1) * CLOUD / 6 / (np.nanstd(cells) or 1)
-    certainty = min(abs(high - low) / (high + low), UNNAMED)
+    certainty = min(1 - min(high, low) / max(high, low), UNNAMED)
     return float(np.nanmedian(cells)) - CLOUD / 6 / gain, gain, certainty
